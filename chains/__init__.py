@@ -1,0 +1,132 @@
+"""Exact analysis of discrete Markov chains: an answer is right, or the call says why not."""
+
+from chains import gallery
+from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
+from chains.analysis.equilibrium import (
+    entropy_rate,
+    is_invariant,
+    limiting_distribution,
+    stationary,
+    stationary_distributions,
+)
+from chains.analysis.finite_runs import RunError, estimator_error
+from chains.analysis.lumping import is_lumpable, lump
+from chains.analysis.mixing import (
+    distance_to_stationarity,
+    distribution,
+    mixing_time,
+    path_probability,
+    tv_distance,
+)
+from chains.analysis.passage import (
+    first_passage_law,
+    hitting_probability,
+    hitting_time,
+    hitting_time_variance,
+    return_times,
+)
+from chains.analysis.poisson import fundamental_matrix, kemeny_constant, poisson_solution
+from chains.analysis.reversibility import flows, irreversible_cycle, is_reversible, reversal
+from chains.analysis.spectrum import (
+    conductance,
+    eigenvalues,
+    maximal_correlation,
+    relaxation_time,
+    spectral_gap,
+)
+from chains.analysis.structure import (
+    CommunicatingClass,
+    absorbing_states,
+    classes,
+    is_aperiodic,
+    is_irreducible,
+    period,
+    transient_states,
+)
+from chains.analysis.variance import (
+    asymptotic_covariance,
+    asymptotic_variance,
+    autocorrelation_time,
+    autocovariance,
+    indicator_variances,
+    sample_size,
+)
+from chains.chain import Chain
+from chains.errors import (
+    ChainError,
+    ChainWarning,
+    FormatError,
+    InvalidArgumentError,
+    InvalidChainError,
+    NotUniqueError,
+    PrecisionError,
+    TooLargeError,
+    UnknownStateError,
+)
+from chains.formats.reading import read
+from chains.spaces import Product
+from chains.target import Target
+
+__all__ = [
+    "Chain",
+    "ChainError",
+    "ChainWarning",
+    "CommunicatingClass",
+    "FormatError",
+    "InvalidArgumentError",
+    "InvalidChainError",
+    "NotUniqueError",
+    "PrecisionError",
+    "Product",
+    "RunError",
+    "Target",
+    "TooLargeError",
+    "UnknownStateError",
+    "absorbing_states",
+    "absorption_probabilities",
+    "asymptotic_covariance",
+    "asymptotic_variance",
+    "autocorrelation_time",
+    "autocovariance",
+    "classes",
+    "conductance",
+    "distance_to_stationarity",
+    "distribution",
+    "eigenvalues",
+    "entropy_rate",
+    "estimator_error",
+    "expected_visits",
+    "first_passage_law",
+    "flows",
+    "fundamental_matrix",
+    "gallery",
+    "hitting_probability",
+    "hitting_time",
+    "hitting_time_variance",
+    "indicator_variances",
+    "irreversible_cycle",
+    "is_aperiodic",
+    "is_invariant",
+    "is_irreducible",
+    "is_lumpable",
+    "is_reversible",
+    "kemeny_constant",
+    "limiting_distribution",
+    "lump",
+    "maximal_correlation",
+    "mean_first_passage",
+    "mixing_time",
+    "path_probability",
+    "period",
+    "poisson_solution",
+    "read",
+    "relaxation_time",
+    "return_times",
+    "reversal",
+    "sample_size",
+    "spectral_gap",
+    "stationary",
+    "stationary_distributions",
+    "transient_states",
+    "tv_distance",
+]

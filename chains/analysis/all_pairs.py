@@ -1,0 +1,114 @@
+"""Passage between every pair of states, or from every state to every closed class."""
+
+import numpy as np
+
+from chains import memory
+from chains.analysis.passage import accumulated, possible_and_certain
+from chains.chain import as_chain
+from chains.hints import Array, ChainLike, Numbers
+from chains.solvers.anchoring import closed_parts
+from chains.solvers.interface import Arithmetic, Storage
+
+
+def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
+    """Passage times in an irreducible chain whose step from `x` lasts `holding[x]`.
+
+    Watching only one half of the states gives a chain of the same kind. Recursing on each half
+    costs a few factorisations in all and never subtracts, as a formula in `Z` would.
+    """
+    size = len(moves)
+    times = arithmetic.zeros((size, size))
+    halves = slice(0, size // 2), slice(size // 2, size)
+    for kept, hidden in (halves, halves[::-1]) if size > 1 else ():
+        solver = arithmetic.factor(moves[hidden, hidden], moves[hidden, kept].sum(axis=1))
+        # Where the chain comes back into view, and in the last column how long that takes.
+        back = arithmetic.plain(
+            solver.right(np.column_stack([moves[hidden, kept], holding[hidden]]))
+        )
+        via = arithmetic.multiply(moves[kept, hidden], back)
+        inner = _passages(arithmetic, moves[kept, kept] + via[:, :-1], holding[kept] + via[:, -1])
+        times[kept, kept] = inner
+        times[hidden, kept] = arithmetic.multiply(
+            back, np.vstack([inner, arithmetic.ones(len(inner))])
+        )
+    return times
+
+
+def mean_first_passage(chain: ChainLike) -> Array:
+    """The mean number of steps from each state (row) to each (column); zero on the diagonal.
+
+    >>> print(*mean_first_passage(gallery.nonreversible())[1])
+    1 0 5
+    """
+    storage = as_chain(chain).storage
+    storage.require_dense(10, "Every passage time", "Use hitting_time() for one goal.")
+    arithmetic, size = storage.arithmetic, storage.size
+    times, finite = arithmetic.zeros((size, size)), np.eye(size, dtype=bool)
+    for members, part in closed_parts(storage):
+        inner = _passages(arithmetic, part.dense(), arithmetic.ones(part.size))
+        times[np.ix_(members, members)], finite[np.ix_(members, members)] = inner, True
+        goal = storage.places(members) >= 0
+        feeding = np.flatnonzero(possible_and_certain(storage, goal)[1] & ~goal)
+        if len(feeding):
+            onward = arithmetic.multiply(storage.block(feeding, members), inner) + 1
+            times[np.ix_(feeding, members)] = arithmetic.plain(
+                storage.solver(feeding).right(onward)
+            )
+            finite[np.ix_(feeding, members)] = True
+    for state in np.flatnonzero(~storage.partition.recurrent):
+        goal = np.arange(size) == state
+        finite[:, state] = possible_and_certain(storage, goal)[1]
+        before = np.flatnonzero(finite[:, state] & ~goal)
+        times[:, state] = arithmetic.plain(accumulated(storage, before, arithmetic.ones(size)))
+    return arithmetic.with_infinity(arithmetic.finish(times), ~finite)
+
+
+def _absorption(storage: Storage) -> Numbers:
+    arithmetic, partition = storage.arithmetic, storage.partition
+    count = int(partition.closed.sum())
+    memory.require(
+        64 * storage.size * count,
+        f"Absorption from {storage.size:,} states into {count:,} closed classes",
+        "Use hitting_probability() for one class, or limiting_distribution() for one start.",
+    )
+    column = (np.cumsum(partition.closed) - 1)[partition.labels]
+    chances = arithmetic.lift(arithmetic.zeros((storage.size, count)))
+    chances[partition.recurrent, column[partition.recurrent]] = arithmetic.ones(1)[0]
+    transient = np.flatnonzero(~partition.recurrent)
+    if len(transient):
+        rows, columns, values = storage.entries.where(partition.recurrent[storage.entries.columns])
+        direct = arithmetic.sum_by(values, rows * count + column[columns], storage.size * count)
+        solved = storage.solver(transient).right(direct.reshape(-1, count)[transient])
+        chances[transient] = solved / solved.sum(axis=1)[:, None]  # So that certainty is exact.
+    return chances
+
+
+def absorption_probabilities(chain: ChainLike) -> Array:
+    """From each state (row), the chance of ending in each closed class (column).
+
+    >>> print(*absorption_probabilities(gallery.gamblers_ruin(3))[1])
+    2/3 1/3
+    """
+    storage = as_chain(chain).storage
+    return storage.arithmetic.finish(_absorption(storage))
+
+
+def expected_visits(chain: ChainLike) -> Array:
+    """The mean number of visits from each state (row) to each (column), time 0 included.
+
+    It is `(I − Q)⁻¹` among transient states, and `inf` for a recurrent state that can be reached.
+
+    >>> print(*expected_visits(gallery.gamblers_ruin(3))[1])
+    inf 4/3 2/3 inf
+    """
+    storage = as_chain(chain).storage
+    storage.require_dense(8, "Every expected visit", "Use hitting_time() with a reward.")
+    arithmetic, partition = storage.arithmetic, storage.partition
+    visits = arithmetic.zeros((storage.size, storage.size))
+    transient = np.flatnonzero(~partition.recurrent)
+    if len(transient):
+        inverse = storage.solver(transient).right(arithmetic.identity(len(transient)))
+        visits[np.ix_(transient, transient)] = arithmetic.finish(inverse)
+    reached = arithmetic.nonzero(_absorption(storage))
+    column = (np.cumsum(partition.closed) - 1)[partition.labels]
+    return arithmetic.with_infinity(visits, reached[:, column] & partition.recurrent)

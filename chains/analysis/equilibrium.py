@@ -1,0 +1,131 @@
+"""Stationary laws, `πP = π`: one for each closed class."""
+
+import numpy as np
+
+from chains import memory
+from chains.analysis.structure import only_closed_class
+from chains.chain import as_chain, unify
+from chains.coercion import arguments, scalars
+from chains.errors import PrecisionError
+from chains.hints import Array, ChainLike, Number, Numbers, Start, TargetLike
+from chains.solvers import arithmetics
+from chains.solvers.anchoring import class_laws, closed_parts
+from chains.solvers.interface import Storage
+from chains.solvers.retry import TOLERANCE
+from chains.target import unify_target
+
+
+def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = False) -> Array:
+    r"""The one law with :math:`\pi P = \pi`. It is zero on transient states.
+
+    `"elimination"` is right in every component, however stiff the chain. `"eigen"` takes the left
+    eigenvector, and raises `PrecisionError` unless elimination confirms it to 1e-9.
+
+    With `log=True` the logarithms come back, which hold a mass below 1e-308. They are floats
+    unless the chain is symbolic.
+
+    >>> print(*stationary(gallery.nonreversible()))
+    1/2 1/3 1/6
+    """
+    scalars.option(method, "method", ("elimination", "eigen"))
+    chain = as_chain(chain)
+    members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
+    law = class_laws(chain.storage)
+    if method == "eigen" and len(members) > 1:
+        vector = closed_parts(chain.storage)[0][1].left_eigenvector()
+        if not arithmetic.close(vector, law[members], TOLERANCE).all():
+            raise PrecisionError(
+                "This chain is too stiff for an eigensolver: the left eigenvector is off by more "
+                "than 1e-9 in some component. Use method='elimination', which is not affected."
+            )
+        law[members] = vector
+    return arithmetic.log(law) if log else arithmetic.finish(law)
+
+
+def stationary_distributions(chain: ChainLike) -> Array:
+    """The law of each closed class, a row each. Every stationary law is a mixture of these.
+
+    >>> for law in stationary_distributions(gallery.reducible()):
+    ...     print(*law)
+    1/4 3/4 0 0
+    0 0 1/4 3/4
+    """
+    storage = as_chain(chain).storage
+    closed = storage.partition.closed_members
+    memory.require(
+        8 * len(closed) * storage.size,
+        f"A law on {storage.size:,} states for each of {len(closed):,} closed classes",
+        "Use limiting_distribution() for the law reached from one start.",
+    )
+    masses = storage.arithmetic.finish(class_laws(storage))
+    laws = storage.arithmetic.zeros((len(closed), storage.size))
+    for law, members in zip(laws, closed, strict=True):
+        law[members] = masses[members]
+    return laws
+
+
+def long_run_law(storage: Storage, law: Array) -> Numbers:
+    """The chance of ending in each closed class, spread over the class's own law."""
+    arithmetic, partition = storage.arithmetic, storage.partition
+    if partition.closed.sum() == 1:
+        return class_laws(storage)
+    arrived = arithmetic.lift(law.copy())
+    transient = np.flatnonzero(~partition.recurrent)
+    if len(transient):
+        visits = arithmetic.lift(arithmetic.zeros(storage.size))
+        visits[transient] = storage.solver(transient).left(law[transient])
+        arrived = arrived + storage.inflow(visits)[0]
+    totals = arithmetic.sum_by(arrived, partition.labels, len(partition.closed))
+    return totals[partition.labels] * class_laws(storage)
+
+
+def limiting_distribution(chain: ChainLike, start: Start) -> Array:
+    r"""The long-run share of time in each state, :math:`\lim \frac1n \sum_{k<n} \mu P^k`.
+
+    It exists for every chain, periodic or reducible.
+
+    >>> print(*limiting_distribution(gallery.gamblers_ruin(3), start=1))
+    2/3 0 0 1/3
+    """
+    chain = as_chain(chain)
+    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    return storage.arithmetic.finish(long_run_law(storage, law))
+
+
+def is_invariant(chain: ChainLike, target: TargetLike) -> bool:
+    """Whether as much of the target's mass enters each state as leaves it.
+
+    Floats may differ by 1e-10 of that state's own flow, so neither a rare state nor a sticky one
+    can hide an error.
+
+    >>> is_invariant(gallery.nonreversible(), [3, 2, 1])
+    True
+    """
+    given = as_chain(chain)
+    unified, weights = unify_target(given, target)
+    entering, leaving = unified.storage.inflow(weights)
+    tolerance = unified.storage.tolerance
+    return bool(unified.storage.arithmetic.close(entering, leaving, tolerance).all())
+
+
+def entropy_rate(chain: ChainLike) -> Number:
+    r"""The entropy of one step at stationarity, :math:`-\sum \pi_x P_{xy} \log P_{xy}`, in nats.
+
+    A logarithm has no rational form, so this is a float unless the chain is symbolic.
+
+    >>> round(entropy_rate([["1/2", "1/2"], ["1/2", "1/2"]]), 6)
+    0.693147
+    """
+    chain = as_chain(chain)
+    only_closed_class(chain)
+    storage = chain.storage
+    rows, _, values = storage.stochastic_entries()
+    logs = storage.arithmetic.log(values)
+    arithmetic = arithmetics.of(logs)
+    if arithmetic.rounding:
+        # The logarithm of an entry near one is taken from the rest of its row.
+        likely = logs > -0.5
+        rest = storage.arithmetic.sum_by(values[~likely], rows[~likely], storage.size)
+        logs[likely] = np.log1p(-storage.arithmetic.floats(rest[rows[likely]]))
+    flows = arithmetic.lift(class_laws(storage))[rows] * arithmetic.lift(values)
+    return arithmetic.scalar((flows * -logs).sum())

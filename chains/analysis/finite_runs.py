@@ -1,0 +1,107 @@
+"""The exact error of an average over a run of given length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chains.analysis.poisson import Centred
+from chains.analysis.structure import only_closed_class
+from chains.chain import as_chain, unify
+from chains.coercion import arguments, scalars
+from chains.hints import Array, ChainLike, Number, Start, StateFunction
+from chains.solvers.anchoring import class_laws
+from chains.solvers.interface import Storage
+
+
+@dataclass(frozen=True)
+class RunError:
+    """How an average misses the stationary mean: `mse` is `bias² + variance`."""
+
+    bias: Number
+    variance: Number
+    mse: Number
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A stretch of a run, with `S` the sum of `f` along it, seen from each start.
+
+    `move` is the law of the state after it, `first` is `E S`, `second` is `E S²`, and
+    `joint[x, y]` is `E[S; the state after it is y]`.
+    """
+
+    move: Storage
+    joint: Array
+    first: Array
+    second: Array
+
+    def then(self, later: _Stretch) -> _Stretch:
+        carried = self.move.arithmetic.multiply(self.joint, later.first[:, None])[:, 0]
+        return _Stretch(
+            self.move.product(later.move),
+            later.move.push(self.joint) + self.move.apply(later.joint),
+            self.first + self.move.apply(later.first),
+            self.second + 2 * carried + self.move.apply(later.second),
+        )
+
+
+def _moments(storage: Storage, f: Array, n: int, thin: int) -> tuple[Array, Array]:
+    """`E S` and `E S²` from each start, where `S` sums `f` over `n` items."""
+    if storage.squaring_pays(n * thin):
+        storage, thin = storage.power(thin), 1
+    if storage.squaring_pays(n):
+        whole = one = _Stretch(storage, f[:, None] * storage.dense(), f, f * f)
+        for bit in bin(n)[3:]:
+            whole = whole.then(whole)
+            whole = whole.then(one) if bit == "1" else whole
+        return whole.first, whole.second
+    first, second = f, f * f
+    for _ in range(n - 1):
+        for _ in range(thin):
+            first, second = storage.apply(first), storage.apply(second)
+        first, second = f + first, f * f + 2 * f * first + second
+    return first, second
+
+
+def estimator_error(
+    chain: ChainLike,
+    f: StateFunction,
+    n: int,
+    start: Start | None = None,
+    burn_in: int = 0,
+    thin: int = 1,
+) -> RunError:
+    """The bias, variance and mean squared error of the mean of `f` over `n` items of a run.
+
+    Item `k` is `X[burn_in + k·thin]`. With no `start`, the run starts from the stationary law.
+    The cost grows with the logarithm of `n`.
+
+    >>> error = estimator_error(gallery.nonreversible(), {1: 1}, n=4, start=3)
+    >>> print(error.bias, error.variance, error.mse)
+    -1/6 1/72 1/24
+    """
+    n, thin = scalars.whole(n, "n", 1), scalars.whole(thin, "thin", 1)
+    burn_in, chain = scalars.whole(burn_in, "burn_in"), as_chain(chain)
+    only_closed_class(chain)
+    starts = [] if start is None else [arguments.start_law(start, chain.states)]
+    storage, (values, *starts) = unify(chain, arguments.evaluate(f, chain.states), *starts)
+    storage.require_steps(n * thin)
+    arithmetic, limit = storage.arithmetic, class_laws(storage)
+    law = storage.advance(starts[0], burn_in) if starts else arithmetic.plain(limit)
+    centred = arithmetic.plain(Centred(arithmetic, limit, values).values)
+
+    def mean_and_square(terms: Array) -> tuple[Number, Number]:
+        first, second = _moments(storage, terms, n, thin)
+        return (law * first).sum() / n, (law * second).sum() / n / n
+
+    bias, square = mean_and_square(centred)
+    bias = bias if starts else 0 * square
+    variance = square - bias * bias
+    if not arithmetic.accurate(lambda: (square, variance), 100):
+        # The run is stuck far from the mean, so the moments are taken about its own.
+        shift, square = mean_and_square(centred - bias)
+        variance = square - shift * shift
+    variance = arithmetic.clip(np.array([variance]), 0)[0]
+    return RunError(*arithmetic.finish(np.array([bias + 0, variance, variance + bias**2])).tolist())

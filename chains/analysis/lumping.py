@@ -1,0 +1,95 @@
+"""Merging states into blocks, where that leaves a Markov chain (strong lumpability)."""
+
+from typing import Any
+
+import numpy as np
+
+from chains.chain import Chain, as_chain
+from chains.coercion import arguments, scalars
+from chains.errors import InvalidArgumentError
+from chains.hints import ChainLike, Indices
+from chains.solvers.interface import Entries, Storage
+from chains.spaces import Listed, brief, freeze
+
+_UNPLACED = object()
+
+
+def _blocks(chain: Chain, key: Any) -> tuple[Listed, Indices]:
+    """The blocks' names in order of first appearance, and each state's block."""
+    if isinstance(key, list) and key and all(isinstance(block, set | list) for block in key):
+        partition = {state: k for k, block in enumerate(key) for state in block}
+        if len(partition) < sum(map(len, key)):
+            raise InvalidArgumentError("The blocks overlap; each state belongs in just one.")
+        key = partition
+    names = [freeze(name) for name in arguments.per_state(key, chain.states, "key", _UNPLACED)]
+    if _UNPLACED in names:
+        state = chain.states[names.index(_UNPLACED)]
+        raise InvalidArgumentError(f"key gives no block for state {brief(state)}.")
+    blocks = Listed(dict.fromkeys(names))
+    return blocks, np.array([blocks.index(name) for name in names])
+
+
+def _into_blocks(storage: Storage, block: Indices, count: int) -> Entries:
+    """The chance of stepping from each state into each block."""
+    rows, columns, values = storage.entries
+    keys, groups = np.unique(rows.astype(np.int64) * count + block[columns], return_inverse=True)
+    return Entries(
+        keys // count, keys % count, storage.arithmetic.sum_by(values, groups, len(keys))
+    )
+
+
+def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:
+    storage, count = chain.storage, len(names)
+    sums = _into_blocks(storage, block, count)
+    rows, into, values = sums.where(block[sums.rows] != sums.columns)
+    pairs = block[rows] * count + into
+    _, first, group, sizes = np.unique(
+        pairs, return_index=True, return_inverse=True, return_counts=True
+    )
+    unequal = ~storage.arithmetic.close(values, values[first[group]], storage.tolerance)
+    partial = sizes[group] < np.bincount(block)[block[rows]]
+    for k in np.flatnonzero(unequal | partial)[:1]:
+        other, chance = rows[first[group[k]]], values[first[group[k]]]
+        if not unequal[k]:
+            members = np.flatnonzero(block == block[rows[k]])
+            other, chance = np.setdiff1d(members, rows[pairs == pairs[k]])[0], 0
+        return (
+            f"states {brief(chain.states[rows[k]])} and {brief(chain.states[other])} share a "
+            f"block, but enter block {brief(names[into[k]])} with probabilities "
+            f"{scalars.show(values[k])} and {scalars.show(chance)}"
+        )
+    return None
+
+
+def is_lumpable(chain: ChainLike, key: Any) -> bool:
+    """Whether the states of each block all have the same chance of entering each other block.
+
+    `key` names each state's block, as a function, a list or a dict; or it lists the blocks as
+    sets. The error from `lump` gives the evidence.
+
+    >>> is_lumpable(gallery.ehrenfest(4), lambda x: abs(x - 2))
+    True
+    """
+    chain = as_chain(chain)
+    return _obstacle(chain, *_blocks(chain, key)) is None
+
+
+def lump(chain: ChainLike, key: Any) -> Chain:
+    """The chain of `key(X)`, with the blocks in order of first appearance.
+
+    >>> lump(gallery.ehrenfest(4), lambda x: abs(x - 2))
+    Chain of 3 states, exact
+          2     1   0
+      2   0     1   0
+      1   1/4   0   3/4
+      0   0     1   0
+    """
+    chain = as_chain(chain)
+    names, block = _blocks(chain, key)
+    if (obstacle := _obstacle(chain, names, block)) is not None:
+        raise InvalidArgumentError(f"The chain is not lumpable: {obstacle}. Split that block.")
+    sums = _into_blocks(chain.storage, block, len(names))
+    rows, into, values = sums.where(np.isin(sums.rows, np.unique(block, return_index=True)[1]))
+    return Chain.from_storage(
+        chain.storage.arithmetic.store(len(names), block[rows], into, values), names
+    )

@@ -1,0 +1,188 @@
+"""The law after some steps, and how far it is from equilibrium in total variation."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from chains.analysis.equilibrium import long_run_law
+from chains.analysis.structure import only_closed_class, period
+from chains.chain import Chain, as_chain, unify
+from chains.coercion import arguments, scalars
+from chains.errors import InvalidArgumentError, PrecisionError
+from chains.hints import Array, ChainLike, Number, Start, State
+from chains.solvers import arithmetics
+from chains.solvers.anchoring import class_laws
+from chains.solvers.arithmetics import simplest_fraction
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic, Storage
+from chains.spaces import Listed, freeze
+from chains.target import Target
+
+# A float distance this close above epsilon counts as having reached it.
+_TIE = 1e-15
+
+
+def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
+    """The law after `steps` steps from `start`. A long run is taken by repeated squaring.
+
+    >>> print(*distribution(gallery.nonreversible(), start=3, steps=3))
+    1/3 1/3 1/3
+    """
+    chain = as_chain(chain)
+    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    return storage.arithmetic.finish(storage.advance(law, scalars.whole(steps, "steps")))
+
+
+def _distance(arithmetic: Arithmetic, laws: Array, limit: Array) -> Number:
+    """The largest distance from `limit` of a law, or of the rows of a matrix."""
+    gaps = np.atleast_2d(laws) - limit
+    return arithmetic.largest(
+        abs(gaps if arithmetic.rounding else arithmetic.finish(gaps)).sum(1) / 2
+    )
+
+
+def tv_distance(p: Any, q: Any) -> Number:
+    r"""The total variation distance, :math:`\frac12 \sum_x |p(x) - q(x)|`.
+
+    Each law is a vector, a dict or a `Target`.
+
+    >>> print(tv_distance(["1/2", "1/2"], {0: 1}))
+    1/2
+    """
+    laws, names, sizes = [], [], []
+    for law in (p, q):
+        if isinstance(law, Target):
+            found = law.probabilities
+            law = dict(zip(law.states, found, strict=True)) if law.is_named else found
+        mapping = arguments.as_mapping(law)
+        if mapping is not None:
+            names += list(mapping)
+        elif isinstance(law, list | tuple | np.ndarray) or hasattr(law, "__array__"):
+            sizes.append(len(law))
+        else:
+            raise InvalidArgumentError(f"{law!r} is not a law; give a list, a dict or a Target.")
+        laws.append(law)
+    space = Listed(range(sizes[0]) if sizes else dict.fromkeys(names))
+    first, second = (arguments.probabilities(x, space, n) for x, n in zip(laws, "pq", strict=True))
+    arithmetic = arithmetics.common(arithmetics.of(first), arithmetics.of(second))
+    return arithmetic.scalar(_distance(arithmetic, *map(arithmetic.array, (first, second))))
+
+
+def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array, Array]:
+    """The starting law, or with no start every point mass, and what it tends to on average."""
+    if start is None:
+        only_closed_class(chain)
+        storage = chain.storage
+        storage.require_dense(5, "Following every start", "Give one start=.")
+        laws, limit = storage.arithmetic.identity(len(chain)), class_laws(storage)
+    else:
+        storage, (laws,) = unify(chain, arguments.start_law(start, chain.states))
+        limit = long_run_law(storage, laws)
+    return storage, laws, storage.arithmetic.plain(limit)
+
+
+def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None = None) -> Array:
+    """The total variation distance from equilibrium at times 0, 1, ..., `steps`.
+
+    With no `start` it is the worst over all starts. With one, and several closed classes, it is
+    the distance from that start's own `limiting_distribution`. Floats are right to about 1e-15,
+    absolutely.
+
+    >>> print(*distance_to_stationarity(gallery.nonreversible(), 4))
+    5/6 2/3 1/2 1/6 1/9
+    """
+    steps = scalars.whole(steps, "steps")
+    storage, laws, limit = _start_and_limit(as_chain(chain), start)
+    storage.require_steps(steps)
+    arithmetic = storage.arithmetic
+    distances = [_distance(arithmetic, laws, limit)]
+    for _ in range(steps):
+        laws = storage.push(laws)
+        distances.append(_distance(arithmetic, laws, limit))
+    return arithmetic.clip(arithmetic.finish(np.array(distances)), 0, 1)
+
+
+def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: float) -> int:
+    """The distance never rises, so square until it is small, then settle one bit at a time."""
+
+    def far(laws: Array) -> bool:
+        return bool(_distance(FLOAT, laws, limit) > epsilon)
+
+    time = 0
+    while far(laws) and laws.ndim == 1 and not storage.squaring_pays(time + 1):
+        laws, time = storage.push(laws), time + 1
+    if not far(laws):
+        return time
+    powers = [storage]
+    while far(powers[-1].push(laws) if laws.ndim == 1 else powers[-1].dense()):
+        if len(powers) > 1000:
+            raise PrecisionError("The mixing time is finite, but beyond 1e300.")
+        storage.require_dense(2 * len(powers) + 4, "The mixing time", "Use relaxation_time().")
+        powers.append(powers[-1].product(powers[-1]))
+    for bit in reversed(range(len(powers) - 1)):
+        later = powers[bit].push(laws)
+        if far(later):
+            laws, time = later, time + 2**bit
+    return time + 1
+
+
+def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = None) -> int | float:
+    """The first time at which `distance_to_stationarity` is at most `epsilon`; `inf` if never.
+
+    From the worst start, a chain with several closed classes never mixes. The search is by
+    repeated squaring in floats, so a time beyond about 1e12 has only its leading digits right.
+
+    >>> mixing_time(gallery.nonreversible())
+    3
+    """
+    chain, threshold = as_chain(chain), scalars.real(epsilon, "epsilon", 0, 1)
+    if threshold < 1e-12:
+        raise PrecisionError(f"A distance of {threshold:g} is lost in rounding; use 1e-12 or more.")
+    if start is None and chain.storage.partition.closed.sum() > 1:
+        return math.inf
+    storage, laws, limit = _start_and_limit(chain.astype("float"), start)
+    if (length := period(chain)) > 1:
+        floor = 1 - 1 / length
+        if start is not None:
+            floor = _distance(FLOAT, FLOAT.plain(long_run_law(storage.power(length), laws)), limit)
+        if floor > threshold + _TIE:
+            return math.inf
+    time = _first_time_within(storage, laws, limit, threshold + _TIE)
+    if time > 1000 or chain.storage.arithmetic.rounding:
+        return time
+    if _distance(FLOAT, storage.advance(laws, time), limit) < threshold - 1e-13:
+        return time
+    # A tie in floats, which the chain's own arithmetic can settle.
+    exact, laws, limit = _start_and_limit(chain, start)
+    bound = threshold + _TIE if exact.arithmetic.rounding else simplest_fraction(threshold)
+    return time + bool(_distance(exact.arithmetic, exact.advance(laws, time), limit) > bound)
+
+
+def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = False) -> Number:
+    """The chance of following `path`, given that the chain starts at its first state.
+
+    A long path's chance is below the range of floats; `log=True` gives its logarithm.
+
+    >>> print(path_probability(gallery.nonreversible(), [1, 3, 2, 1]))
+    1/3
+    """
+    chain = as_chain(chain)
+    states = freeze(path) if isinstance(path, np.ndarray) else path
+    visited = np.array([chain.index(state) for state in states], dtype=int)
+    if not len(visited):
+        raise InvalidArgumentError("The path is empty; it needs at least its starting state.")
+    arithmetic = chain.storage.arithmetic
+    steps = chain.storage.at(visited[:-1], visited[1:])
+    factors = arithmetic.lift(np.concatenate([arithmetic.ones(1), steps]))
+    while len(factors) > 1:
+        half = (len(factors) + 1) // 2
+        factors[: len(factors) - half] = factors[: len(factors) - half] * factors[half:]
+        factors = factors[:half]
+    if log:
+        return arithmetic.log(factors).item()
+    chance = arithmetic.scalar(factors)
+    if chance == 0 and arithmetic.nonzero(factors).all():
+        raise PrecisionError("The path is possible, but its chance is below 1e-308. Use log=True.")
+    return chance

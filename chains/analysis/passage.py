@@ -1,0 +1,176 @@
+"""Whether and when a set of states is reached. Time 0 counts.
+
+The answers 0, 1 and ∞ come from the graph; only the rest is solved for.
+"""
+
+import numpy as np
+
+from chains.chain import as_chain, unify
+from chains.coercion import arguments, scalars
+from chains.errors import InvalidArgumentError
+from chains.hints import Array, ChainLike, Indices, Mask, Numbers, Start, StateFunction, StateSet
+from chains.solvers import graphs
+from chains.solvers.anchoring import class_laws
+from chains.solvers.guarded import noise
+from chains.solvers.interface import Storage
+from chains.solvers.retry import TOLERANCE, certified
+from chains.spaces import brief
+
+
+def possible_and_certain(
+    storage: Storage, goal: Mask, avoid: Mask | None = None
+) -> tuple[Mask, Mask]:
+    """The states from which the goal may be reached, and those from which it must be."""
+    if avoid is None and len(storage.partition.closed) == 1:
+        everywhere = np.full(storage.size, goal.any())
+        return everywhere, everywhere
+    possible = storage.reaching(goal, ~goal if avoid is None else ~avoid)
+    return possible, ~storage.reaching(~possible, ~goal)
+
+
+def _stopped(storage: Storage, stop: Mask) -> Storage:
+    """The chain that stays where it is once it is in `stop`."""
+    rows, columns, values = storage.entries.where(~stop[storage.entries.rows])
+    loops = np.flatnonzero(stop)
+    values = np.concatenate([values, storage.arithmetic.ones(len(loops))])
+    return storage.arithmetic.store(
+        storage.size, np.append(rows, loops), np.append(columns, loops), values
+    )
+
+
+def _hit_within(storage: Storage, goal: Mask, stop: Mask, steps: int) -> Array:
+    storage.require_steps(steps)
+    start = chance = storage.arithmetic.array(goal.astype(int).tolist())
+    if storage.squaring_pays(steps):
+        return _stopped(storage, stop).power(steps).apply(start)
+    for _ in range(steps):
+        chance = np.where(stop, start, storage.apply(chance))
+    return chance
+
+
+def hitting_probability(
+    chain: ChainLike, goal: StateSet, avoid: StateSet | None = None, within: int | None = None
+) -> Array:
+    """From each state, the chance of reaching `goal` before `avoid`, in at most `within` steps.
+
+    >>> print(*hitting_probability(gallery.gamblers_ruin(4), goal=4))
+    0 1/4 1/2 3/4 1
+    """
+    chain = as_chain(chain)
+    storage, arithmetic = chain.storage, chain.storage.arithmetic
+    wanted = chain.mask(goal, "goal")
+    barred = None if avoid is None else chain.mask(avoid, "avoid")
+    if barred is not None and (wanted & barred).any():
+        state = chain.states[int((wanted & barred).argmax())]
+        raise InvalidArgumentError(f"State {brief(state)} is in both goal and avoid; choose one.")
+    if within is not None:
+        stop = wanted if barred is None else wanted | barred
+        chances = _hit_within(storage, wanted, stop, scalars.whole(within, "within"))
+    else:
+        possible, certain = possible_and_certain(storage, wanted, barred)
+        chances = arithmetic.lift(arithmetic.array(certain.astype(int).tolist()))
+        inside = np.flatnonzero(possible & ~certain)
+        if len(inside):
+            chances[inside] = storage.solver(inside).right(storage.mass_into(certain)[inside])
+    return arithmetic.clip(arithmetic.finish(chances), 0, 1)
+
+
+def accumulated(storage: Storage, inside: Indices, reward: Numbers) -> Numbers:
+    """The mean total reward until `inside` is left; zero outside."""
+    totals = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
+    if len(inside):
+        totals[inside] = storage.solver(inside).right(reward[inside])
+    return totals
+
+
+def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
+    certain = possible_and_certain(storage, goal)[1]
+    totals = accumulated(storage, np.flatnonzero(certain & ~goal), reward)
+    return storage.arithmetic.with_infinity(storage.arithmetic.finish(totals), ~certain)
+
+
+def hitting_time(chain: ChainLike, goal: StateSet, reward: StateFunction | None = None) -> Array:
+    """From each state, the mean number of steps to `goal`; `inf` where it may never be reached.
+
+    With `reward`, each step counts the reward of the state that it leaves.
+
+    >>> print(*hitting_time(gallery.gamblers_ruin(4), goal={0, 4}))
+    0 3 4 3 0
+    """
+    chain = as_chain(chain)
+    if reward is None:
+        storage, rewards = chain.storage, chain.storage.arithmetic.ones(len(chain))
+    else:
+        storage, (rewards,) = unify(chain, arguments.evaluate(reward, chain.states, "reward"))
+    return _mean_times(storage, chain.mask(goal, "goal"), rewards)
+
+
+def _time_variances(storage: Storage, goal: Mask, certain: Mask) -> Numbers | None:
+    arithmetic, inside = storage.arithmetic, np.flatnonzero(certain & ~goal)
+    means = accumulated(storage, inside, arithmetic.ones(storage.size))
+    squares = accumulated(storage, inside, means * 2 - 1)
+    variances, slip = squares - means * means, 4 * noise(storage.size)
+    holds = arithmetic.accurate(lambda: (squares * slip, variances), TOLERANCE)
+    if holds.all():
+        return variances
+    # The time is nearly fixed, so add up each step's surprise instead of subtracting moments.
+    rows, columns, values = storage.stochastic_entries()
+    jump, off = means[columns] - means[rows] + 1, (means[columns] + means[rows]) * slip
+    off = off * (rows != columns)
+    summed, error = (
+        accumulated(storage, inside, arithmetic.sum_by(term * values, rows, storage.size))
+        for term in (jump * jump, off * (abs(jump) * 2 + off))
+    )
+    steps = graphs.distances(storage.graph, goal, ~goal)
+    detours = np.bincount(rows, steps[columns] != steps[rows] - 1, storage.size) > 0
+    fixed = ~storage.reaching(detours & ~goal, ~goal)
+    variances[~holds], variances[fixed] = summed[~holds], 0
+    settled = holds | fixed | arithmetic.accurate(lambda: (error, summed), TOLERANCE)
+    return variances if settled.all() else None
+
+
+def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
+    """From each state, the variance of the number of steps to `goal`; `inf` if it is not certain.
+
+    >>> print(*hitting_time_variance(gallery.gamblers_ruin(4), goal={0, 4}))
+    0 8 8 8 0
+    """
+    chain = as_chain(chain)
+    wanted = chain.mask(goal, "goal")
+    certain = possible_and_certain(chain.storage, wanted)[1]
+    variances = certified(
+        lambda storage: _time_variances(storage, wanted, certain),
+        "The variance of the hitting time",
+        chain.storage,
+    )
+    return chain.storage.arithmetic.with_infinity(variances, ~certain)
+
+
+def return_times(chain: ChainLike) -> Array:
+    """The mean time to come back to each state: `1/π(x)`, or `inf` if it is transient.
+
+    >>> print(*return_times(gallery.nonreversible()))
+    2 3 6
+    """
+    storage = as_chain(chain).storage
+    arithmetic, transient = storage.arithmetic, ~storage.partition.recurrent
+    masses = class_laws(storage)
+    masses[transient] = arithmetic.ones(1)[0]
+    return arithmetic.with_infinity(arithmetic.finish(1 / masses), transient)
+
+
+def first_passage_law(chain: ChainLike, goal: StateSet, start: Start, steps: int) -> Array:
+    """The chance that `goal` is first reached at time 0, 1, ..., `steps`.
+
+    >>> print(*first_passage_law(gallery.gamblers_ruin(3), goal=0, start=1, steps=3))
+    0 1/2 0 1/8
+    """
+    chain, steps = as_chain(chain), scalars.whole(steps, "steps")
+    wanted = chain.mask(goal, "goal")
+    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    storage.require_steps(steps)
+    chances, zero = storage.arithmetic.zeros(steps + 1), storage.arithmetic.zeros(1)
+    for time in range(steps + 1):
+        chances[time] = law[wanted].sum()
+        law = storage.push(np.where(wanted, zero, law))
+    return storage.arithmetic.finish(chances)

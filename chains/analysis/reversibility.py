@@ -1,0 +1,141 @@
+"""Detailed balance, `π(x) P(x, y) = π(y) P(y, x)`, on the closed classes."""
+
+from typing import Any
+
+import numpy as np
+
+from chains.chain import Chain, as_chain
+from chains.hints import ChainLike, Indices, Numbers, State, TargetLike
+from chains.solvers import graphs
+from chains.solvers.anchoring import class_laws
+from chains.solvers.interface import Entries, Storage
+from chains.spaces import Listed
+from chains.target import unify_target
+
+
+def _recurrent_entries(storage: Storage) -> Entries:
+    return storage.entries.where(storage.partition.recurrent[storage.entries.rows])
+
+
+def _to_root(parents: Indices, state: int) -> list[int]:
+    path = [state]
+    while parents[path[-1]] != path[-1]:
+        path.append(int(parents[path[-1]]))
+    return path
+
+
+def _one_way_cycle(size: int, moves: Entries, one_way: Indices) -> list[int]:
+    """The shortest of the cycles that close a few of the edges with no reverse."""
+    cycles = []
+    for edge in one_way[: max(1, 1_000_000 // len(moves.rows))][:32]:
+        head = moves.columns[edge : edge + 1]
+        parents = graphs.search(size, moves.rows, moves.columns, head)[1]
+        cycles.append(_to_root(parents, int(moves.rows[edge]))[::-1])
+    return min(cycles, key=len)
+
+
+def _tree_weights(storage: Storage, parents: Indices) -> Numbers:
+    """The weights that balance every edge of a spanning forest."""
+    arithmetic, states = storage.arithmetic, np.arange(storage.size)
+    child = parents != states
+    weights = arithmetic.lift(arithmetic.ones(storage.size))
+    down, up = storage.at(parents[child], states[child]), storage.at(states[child], parents[child])
+    weights[child] = arithmetic.lift(down) / up
+    while (parents != parents[parents]).any():
+        weights, parents = weights * weights[parents], parents[parents]
+    return weights
+
+
+def _unbalanced_cycle(storage: Storage) -> list[int] | None:
+    moves = _recurrent_entries(storage).moves()
+    rows, columns, forward = moves
+    arithmetic, backward = storage.arithmetic, storage.at(columns, rows)
+    one_way = np.flatnonzero(backward == 0)
+    if len(one_way):
+        return _one_way_cycle(storage.size, moves, one_way)
+    roots = np.array([members[0] for members in storage.partition.closed_members])
+    depths, parents = graphs.search(storage.size, rows, columns, roots)
+    weights = _tree_weights(storage, parents)
+    there, back = weights[rows] * forward, weights[columns] * backward
+    tolerance = storage.tolerance + 8 * depths.max() * arithmetic.rounding
+    off = np.flatnonzero(~arithmetic.close(there, back, tolerance))
+    if not len(off):
+        return None
+    cycles = []
+    for edge in off[np.argsort(depths[rows[off]] + depths[columns[off]], kind="stable")[:64]]:
+        tail, head = _to_root(parents, int(rows[edge])), _to_root(parents, int(columns[edge]))
+        shared = len(set(tail) & set(head))
+        cycle = head[: len(head) - shared + 1] + tail[: len(tail) - shared][::-1]
+        excess = arithmetic.finish((there[[edge]] - back[[edge]]) / (there[[edge]] + back[[edge]]))
+        cycles.append(cycle[::-1] if arithmetic.negative(excess)[0] else cycle)
+    return min(cycles, key=len)
+
+
+def irreversible_cycle(chain: ChainLike) -> list[State] | None:
+    """A short cycle that is likelier than its reverse; `None` if the chain is reversible.
+
+    By Kolmogorov's criterion there is one exactly when detailed balance fails. The first state is
+    repeated at the end, so `path_probability` takes the cycle and its reverse as they are.
+
+    >>> irreversible_cycle(gallery.nonreversible())
+    [1, 3, 2, 1]
+    """
+    chain = as_chain(chain)
+    cycle = chain.storage.remember("cycle", lambda: _unbalanced_cycle(chain.storage))
+    if cycle is None:
+        return None
+    first = cycle.index(min(cycle))
+    return chain.select(np.array(cycle[first:] + cycle[: first + 1]))
+
+
+def is_reversible(chain: ChainLike, target: TargetLike | None = None) -> bool:
+    """Whether detailed balance holds, for `target` or else for each closed class's own law.
+
+    Floats may differ by 1e-10, relative, on each edge. `irreversible_cycle` gives the evidence.
+
+    >>> is_reversible(gallery.ehrenfest(4)), is_reversible(gallery.nonreversible())
+    (True, False)
+    """
+    if target is None:
+        return irreversible_cycle(chain) is None
+    unified, weights = unify_target(as_chain(chain), target)
+    storage = unified.storage
+    rows, columns, values = storage.entries.moves()
+    there, back = weights[rows] * values, weights[columns] * storage.at(columns, rows)
+    return bool(storage.arithmetic.close(there, back, storage.tolerance).all())
+
+
+def flows(chain: ChainLike) -> Any:
+    r"""The matrix :math:`\pi(x) P(x, y)`, with each closed class under its own law.
+
+    It is symmetric exactly when the chain is reversible, and sparse if the chain is.
+
+    >>> print(*flows(gallery.nonreversible())[0])
+    1/6 1/6 1/6
+    """
+    storage = as_chain(chain).storage
+    rows, columns, values = _recurrent_entries(storage)
+    return storage.with_entries(rows, columns, class_laws(storage)[rows] * values)
+
+
+def reversal(chain: ChainLike) -> Chain:
+    r"""The chain run backwards, :math:`P^*(x, y) = \pi(y) P(y, x) / \pi(x)`.
+
+    It has no transient states: those of the chain are left out.
+
+    >>> print(*reversal(gallery.nonreversible()).matrix[0])
+    1/3 2/3 0
+    """
+    chain = as_chain(chain)
+    storage, law = chain.storage, class_laws(chain.storage)
+    kept = np.flatnonzero(storage.partition.recurrent)
+    places = storage.places(kept)
+    rows, columns, values = _recurrent_entries(storage)
+    backward = storage.arithmetic.store(
+        len(kept), places[columns], places[rows], law[rows] * values / law[columns]
+    )
+    if len(kept) == len(chain):
+        return chain.with_storage(backward)
+    states = Listed(chain.select(kept))
+    labels = {name: members.intersection(states) for name, members in chain.labels.items()}
+    return Chain.from_storage(backward, states, labels)

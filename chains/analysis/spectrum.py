@@ -1,0 +1,93 @@
+"""Eigenvalues, and the rates of convergence that they and their relatives give.
+
+An eigenvalue is in general irrational. For an exact chain, an answer is a `Fraction` if it is
+rational and the chain's classes have at most 40 states each; otherwise it is a float. For a
+symbolic chain it is a closed form, or a `PrecisionError` if there is none.
+"""
+
+import numpy as np
+
+from chains.analysis.structure import only_closed_class, period
+from chains.chain import as_chain
+from chains.coercion import scalars
+from chains.errors import InvalidArgumentError
+from chains.hints import Array, ChainLike, Number, StateSet
+from chains.solvers.anchoring import class_laws, closed_parts
+from chains.solvers.spectra import assembly
+
+
+def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-9) -> Array:
+    """The `k` eigenvalues of largest modulus, or all of them, in falling order of modulus.
+
+    An exact chain gives `Fraction`s if they are all rational and no class has over 40 states,
+    and floats or complex numbers otherwise. Those are right to `tolerance`, absolutely, or the
+    call raises `PrecisionError`. Values that depend on symbols have no order, and come last.
+
+    >>> print(*eigenvalues(gallery.ehrenfest(3)))
+    1 -1 1/3 -1/3
+    """
+    storage = as_chain(chain).storage
+    count = storage.size if k is None else scalars.whole(k, "k", 1)
+    if count > storage.size:
+        raise InvalidArgumentError(f"k is {k}, and the chain has only {storage.size} eigenvalues.")
+    return assembly.eigenvalues(storage, count, scalars.real(tolerance, "tolerance", 0))
+
+
+def spectral_gap(chain: ChainLike, absolute: bool = True) -> Number:
+    """One minus the second largest modulus of an eigenvalue, or else the second largest real part.
+
+    It is zero with several closed classes, and the absolute gap is zero if the chain is periodic.
+    An exact chain gives a `Fraction` if the gap is rational and no class has over 40 states, and
+    a float otherwise. Floats are right to 1e-9, relative, however small the gap.
+
+    >>> print(spectral_gap(gallery.two_state("1/10", "1/5")))
+    3/10
+    """
+    chain = as_chain(chain)
+    storage = chain.storage
+    if storage.partition.closed.sum() > 1 or (absolute and period(chain) > 1):
+        return storage.arithmetic.zeros(1).item()
+    return storage.remember(("gap", bool(absolute)), lambda: assembly.gap(storage, absolute))
+
+
+def relaxation_time(chain: ChainLike, absolute: bool = True) -> Number:
+    """One over `spectral_gap`, in the same kind of number; `inf` if the gap is zero.
+
+    >>> print(relaxation_time(gallery.two_state("1/10", "1/5")))
+    10/3
+    """
+    chain = as_chain(chain)
+    gap, arithmetic = spectral_gap(chain, absolute), chain.storage.arithmetic
+    if gap == 0:
+        return arithmetic.with_infinity(arithmetic.zeros(1), np.ones(1, dtype=bool)).item()
+    return 1 / gap
+
+
+def maximal_correlation(chain: ChainLike, lag: int = 1) -> Number:
+    r"""The largest correlation between a function of `X₀` and one of `X_lag`, at stationarity.
+
+    It is the second singular value of :math:`D^{1/2} P^{lag} D^{-1/2}`, with `D = diag(π)`: a
+    float, right to about 1e-14, unless the chain is symbolic.
+
+    >>> round(maximal_correlation(gallery.nonreversible()), 8)
+    0.76759188
+    """
+    chain = as_chain(chain)
+    only_closed_class(chain)
+    return assembly.maximal_correlation(
+        closed_parts(chain.storage)[0][1], scalars.whole(lag, "lag")
+    )
+
+
+def conductance(chain: ChainLike, subset: StateSet) -> Number:
+    """At stationarity, the chance of leaving `subset` in one step, given that the chain is in it.
+
+    >>> print(conductance(gallery.nonreversible(), {1, 2}))
+    1/5
+    """
+    chain = as_chain(chain)
+    inside = chain.mask(subset, "subset")
+    if not inside[only_closed_class(chain)].any():
+        raise InvalidArgumentError("subset has no stationary mass, so its conductance is 0/0.")
+    mass, leaving = class_laws(chain.storage)[inside], chain.storage.mass_into(~inside)[inside]
+    return chain.storage.arithmetic.scalar((mass * leaving).sum() / mass.sum())

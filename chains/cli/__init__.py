@@ -1,0 +1,5 @@
+"""The `chains` command."""
+
+from chains.cli.program import main
+
+__all__ = ["main"]

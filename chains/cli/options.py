@@ -1,0 +1,55 @@
+"""What the commands share: reading the file, naming states, and printing."""
+
+import argparse
+import json
+from typing import Any
+
+from chains.chain import Chain
+from chains.errors import InvalidArgumentError
+from chains.formats.draft import Repairs
+from chains.formats.reading import load
+from chains.hints import State
+from chains.report.findings import jsonable
+from chains.report.sections import Section
+
+
+def add_file(parser: argparse.ArgumentParser, json_output: bool = True) -> None:
+    parser.add_argument("file", metavar="FILE", help="the chain, or - for standard input")
+    group = parser.add_argument_group("reading the file")
+    group.add_argument("--exact", action="store_true", help="compute with fractions")
+    group.add_argument("--format", help="the format, if name and content do not tell")
+    group.add_argument("--normalize", action="store_true", help="divide each row by its sum")
+    group.add_argument("--transpose", action="store_true", help='columns are the "from" states')
+    for name, does in (("--drop", "leave a state out"), ("--absorbing", "make a state stay put")):
+        group.add_argument(name, action="append", default=[], metavar="STATE", help=does)
+    if json_output:
+        add_json(parser)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")
+
+
+def read_chain(options: argparse.Namespace) -> tuple[Chain, list[str]]:
+    repairs = Repairs(options.transpose, options.drop, options.absorbing, options.normalize)
+    return load(options.file, options.format, "exact" if options.exact else None, repairs)
+
+
+def state_named(chain: Chain, text: str) -> State:
+    """The state that is written as `text`. Spaces do not matter in a tuple."""
+    if text in chain.states:
+        return text
+    bare = text.replace(" ", "")
+    matches = [state for state in chain.states if str(state).replace(" ", "") == bare]
+    if len(matches) > 1:
+        raise InvalidArgumentError(f"{len(matches)} states are written as {text!r}.")
+    return matches[0] if matches else chain.states[chain.index(text)]
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(jsonable(data)))
+
+
+def print_sections(*sections: Section, notes: list[str] | None = None) -> None:
+    first = [Section("Notes on the file", notes)] if notes else []
+    print(*first, *sections, sep="\n\n")

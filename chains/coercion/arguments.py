@@ -1,0 +1,159 @@
+"""Functions of state, sets of states and starts, in each form that users may give."""
+
+from collections.abc import Collection, Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from chains.coercion import scalars
+from chains.coercion.matrices import is_a
+from chains.errors import InvalidArgumentError
+from chains.hints import Array, Mask, Start, StateFunction, StateSet
+from chains.solvers import arithmetics
+from chains.solvers.float_storage import ROW_SLACK, SINGLE_ROW_SLACK
+from chains.spaces import Product, Space, brief, require_listing
+
+
+def as_mapping(value: Any, space: Space | None = None) -> Mapping[Any, Any] | None:
+    """A dict, or a pandas series whose index names states."""
+    if is_a(value, "pandas", "Series"):
+        numbered = is_a(value.index, "pandas", "RangeIndex")
+        if numbered and (space is None or not all(key in space for key in value.index)):
+            return None
+        return dict(value.items())
+    return value if isinstance(value, Mapping) else None
+
+
+def per_state(f: StateFunction, space: Space, name: str, missing: Any = 0) -> Any:
+    """The value of `f` at every state, in state order, whatever those values are."""
+    require_listing(space, 8, f"Evaluating {name} at each")
+    mapping = as_mapping(f, space)
+    if mapping is not None:
+        values: Any = [missing] * space.size
+        for state, value in mapping.items():
+            values[space.index(state)] = value
+        return values
+    if is_a(f, "sympy", "MatrixBase"):
+        f = list(f)
+    if callable(f) and not scalars.is_sympy(f):
+        return [f(state) for state in space]
+    if hasattr(f, "__array__"):
+        f = np.asanyarray(f)
+        f = f.ravel() if isinstance(space, Product) and f.shape == space.shape else f
+        if f.ndim != 1:
+            raise InvalidArgumentError(
+                f"{name} has shape {f.shape}; give a vector with one value for each of the "
+                f"{space.size} states."
+            )
+    if isinstance(f, str | Set) or not isinstance(f, Iterable):
+        raise InvalidArgumentError(
+            f"{name} is {brief(f)}; give a function, a list in state order, or a dict. "
+            "The indicator of a state x is {x: 1}."
+        )
+    values = f if isinstance(f, Collection) else list(f)
+    if len(values) != space.size:
+        raise InvalidArgumentError(
+            f"{name} has {len(values)} values, and there are {space.size} states. Give one value "
+            "for each state, or a dict."
+        )
+    return values
+
+
+def evaluate(f: StateFunction, space: Space, name: str = "f") -> Array:
+    """A function of state as a finite vector, in the arithmetic of its values."""
+    values = scalars.collect(
+        per_state(f, space, name), lambda k: f"{name} at state {brief(space[k])}"
+    )
+    if values.dtype != object and not np.isfinite(values).all():
+        k = int(np.isfinite(values).argmin())
+        value = "NaN" if np.isnan(values[k]) else values[k]
+        raise InvalidArgumentError(
+            f"{name} at state {brief(space[k])} is {value}; it must be a finite number."
+        )
+    return values
+
+
+def nonnegative(values: Array, space: Space, name: str) -> Array:
+    for k in np.flatnonzero(arithmetics.of(values).negative(values))[:1]:
+        raise InvalidArgumentError(
+            f"{name} at state {brief(space[k])} is negative: {scalars.show(values[k])}."
+        )
+    return values
+
+
+def probabilities(law: Any, space: Space, name: str) -> Array:
+    """A law given as a list, an array or a dict."""
+    values = nonnegative(evaluate(law, space, name), space, name)
+    slack = SINGLE_ROW_SLACK if getattr(law, "dtype", None) == np.float32 else ROW_SLACK
+    total = values.sum(keepdims=True)
+    if not arithmetics.of(values).close(total, 1, slack).all():
+        raise InvalidArgumentError(
+            f"{name} sums to {scalars.show(total[0])}, not 1. Divide it by its sum if it is a law."
+        )
+    return np.asarray(values / total)
+
+
+def start_law(start: Start, space: Space) -> Array:
+    """One state or a law, as a law."""
+    if isinstance(start, list | np.ndarray | Mapping) or is_a(start, "pandas", "Series"):
+        return probabilities(start, space, "start")
+    law = arithmetics.named("exact").zeros(space.size)
+    law[space.index(start)] += 1
+    return law
+
+
+def _is_bool(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _from_list(items: list[Any], ordered: bool, space: Space, name: str) -> Mask:
+    mask = np.zeros(space.size, dtype=bool)
+    full = ordered and len(items) == space.size
+    if items and all(map(_is_bool, items)):
+        are_states = all(item in space and _is_bool(space[space.index(item)]) for item in items)
+        if full and are_states:
+            raise InvalidArgumentError(
+                f"{name} could be a mask or a list of Boolean states. Give a set of states."
+            )
+        if full:
+            return np.array(items, dtype=bool)
+        if not are_states:
+            raise InvalidArgumentError(
+                f"{name} is a mask of {len(items)} values, and there are {space.size} states."
+            )
+    elif full and len(items) > 2 and all(isinstance(x, int) and x in (0, 1) for x in items):
+        raise InvalidArgumentError(
+            f"{name} is {brief(items)}, which could be a mask or a list of states. "
+            "Use True and False for a mask, or a set for states."
+        )
+    mask[[space.index(item) for item in items]] = True
+    return mask
+
+
+def state_set(states: StateSet, space: Space, labels: Mapping[str, Any], name: str) -> Mask:
+    """A set of states as a mask."""
+    if isinstance(states, str) and states in labels:
+        if states in space and labels[states] != {states}:
+            raise InvalidArgumentError(
+                f"{name} is {states!r}, which is both a state and a label. "
+                f"Pass [{states!r}] for the state, or chain.labels[{states!r}] for the label."
+            )
+        return _from_list(list(labels[states]), False, space, name)
+    if states in space:
+        return _from_list([states], False, space, name)
+    if callable(states):
+        return np.array([bool(states(state)) for state in space])
+    if hasattr(states, "__array__") and np.ndim(states) > 0:
+        array = np.asarray(states)
+        if array.dtype == bool and array.shape == (space.size,) and space.size > 2:
+            return array.copy()
+        states = [tuple(row) for row in array.tolist()] if array.ndim == 2 else array.tolist()
+    if isinstance(states, Iterable) and not isinstance(states, str | tuple | frozenset | Mapping):
+        return _from_list(list(states), not isinstance(states, Set), space, name)
+    try:
+        return _from_list([space[space.index(states)]], False, space, name)
+    except InvalidArgumentError as error:
+        hint = f" The labels are {', '.join(map(repr, labels))}." if labels else ""
+        if isinstance(states, tuple | frozenset):
+            hint = f" A {type(states).__name__} is one state; give a list or a set for several."
+        raise type(error)(f"{name}: {error}{hint}") from None

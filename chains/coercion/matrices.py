@@ -1,0 +1,213 @@
+"""Every form in which a transition matrix may be given."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from chains import memory
+from chains.coercion import scalars
+from chains.coercion.validation import Namer, checked_entries, checked_floats
+from chains.errors import InvalidChainError
+from chains.hints import Array, Indices, State
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic, Entries, Storage
+from chains.solvers.sparse import SparseStorage
+from chains.spaces import Listed, Space, brief, some
+
+
+def is_a(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, without importing a library that the caller has not."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def _namer(space: Space | None) -> Namer:
+    return str if space is None else lambda position: brief(space[position])
+
+
+def _check_shape(shape: tuple[int, ...], space: Space | None) -> int:
+    if 0 in shape:
+        raise InvalidChainError("The matrix is empty; a chain needs at least one state.")
+    if len(shape) != 2:
+        raise InvalidChainError(
+            f"The matrix has shape {shape}; it must be square, with a row for each state."
+        )
+    if shape[0] != shape[1]:
+        raise InvalidChainError(
+            f"The matrix is not square: it has {shape[0]} rows and {shape[1]} columns. "
+            "Leave out any header row or name column, and pass the names as states=."
+        )
+    if space is not None and space.size != shape[0]:
+        raise InvalidChainError(
+            f"The matrix has {shape[0]} rows, and {space.size} states were named. "
+            "Give one state for each row."
+        )
+    return shape[0]
+
+
+def from_entries(
+    size: int,
+    rows: Indices,
+    columns: Indices,
+    given: Any,
+    space: Space | None,
+    arithmetic: Arithmetic | None,
+    normalize: bool,
+    single: bool = False,
+) -> Storage:
+    """Checked storage for entries in any order. Repeated places add up."""
+    name = _namer(space)
+    values = scalars.collect(
+        given, lambda k: f"row {name(rows[k])}, column {name(columns[k])}", InvalidChainError
+    )
+    found = arithmetics.of(values)
+    if found is not FLOAT and arithmetic is not FLOAT:
+        return checked_entries(size, Entries(rows, columns, values), found, name, normalize)
+    floats = values if found is FLOAT else arithmetics.to_floats(values)
+    matrix = sparse.csr_array((floats, (rows, columns)), shape=(size, size))
+    storage = _from_floats(matrix, space, arithmetic, normalize, single)
+    return storage.compact() if isinstance(storage, SparseStorage) else storage
+
+
+def _from_floats(
+    matrix: Any, space: Space | None, arithmetic: Arithmetic | None, normalize: bool, single: bool
+) -> Storage:
+    name = _namer(space)
+    if not normalize or arithmetic in (None, FLOAT):
+        return checked_floats(matrix, name, normalize, single)
+    # Counts are divided after they become fractions, so that nothing is rounded.
+    listed = sparse.coo_array(matrix, copy=True)
+    checked_floats(matrix, name, normalize, single)
+    entries = Entries(listed.row, listed.col, arithmetics.rationalize(listed.data, single))
+    return checked_entries(matrix.shape[0], entries, arithmetics.named("exact"), name, normalize)
+
+
+def _from_graph(graph: Any) -> dict[State, dict[State, Any]]:
+    rows: dict[State, dict[State, Any]] = {node: {} for node in graph}
+    for tail, head, weight in graph.to_directed(as_view=True).edges(data="weight"):
+        if weight is None:
+            raise InvalidChainError(
+                f"The edge {brief(tail)} → {brief(head)} has no 'weight'. Give each edge its "
+                "probability, or use gallery.random_walk(graph)."
+            )
+        row = rows[tail]
+        weight = scalars.single(weight, f"The weight of {brief(tail)} → {brief(head)}")
+        row[head] = row[head] + weight if head in row else weight
+    return rows
+
+
+def _from_frame(frame: Any, space: Space | None) -> tuple[Array, Space | None]:
+    _check_shape(frame.shape, space)
+    rows, columns = Listed.checked(frame.index), Listed.checked(frame.columns)
+    if set(rows) != set(columns):
+        as_text = Listed.checked(map(str, columns))
+        if set(map(str, rows)) == set(as_text):  # read_csv makes numbers of row names only.
+            columns = Listed(sorted(rows, key=lambda state: as_text.index(str(state))))
+        elif is_a(frame.index, "pandas", "RangeIndex") and rows == tuple(range(len(rows))):
+            rows = columns
+        else:
+            raise InvalidChainError(
+                f"The frame's rows are {some(rows)}, but its columns are {some(columns)}. "
+                "Give both the same names, or pass frame.to_numpy()."
+            )
+    if space is None or (set(space) != set(rows) and rows != tuple(range(len(rows)))):
+        if space is not None:
+            raise InvalidChainError(
+                f"The frame's states are {some(rows)}, not {some(space)}. To rename them, pass "
+                "frame.to_numpy()."
+            )
+        space = rows
+    order = space if set(space) == set(rows) else rows
+    places = np.ix_(list(map(rows.index, order)), list(map(columns.index, order)))
+    return frame.to_numpy()[places], space
+
+
+def _from_mapping(
+    matrix: Mapping[State, Any], space: Space | None
+) -> tuple[Space, Indices, Indices, list[Any]]:
+    named = space is not None
+    space = Listed.checked(matrix) if space is None else space
+    _check_shape((space.size, space.size), space)
+    rows, columns, values = [], [], []
+    for state, row in matrix.items():
+        if not isinstance(row, Mapping):
+            raise InvalidChainError(
+                f"row {brief(state)} is {brief(row)}; give a dict from next state to probability."
+            )
+        i = space.index(state)
+        for successor, value in row.items():
+            if not named and successor not in space:
+                raise InvalidChainError(
+                    f"row {brief(state)} moves to the unknown state {brief(successor)}, which has "
+                    f"no row. If it is absorbing, give it the row {{{brief(successor)}: 1}}."
+                )
+            rows.append(i)
+            columns.append(space.index(successor))
+            values.append(value)
+    return space, np.array(rows, dtype=int), np.array(columns, dtype=int), values
+
+
+def _from_rows(matrix: Any, space: Space | None) -> Array:
+    if isinstance(matrix, str | bytes) or not isinstance(matrix, Sequence):
+        is_path = isinstance(matrix, str) or hasattr(matrix, "__fspath__")
+        raise InvalidChainError(
+            f"{brief(matrix)} is not a matrix. "
+            + ("To read a file, use chains.read(path)." if is_path else "Give a list of rows.")
+        )
+    if not matrix:
+        _check_shape((0,), space)
+    name = _namer(space if space is not None and space.size == len(matrix) else None)
+    for i, row in enumerate(matrix):
+        if isinstance(row, str) or not isinstance(row, Sequence | np.ndarray):
+            raise InvalidChainError(
+                f"row {name(i)} is {brief(row)}, not a list. A matrix is a square list of rows."
+            )
+        if len(row) != len(matrix[0]):
+            raise InvalidChainError(
+                f"The matrix is ragged: row {name(i)} has {len(row)} entries and row {name(0)} "
+                f"has {len(matrix[0])}. Write out the zeros."
+            )
+    if all(isinstance(row, np.ndarray) and row.dtype.kind in "fiu" for row in matrix):
+        return np.array(matrix)
+    flat = [value for row in matrix for value in row]
+    kinds = set(map(type, flat))
+    floats = kinds in ({float}, {np.float32}) or (kinds == {float, int} and max(flat) < 1e300)
+    array = np.array(flat) if floats else np.fromiter(flat, dtype=object, count=len(flat))
+    return array.reshape(len(matrix), len(matrix[0]))
+
+
+def to_storage(
+    matrix: Any, space: Space | None, arithmetic: Arithmetic | None, normalize: bool
+) -> tuple[Storage, Space | None]:
+    """Checked storage that shares no memory with `matrix`, and the states if they have names."""
+    if is_a(matrix, "networkx", "Graph"):
+        matrix = _from_graph(matrix)
+    if is_a(matrix, "pandas", "DataFrame"):
+        matrix, space = _from_frame(matrix, space)
+    elif is_a(matrix, "sympy", "MatrixBase"):
+        matrix = matrix.tolist()
+    if isinstance(matrix, Mapping) and not sparse.issparse(matrix):
+        space, rows, columns, values = _from_mapping(matrix, space)
+        return from_entries(space.size, rows, columns, values, space, arithmetic, normalize), space
+    if not sparse.issparse(matrix):
+        is_array = hasattr(matrix, "__array__")
+        if np.ma.is_masked(matrix):
+            matrix = matrix.astype(float).filled(np.nan)
+        matrix = np.asarray(matrix) if is_array else _from_rows(matrix, space)
+    size = _check_shape(matrix.shape, space)
+    if matrix.dtype.kind == "c":
+        raise InvalidChainError("The matrix is complex. If that is rounding, pass its real part.")
+    if matrix.dtype.kind not in "fiub":
+        rows, columns = np.divmod(np.arange(size * size), size)
+        values = matrix.ravel().tolist()
+        return from_entries(size, rows, columns, values, space, arithmetic, normalize), space
+    single = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
+    if sparse.issparse(matrix):
+        copy = sparse.csr_array(matrix.astype(float), copy=True)
+    else:
+        memory.require(8 * size**2, f"A dense chain of {size:,} states", "Pass a sparse matrix.")
+        copy = np.array(matrix, dtype=float, order="C")
+    return _from_floats(copy, space, arithmetic, normalize, single), space

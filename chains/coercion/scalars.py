@@ -1,0 +1,163 @@
+"""Numbers of every kind, and text that spells one. No text is ever evaluated."""
+
+import math
+import numbers
+import re
+import sys
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from chains.errors import ChainError, InvalidArgumentError
+from chains.hints import Array, Number
+from chains.solvers import arithmetics
+from chains.spaces import brief
+
+MOST_CHARACTERS = 100_000
+LARGEST_EXPONENT = 10_000
+_DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?"
+_NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*(%)?", re.ASCII)
+
+
+def parse(text: str) -> Fraction:
+    """The exact value of a decimal, a fraction or a percentage. Raises `ValueError`.
+
+    >>> print(parse("1/3"), parse("0.2"), parse("2.5e-1"), parse("25%"))
+    1/3 1/5 1/4 1/4
+    """
+    if len(text) > MOST_CHARACTERS:
+        raise ValueError(f"is longer than the limit of {MOST_CHARACTERS:,} characters")
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if match is None:
+        if text.strip().lower() in ("nan", "na"):
+            raise ValueError("is NaN, a missing value")
+        raise ValueError(
+            "is not a number. Write it like '0.25' or '1/4', and make symbols with sympy"
+        )
+    top, top_exponent, bottom, bottom_exponent, percent = match.groups()
+    for exponent in filter(None, (top_exponent, bottom_exponent)):
+        if len(exponent) > 20 or abs(int(exponent)) > LARGEST_EXPONENT:
+            raise ValueError(f"has an exponent beyond the limit of ±{LARGEST_EXPONENT:,}")
+    value = Fraction(Decimal(top))
+    if bottom is not None:
+        if not Decimal(bottom):
+            raise ValueError("divides by zero")
+        value /= Fraction(Decimal(bottom))
+    return value / 100 if percent else value
+
+
+def _from_sympy(value: Any) -> Number:
+    sympy = sys.modules["sympy"]
+    if value.is_Rational:
+        return Fraction(value.p, value.q)
+    if value.is_Float or value in (sympy.oo, -sympy.oo, sympy.nan):
+        return float(value)
+    if value.has(sympy.Float):
+        raise ValueError(f"mixes floats with symbols. {arithmetics.FLOAT_AMONG_SYMBOLS[:-1]}")
+    if value.has(sympy.zoo, sympy.nan) or value.is_extended_real is False:
+        raise ValueError("is not a real number")
+    return value
+
+
+def is_sympy(value: Any) -> bool:
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr)
+
+
+def number(value: Any) -> Number:
+    """A float, a Fraction or a sympy expression. Raises `ValueError`."""
+    if type(value) is float or type(value) is Fraction:
+        return value
+    if isinstance(value, str | Decimal):
+        return parse(str(value))
+    if isinstance(value, int | np.integer | np.bool_):
+        return Fraction(int(value))
+    if is_sympy(value):
+        return _from_sympy(value)
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real):
+        return float(value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return number(value.item())
+    raise ValueError("is not a real number")
+
+
+def collect(
+    values: Iterable[Any],
+    place: Callable[[int], str],
+    error: type[ChainError] = InvalidArgumentError,
+) -> Array:
+    """A fresh vector in the arithmetic that the values imply. `place(k)` names the k-th."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
+        return np.ma.filled(values.astype(float), np.nan)
+    found: list[Number] = []
+    for k, value in enumerate(values):
+        try:
+            found.append(number(value))
+        except ValueError as problem:
+            raise error(f"{place(k)}: {brief(value)} {problem}.") from None
+    kinds = set(map(type, found))
+    if kinds <= {Fraction}:
+        return np.array(found, dtype=object)
+    if kinds == {float}:
+        return np.array(found)
+    if kinds == {float, Fraction}:
+        floats = arithmetics.named("float").array(found)
+        for k in np.flatnonzero(floats == 0).tolist():
+            if found[k]:
+                raise error(f"{place(k)}: too small for a float. Write every value as a fraction.")
+        return floats
+    if float in kinds:
+        k = next(k for k, value in enumerate(found) if type(value) is float)
+        raise error(f"{place(k)} is {found[k]}. {arithmetics.FLOAT_AMONG_SYMBOLS}")
+    return arithmetics.named("symbolic").array(found)
+
+
+def single(value: Any, name: str) -> Number:
+    """One finite number, in its own arithmetic."""
+    found = collect([value], lambda _: name).tolist()[0]
+    if isinstance(found, float) and not math.isfinite(found):
+        raise InvalidArgumentError(f"{name} is {found}; it must be finite.")
+    return found
+
+
+def real(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """A float strictly between `low` and `high`."""
+    values = collect([value], lambda _: name)
+    found = float(arithmetics.of(values).floats(values)[0])
+    if not low < found < high:
+        within = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        within = "finite" if (low, high) == (-math.inf, math.inf) else within
+        raise InvalidArgumentError(f"{name} is {brief(value)}; it must be {within}.")
+    return found
+
+
+def whole(value: Any, name: str, least: int = 0) -> int:
+    """A count. A float such as `1e6` is taken if it is whole."""
+    is_whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InvalidArgumentError(
+            f"{name} is {brief(value)}; it must be a whole number, at least {least}."
+        )
+    return int(value)
+
+
+def option(value: Any, name: str, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        raise InvalidArgumentError(
+            f"{name} is {brief(value)}; it must be one of {', '.join(map(repr, names))}."
+        )
+
+
+def show(value: Number, digits: int = 12) -> str:
+    """A number for a message or a table."""
+    if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**30:
+        return f"{Decimal(value.numerator) / Decimal(value.denominator):.{digits}g}"
+    return f"{value:.{digits}g}" if isinstance(value, float | complex) else str(value)

@@ -1,0 +1,153 @@
+"""What a reader found in a file, before it is checked, and the repairs that users may ask for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chains.chain import Chain
+from chains.coercion import matrices, scalars
+from chains.errors import InvalidArgumentError, InvalidChainError, RowSumError
+from chains.hints import Array, Indices, State
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.spaces import Listed, brief, some
+
+
+@dataclass
+class Draft:
+    """`values` are floats, Fractions or symbolic. `notes` say what was assumed or changed."""
+
+    size: int
+    rows: Indices
+    columns: Indices
+    values: Array
+    states: Listed | None = None
+    labels: dict[str, Indices] = field(default_factory=dict)
+    lines: dict[int, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def name(self, position: int) -> State:
+        return position if self.states is None else self.states[position]
+
+    def position(self, state: Any, option: str) -> int:
+        """The position of a state given as itself or as its text."""
+        states = Listed(range(self.size)) if self.states is None else self.states
+        found = states.find(state)
+        matches = [k for k, known in enumerate(states) if str(known) == str(state)]
+        if found is None and len(matches) != 1:
+            raise InvalidArgumentError(f"{option}: {brief(state)} is not one of {some(states)}.")
+        return matches[0] if found is None else found
+
+    def keep(self, entries: Array) -> None:
+        self.rows, self.columns = self.rows[entries], self.columns[entries]
+        self.values = self.values[entries]
+
+    def add_loops(self, states: Indices) -> None:
+        ones = arithmetics.of(self.values).ones(len(states))
+        self.rows, self.columns = np.append(self.rows, states), np.append(self.columns, states)
+        self.values = np.concatenate([self.values, ones])
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """Applied in this order. None is ever applied unasked."""
+
+    transpose: bool = False
+    drop: Iterable[State] = ()
+    absorbing: Iterable[State] = ()
+    normalize: bool = False
+
+
+def _listed(states: Any) -> list[State]:
+    return list(states) if isinstance(states, list | set) or states == () else [states]
+
+
+def _drop(draft: Draft, states: list[State]) -> None:
+    kept = np.ones(draft.size, dtype=bool)
+    kept[[draft.position(state, "drop") for state in states]] = False
+    if not kept.any():
+        raise InvalidArgumentError("drop leaves no state.")
+    draft.notes.append(
+        f"Dropped {some(list(map(draft.name, np.flatnonzero(~kept).tolist())), 20)}."
+    )
+    draft.keep(kept[draft.rows] & kept[draft.columns])
+    places = np.cumsum(kept) - 1
+    draft.states = Listed(map(draft.name, np.flatnonzero(kept).tolist()))
+    draft.size, draft.rows, draft.columns = (
+        int(kept.sum()),
+        places[draft.rows],
+        places[draft.columns],
+    )
+    draft.labels = {name: places[found[kept[found]]] for name, found in draft.labels.items()}
+    draft.lines = {int(places[k]): line for k, line in draft.lines.items() if kept[k]}
+
+
+def _row_sums(draft: Draft) -> Array:
+    arithmetic = arithmetics.of(draft.values)
+    return arithmetic.floats(arithmetic.sum_by(draft.values, draft.rows, draft.size))
+
+
+def _explained(error: RowSumError, draft: Draft) -> InvalidChainError:
+    """The error with its line, and with the option that cures it."""
+    where = f"line {draft.lines[error.row]}: " if error.row in draft.lines else ""
+    state = draft.name(error.row)
+    if error.option == "absorbing":
+        empty = np.setdiff1d(np.arange(draft.size), draft.rows[draft.values != 0])
+        others = f" Nor do {some(list(map(draft.name, empty[1:].tolist())))}." * (len(empty) > 1)
+        return InvalidChainError(
+            f"{where}row {brief(state)} is missing or all zero, so it has no moves.{others}\n"
+            f"If it is never left, like a default, pass --absorbing {state}; to leave it out, like "
+            f"'not rated', pass --drop {state} --normalize. In Python: absorbing=[{brief(state)}], "
+            f"or drop=[{brief(state)}] with normalize=True."
+        )
+    cure = f"\nThe option is --{error.option}; in Python, {error.option}=True." * bool(error.option)
+    return InvalidChainError(f"{where}{error}{cure}")
+
+
+def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
+    """The checked chain. What was changed is added to `draft.notes`."""
+    wanted = None if arithmetic is None else arithmetics.named(arithmetic)
+    if repairs.transpose:
+        draft.rows, draft.columns, draft.lines = draft.columns, draft.rows, {}
+        draft.notes.append('Transposed: the columns of the file are the "from" states.')
+    if dropped := _listed(repairs.drop):
+        _drop(draft, dropped)
+    absorbing = np.unique([draft.position(x, "absorbing") for x in _listed(repairs.absorbing)])
+    absorbing = absorbing.astype(int)
+    draft.keep(~np.isin(draft.rows, absorbing))
+    if len(absorbing):
+        draft.notes.append(
+            f"Made absorbing: {some(list(map(draft.name, absorbing.tolist())), 20)}."
+        )
+    if repairs.normalize and arithmetics.of(draft.values).name != "symbolic":
+        sums = _row_sums(draft)
+        if len(off := sums[(np.abs(sums - 1) > 1e-14) & (sums > 0)]):
+            span = " to ".join(
+                dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max()))
+            )
+            draft.notes.append(
+                f"Normalised {len(off)} of {draft.size} rows, which summed to {span}."
+            )
+    draft.add_loops(absorbing)
+
+    def build(values: Array) -> Chain:
+        entries = draft.rows, draft.columns, values
+        storage = matrices.from_entries(
+            draft.size, *entries, draft.states, wanted, repairs.normalize
+        )
+        chain = Chain.from_storage(storage, draft.states)
+        labels = {name: set(chain.select(found)) for name, found in draft.labels.items()}
+        return Chain.from_storage(storage, draft.states, labels).astype(
+            arithmetic or chain.arithmetic
+        )
+
+    try:
+        return build(draft.values)
+    except RowSumError as error:
+        rounded = arithmetic == "exact" and arithmetics.of(draft.values).name == "exact"
+        if not rounded or np.abs(_row_sums(draft) - 1).max() > 1e-14:
+            raise _explained(error, draft) from None
+    draft.notes.append("The decimals are rounded floats, and were read as the simplest fractions.")
+    return build(FLOAT.array(draft.values))

@@ -1,0 +1,60 @@
+"""The numbers of a file, as floats or as exact fractions."""
+
+import contextlib
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from chains.coercion import scalars
+from chains.errors import FormatError
+from chains.hints import Array
+from chains.solvers.floats import TINY
+from chains.spaces import brief
+
+_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+
+def with_decimal_points(cells: list[str], place: Callable[[int], str]) -> list[str]:
+    """The cells of a table, with decimal commas turned into points."""
+    commas = [k for k, cell in enumerate(cells) if "," in cell]
+    if not commas:
+        return cells
+    whole = any(cell.isdigit() and int(cell[:9]) > 1 for cell in cells)
+    if all(_GROUPED.fullmatch(cells[k]) for k in commas) and (
+        whole or any("." in cell for cell in cells)
+    ):
+        raise FormatError(
+            f"{place(commas[0])}: {cells[commas[0]]!r} is ambiguous, since the comma may mark "
+            "decimals or thousands. Save the table without thousands separators."
+        )
+    return [cell.replace(",", ".") for cell in cells]
+
+
+def numbers(cells: list[str], place: Callable[[int], str], exact: bool) -> Array:
+    """Fractions if asked for or if any cell is written as one, and floats otherwise."""
+    joined = "".join(cells)
+    exact = exact or "/" in joined
+    if not exact and joined.isascii() and "_" not in joined:
+        with contextlib.suppress(ValueError):
+            floats = np.array(list(map(float, cells)), dtype=float)
+            doubtful = {cells[k] for k in np.flatnonzero(~(floats >= TINY) | (floats == np.inf))}
+            if not any(map(scalars.parse, doubtful)):
+                return floats
+    values = {}
+    for k, cell in enumerate(cells):
+        if cell in values:
+            continue
+        try:
+            values[cell] = value = scalars.parse(cell)
+        except ValueError as problem:
+            reason = str(problem).split(". ")[0]
+            raise FormatError(f"{place(k)}: {brief(cell)} {reason}.") from None
+        if value < 0:
+            raise FormatError(f"{place(k)}: {brief(cell)} is negative.")
+        if not exact and value and not 5e-324 <= value < 1e308:
+            raise FormatError(
+                f"{place(k)}: {brief(cell)} is beyond the range of floats. "
+                "Pass --exact; in Python, arithmetic='exact'."
+            )
+    return np.array([values[cell] for cell in cells], dtype=object if exact else float)

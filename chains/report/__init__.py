@@ -1,0 +1,1 @@
+"""A whole analysis of one chain, for people and for programs."""

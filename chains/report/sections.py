@@ -1,0 +1,175 @@
+"""Findings in plain words and tables, ready for any medium."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+import chains
+from chains.coercion import scalars
+from chains.display import printable, text_table
+from chains.hints import Number
+from chains.report.findings import Findings
+
+SHOWN_ROWS = 20
+
+
+@dataclass
+class Section:
+    """`table` starts with its header; `cut` says what it leaves out."""
+
+    title: str
+    sentences: list[str]
+    table: list[list[str]] = field(default_factory=list)
+    cut: str = ""
+
+    def __str__(self) -> str:
+        lines = [self.title, *(f"  {printable(sentence)}" for sentence in self.sentences)]
+        lines += [text_table(self.table, "    ")] if self.table else []
+        return "\n".join(lines + ([f"    {self.cut}"] if self.cut else []))
+
+
+def number(value: Number) -> str:
+    """Six digits; a fraction is given whole, with its decimal beside it."""
+    if isinstance(value, Fraction) and value.denominator > 1 and len(text := str(value)) <= 45:
+        return f"{text} ≈ {float(value):.6g}" if len(text) > 7 else text
+    if isinstance(value, Fraction) and value.denominator > 1:
+        return (
+            f"≈ {scalars.show(value, 6)}" if value.denominator > 10**30 else f"≈ {float(value):.6g}"
+        )
+    return scalars.show(value, 6)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+
+
+def _listing(states: Sequence[Any], most: int = 8) -> str:
+    rest = f", … ({len(states):,} states)" if len(states) > most else ""
+    return ", ".join(map(str, states[:most])) + rest
+
+
+def cut_note(shown: int, total: int, which: str = "") -> str:
+    cut = f"… {total - shown:,} more rows are cut{which}. Pass --all or --json for all {total:,}."
+    return cut if shown < total else ""
+
+
+def _structure(findings: Findings, most: int | None) -> Section:
+    closed, period = findings.closed, findings.period
+    rhythm = "aperiodic" if period == 1 else f"periodic, with period {period}"
+    if len(findings.classes) == 1:
+        return Section(
+            "Classes", [f"Irreducible: every state reaches every other. It is {rhythm}."]
+        )
+    transient = len(findings.chain) - sum(len(found.states) for found in closed)
+    summary = (
+        f"Reducible: {counted(len(closed), 'closed class')} and "
+        f"{counted(transient, 'transient state')}. It is {rhythm}."
+    )
+    shown = sorted(findings.classes, key=lambda found: not found.closed)[:most]
+    rows = [
+        [
+            f"closed {k + 1}" if found.closed else "transient",
+            str(found.period or "–"),
+            _listing(found.states),
+        ]
+        for k, found in enumerate(shown)
+    ]
+    cut = cut_note(len(rows), len(findings.classes))
+    return Section("Classes", [summary], [["class", "period", "states"], *rows], cut)
+
+
+def _equilibrium(findings: Findings, most: int | None) -> Section:
+    title, laws, variances = "Stationary law", findings.stationary, findings.indicator_variances
+    if laws is None:
+        return Section(title, [f"Not computed. {findings.unavailable['stationary']}"])
+    several, partition = len(laws) > 1, findings.chain.storage.partition
+    masses, recurrent = laws.sum(axis=0), np.flatnonzero(partition.recurrent)
+    sentences = ["π is the long-run share of time in each state."]
+    if several:
+        sentences = [
+            "Each closed class has its own law π; which one a run follows depends on its start."
+        ]
+    if len(recurrent) < len(masses):
+        sentences.append("Transient states have no share, and are not listed.")
+    if variances is None:
+        sentences.append(f"Variances not computed. {findings.unavailable['indicator_variances']}")
+    else:
+        sentences.append("Over n steps, the share observed has a variance of about σ²/n.")
+    shown = recurrent[np.argsort(partition.labels[recurrent], kind="stable")]
+    if most is not None and len(shown) > most:
+        by_mass = findings.chain.arithmetic != "symbolic"
+        shown = (shown[np.argsort(-masses[shown], kind="stable")] if by_mass else shown)[:most]
+    ranks = np.cumsum(partition.closed)[partition.labels]
+    table = [
+        ["state", *["class"] * several, "π", *["σ² of its indicator"] * (variances is not None)]
+    ]
+    for k in shown:
+        row = [str(findings.chain.states[k]), *[f"closed {ranks[k]}"] * several, number(masses[k])]
+        table.append(row if variances is None else [*row, number(variances[k])])
+    cut = cut_note(len(shown), len(recurrent), ", those of least mass")
+    return Section(title + "s" * several, sentences, table, cut)
+
+
+def _reversibility(findings: Findings) -> Section:
+    cycle, chain = findings.cycle, findings.chain
+    if cycle is None:
+        scope = "" if len(findings.classes) == 1 else " within each closed class"
+        return Section("Reversibility", [f"Reversible: detailed balance holds{scope}."])
+
+    def chance(path: list[Any]) -> str:
+        try:
+            return number(chains.path_probability(chain, path))
+        except chains.PrecisionError:
+            return f"about 1e{chains.path_probability(chain, path, log=True) / math.log(10):.0f}"
+
+    names = list(map(str, cycle if len(cycle) <= 12 else [*cycle[:8], "…", *cycle[-2:]]))
+    sentence = (
+        f"Not reversible: the cycle {' → '.join(names)} has probability {chance(cycle)}, "
+        f"and its reverse {chance(cycle[::-1])}."
+    )
+    return Section("Reversibility", [sentence])
+
+
+def _convergence(findings: Findings) -> Section:
+    if findings.spectral_gap is None:
+        gap = f"Spectral gap not computed. {findings.unavailable['spectral_gap']}"
+    elif findings.spectral_gap == 0:
+        gap = "Spectral gap 0."
+    else:
+        gap = (
+            f"Spectral gap {number(findings.spectral_gap)}; "
+            f"relaxation time {number(findings.relaxation_time)} steps."
+        )
+    if findings.mixing_time is None:
+        mixing = f"Mixing time not computed. {findings.unavailable['mixing_time']}"
+    elif findings.mixing_time == math.inf:
+        reason = "the limit depends on the start"
+        if len(findings.closed) == 1:
+            reason = "the law keeps cycling, though averages converge"
+        mixing = f"Mixing time infinite: {reason}."
+    else:
+        mixing = (
+            f"Mixing time {counted(int(findings.mixing_time), 'step')}: from any start, the law "
+            "is then within 1/4 of π in total variation."
+        )
+    return Section("Convergence", [gap, mixing])
+
+
+def sections(findings: Findings, everything: bool = False) -> list[Section]:
+    most = None if everything else SHOWN_ROWS
+    notes = [Section("Notes on the file", findings.notes)] if findings.notes else []
+    return [
+        *notes,
+        _structure(findings, most),
+        _equilibrium(findings, most),
+        _reversibility(findings),
+        _convergence(findings),
+    ]
+
+
+def headline(findings: Findings) -> str:
+    return f"{counted(len(findings.chain), 'state')}, {findings.chain.arithmetic} arithmetic"

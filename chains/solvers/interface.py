@@ -1,0 +1,341 @@
+"""What an analysis may ask of an arithmetic, a stored matrix and a solver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from chains import memory
+from chains.hints import Array, Indices, Mask, Number, Numbers
+from chains.solvers import graphs
+
+T = TypeVar("T")
+Vectors = list[Numbers]
+Table = list[list[Numbers]]
+
+
+class Entries(NamedTuple):
+    """The nonzero entries of a matrix, row by row."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    def where(self, keep: Mask) -> Entries:
+        return Entries(self.rows[keep], self.columns[keep], self.values[keep])
+
+    def moves(self) -> Entries:
+        """Those off the diagonal."""
+        return self.where(self.rows != self.columns)
+
+
+class Solver(ABC):
+    """Solves with `A = I − Q`, where `Q` is the chain on a set that it leaves with certainty."""
+
+    @abstractmethod
+    def right(self, b: Numbers) -> Numbers:
+        """`A⁻¹ b`, for a vector or for the columns of a matrix."""
+
+    @abstractmethod
+    def left(self, b: Numbers) -> Numbers:
+        """`b A⁻¹`, for a vector."""
+
+    def right_error(self, b: Numbers, size: Numbers) -> Numbers:
+        """How far off `right(b)` may be, if `b` was rounded while it had the given size."""
+        return size * 0
+
+    def forms(self, us: Vectors, vs: Vectors) -> Table:
+        """`u A⁻¹ v` for every `u` and `v`."""
+        solved = [self.right(v) for v in vs]
+        return [[(u * x).sum() for x in solved] for u in us]
+
+    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
+        """How far off `forms(us, vs)` may be, with sizes as in `right_error`."""
+        return [[0 for _ in vs] for _ in us]
+
+
+class Arithmetic(ABC):
+    """A kind of number.
+
+    Analyses `lift` their inputs to a working form that neither underflows nor overflows, compute
+    with the ordinary operators, and `finish` the result.
+    """
+
+    name: str
+    # Of two arithmetics, the one of higher rank holds a result that mixes them.
+    rank: int
+    # The relative error of one operation.
+    rounding: float = 0
+
+    @abstractmethod
+    def array(self, values: Any) -> Array:
+        """Numbers of this arithmetic, or exact ones, as an array of this arithmetic."""
+
+    @abstractmethod
+    def store(self, size: int, rows: Indices, columns: Indices, values: Numbers) -> Storage:
+        """The matrix with these positive entries. Repeated places add up."""
+
+    @abstractmethod
+    def factor(self, moves: Array, exits: Array) -> Solver:
+        """A solver for a dense `Q`, whose diagonal is not read, and each row's exit mass."""
+
+    @abstractmethod
+    def log(self, values: Numbers) -> Array:
+        """Natural logarithms, in the arithmetic that can hold them."""
+
+    @abstractmethod
+    def floats(self, values: Numbers) -> Array:
+        """The nearest floats."""
+
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.full(shape, self.array([0])[0])
+
+    def ones(self, shape: int | tuple[int, ...]) -> Array:
+        return np.full(shape, self.array([1])[0])
+
+    def identity(self, size: int) -> Array:
+        matrix = self.zeros((size, size))
+        np.fill_diagonal(matrix, self.ones(size))
+        return matrix
+
+    def lift(self, values: Numbers) -> Numbers:
+        return values
+
+    def plain(self, values: Numbers) -> Array:
+        """An ordinary array, for further work."""
+        return np.asarray(values, dtype=object)
+
+    def finish(self, values: Numbers) -> Array:
+        """An ordinary array, as the user should see it."""
+        return self.plain(values)
+
+    def scalar(self, value: Numbers) -> Number:
+        return self.finish(value).item()
+
+    def with_infinity(self, values: Array, infinite: Mask) -> Array:
+        """A finished array, infinite where marked."""
+        values[infinite] = np.inf
+        return values
+
+    def nonzero(self, values: Numbers) -> Mask:
+        return np.asarray(values != 0, dtype=bool)
+
+    def negative(self, values: Array) -> Mask:
+        """Where a value is certainly below zero."""
+        return np.asarray(values < 0, dtype=bool)
+
+    def close(self, a: Numbers, b: Numbers, tolerance: float) -> Mask:
+        """Equality; floats are allowed the relative tolerance."""
+        return ~self.nonzero(a - b)
+
+    def accurate(self, estimate: Callable[[], tuple[Numbers, Numbers]], tolerance: float) -> Mask:
+        """Where the error is within `tolerance` of the size. Only floats ask for the two."""
+        return np.ones((), dtype=bool)
+
+    def clip(self, values: Array, low: float, high: float = np.inf) -> Array:
+        """Finished values brought back within bounds that only rounding can have crossed."""
+        return values
+
+    def stack(self, table: Table) -> Numbers:
+        """A table of working numbers as one working matrix."""
+        matrix = self.lift(self.zeros((len(table), len(table[0]))))
+        for place in np.ndindex(*matrix.shape):
+            matrix[place] = table[place[0]][place[1]]
+        return matrix
+
+    def heaviest(self, values: Numbers) -> int:
+        """The index of the largest value, where rounding makes that matter."""
+        return len(values) - 1
+
+    def largest(self, values: Numbers) -> Number:
+        return max(values)
+
+    def sum_by(self, values: Numbers, groups: Indices, count: int) -> Numbers:
+        """The sum of the values in each of `count` groups."""
+        totals = self.zeros((count, *values.shape[1:]))
+        np.add.at(totals, groups, values)
+        return totals
+
+    def multiply(self, a: Array, b: Array) -> Array:
+        """The product of two dense matrices."""
+        return self.plain(a @ b)
+
+
+class Storage(ABC):
+    """An immutable transition matrix."""
+
+    size: int
+    arithmetic: Arithmetic
+    # How far apart two probabilities may be, relatively, and count as equal.
+    tolerance: float = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memory"}
+
+    @cached_property
+    def _memory(self) -> dict[Hashable, Any]:
+        return {}
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, once for each key."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        result: T = self._memory[key]
+        return result
+
+    @property
+    @abstractmethod
+    def matrix(self) -> Any:
+        """The read-only matrix that users see."""
+
+    @property
+    @abstractmethod
+    def entries(self) -> Entries: ...
+
+    @abstractmethod
+    def apply(self, vectors: Array) -> Array:
+        """`P v`, for a vector or for the columns of a matrix."""
+
+    @abstractmethod
+    def push(self, laws: Array) -> Array:
+        """`μ P`, for a vector or for the rows of a matrix."""
+
+    @abstractmethod
+    def product(self, other: Storage) -> Storage: ...
+
+    @abstractmethod
+    def factor(self, inside: Indices) -> Solver:
+        """A solver for the chain on the sorted states `inside`."""
+
+    @abstractmethod
+    def restricted(self, members: Indices) -> Storage:
+        """The chain on a closed set of states."""
+
+    @abstractmethod
+    def left_eigenvector(self) -> Numbers:
+        """The law of an irreducible chain, by a route that shares nothing with `factor`."""
+
+    @abstractmethod
+    def with_entries(self, rows: Indices, columns: Indices, values: Numbers) -> Any:
+        """Any matrix of this size, in the form that `matrix` has."""
+
+    def require_dense(self, copies: float, what: str, instead: str) -> None:
+        """Refuse work that holds `copies` dense matrices of this size, if they do not fit."""
+        memory.require(8 * copies * self.size**2, f"{what} of {self.size:,} states", instead)
+
+    def block(self, rows: Indices, columns: Indices) -> Array:
+        """A dense copy of the given rows and columns."""
+        all_rows, all_columns, values = self.entries
+        row, column = self.places(rows)[all_rows], self.places(columns)[all_columns]
+        keep = (row >= 0) & (column >= 0)
+        block = self.arithmetic.zeros((len(rows), len(columns)))
+        block[row[keep], column[keep]] = values[keep]
+        return block
+
+    def dense(self) -> Array:
+        self.require_dense(1, "A dense matrix", "Work with the chain's sparse entries.")
+        return self.block(np.arange(self.size), np.arange(self.size))
+
+    def places(self, members: Indices) -> Indices:
+        """For every state, its position in `members`, or −1."""
+        places = np.full(self.size, -1)
+        places[members] = np.arange(len(members))
+        return places
+
+    def at(self, rows: Indices, columns: Indices) -> Array:
+        """The entries at the given places, zeros included."""
+        entries = self.entries
+        keys = entries.rows.astype(np.int64) * self.size + entries.columns
+        wanted = rows.astype(np.int64) * self.size + columns
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, entries.values[found], self.arithmetic.zeros(1))
+
+    def mass_into(self, goal: Mask) -> Array:
+        """For every state, the probability that the next one is in `goal`."""
+        rows, _, values = self.entries.where(goal[self.entries.columns])
+        return self.arithmetic.plain(self.arithmetic.sum_by(values, rows, self.size))
+
+    def row(self, state: int) -> Array:
+        return self.block(np.array([state]), np.arange(self.size))[0]
+
+    def inflow(self, law: Numbers) -> tuple[Numbers, Numbers]:
+        """The mass that enters and that leaves each state in one step, self-loops apart."""
+        rows, columns, values = self.entries.moves()
+        flows, sum_by = law[rows] * values, self.arithmetic.sum_by
+        return sum_by(flows, columns, self.size), sum_by(flows, rows, self.size)
+
+    def stochastic_entries(self) -> Entries:
+        """The entries with each self-loop set to just what the moves leave."""
+        return self.entries
+
+    @cached_property
+    def graph(self) -> sparse.csr_array:
+        """A one for each edge, self-loops included."""
+        rows, columns, _ = self.entries
+        return graphs.from_sorted(self.size, rows, columns)
+
+    @cached_property
+    def partition(self) -> graphs.Partition:
+        return graphs.partition(self.graph)
+
+    @cached_property
+    def periods(self) -> Indices:
+        """The period of each class."""
+        return graphs.periods(self.graph, self.partition)
+
+    def reaching(self, goal: Mask, through: Mask) -> Mask:
+        """The goal, and the states from which a path inside `through` enters it."""
+        return graphs.distances(self.graph, goal, through) >= 0
+
+    def heavy_state(self) -> int:
+        """A guess at a state of high stationary mass."""
+        return self.size - 1
+
+    def solver(self, inside: Indices) -> Solver:
+        """`factor(inside)`, keeping the latest one for the next question about the same set."""
+        known = self._memory.get("solver")
+        if known is None or not np.array_equal(known[0], inside):
+            known = self._memory["solver"] = None  # Free the old factors first.
+            known = self._memory["solver"] = inside, self.factor(inside)
+        solver: Solver = known[1]
+        return solver
+
+    def power(self, steps: int) -> Storage:
+        if steps == 0:
+            diagonal = np.arange(self.size)
+            return self.arithmetic.store(
+                self.size, diagonal, diagonal, self.arithmetic.ones(self.size)
+            )
+        result: Storage = self
+        for bit in bin(steps)[3:]:
+            result = result.product(result)
+            result = result.product(self) if bit == "1" else result
+        return result
+
+    def squaring_pays(self, steps: int) -> bool:
+        """Whether `steps` steps are cheaper by repeated squaring than one at a time."""
+        fits = 64 * self.size**2 < memory.budget()
+        step = len(self.entries.values) + 10_000
+        return fits and steps * step > steps.bit_length() * (self.size**3 // 10 + 200_000)
+
+    def require_steps(self, steps: int) -> None:
+        """Refuse a number of steps whose result has too many digits to hold."""
+        return
+
+    def advance(self, law: Array, steps: int) -> Array:
+        """`μ Pˢᵗᵉᵖˢ`."""
+        self.require_steps(steps)
+        if self.squaring_pays(steps):
+            return self.power(steps).push(law)
+        for _ in range(steps):
+            law = self.push(law)
+        return law
+
+    def exactly(self) -> Storage | None:
+        """The same numbers in rational arithmetic, if they are floats and few enough."""
+        return None

@@ -1,0 +1,1 @@
+"""Eigenvalues, one communicating class at a time, in each arithmetic."""

@@ -1,0 +1,164 @@
+"""The spectrum of a whole chain, from those of its classes.
+
+The matrix is block triangular, so taking the classes apart loses nothing, and spares the
+eigensolver the defective eigenvalues that equal classes in a row would make.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+
+from chains import memory
+from chains.errors import PrecisionError
+from chains.hints import Array, Indices, Number
+from chains.solvers import arithmetics
+from chains.solvers.anchoring import anchored, closed_parts
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Storage
+from chains.solvers.rational import EXACT
+from chains.solvers.retry import exact_twin
+from chains.solvers.spectra import rational
+from chains.solvers.spectra.floats import Block
+
+# Larger classes of an exact chain go through floats.
+EXACT_STATES = 40
+
+# A closed class as its own chain, or a transient one as its members in the whole chain.
+Class = tuple[Storage, Indices | None]
+
+
+def _classes(storage: Storage) -> Iterator[Class]:
+    """The classes of more than one state."""
+    for _, part in closed_parts(storage):
+        if part.size > 1:
+            yield part, None
+    for members, closed in zip(storage.partition.members, storage.partition.closed, strict=True):
+        if not closed and len(members) > 1:
+            yield storage, members
+
+
+def _passing(storage: Storage) -> Array:
+    """The chance of leaving each transient state that is a class of its own."""
+    labels = storage.partition.labels
+    alone = (np.bincount(labels)[labels] == 1) & ~storage.partition.recurrent
+    if not alone.any():
+        return storage.arithmetic.zeros(0)
+    rows, _, values = storage.entries.moves()
+    return np.asarray(storage.arithmetic.sum_by(values, rows, storage.size)[alone])
+
+
+def _dense(storage: Storage, members: Indices | None) -> Array:
+    return storage.dense() if members is None else storage.block(members, members)
+
+
+def _is_small_and_exact(storage: Storage, members: Indices | None) -> bool:
+    size = storage.size if members is None else len(members)
+    return storage.arithmetic is EXACT and size <= EXACT_STATES
+
+
+def _float_block(storage: Storage, members: Indices | None) -> Block:
+    size = storage.size if members is None else len(members)
+    memory.require(
+        96 * size**2, f"The spectrum of a class of {size:,} states", "Lump the chain first."
+    )
+    key = ("block", None if members is None else int(members[0]))
+    floats = arithmetics.convert(storage, FLOAT)
+    return floats.remember(key, lambda: Block(floats, members))
+
+
+def _exact_block(storage: Storage, members: Indices | None, what: str) -> Array:
+    twin = exact_twin(arithmetics.convert(storage, FLOAT), what)
+    return _dense(storage if storage.arithmetic is EXACT else twin, members)
+
+
+def _symbolic_roots(storage: Storage) -> list[Number]:
+    from chains.solvers.spectra import symbolic
+
+    roots = list(storage.arithmetic.finish(1 - _passing(storage)))
+    for part, members in _classes(storage):
+        roots += symbolic.eigenvalues(_dense(part, members), members is None)
+    return roots
+
+
+def _falling(values: Array) -> Indices:
+    """By modulus, then real part, then imaginary part; rounding does not break a tie."""
+    return np.lexsort((-values.imag, -values.real.round(12), -np.abs(values).round(12)))
+
+
+def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
+    """The `count` eigenvalues of largest modulus."""
+    ones = list(storage.arithmetic.ones(int(storage.partition.closed.sum())))
+    if storage.arithmetic not in (FLOAT, EXACT):
+        roots = _symbolic_roots(storage)
+        numeric = np.array([root for root in roots if root.is_number], dtype=object)
+        ordered = [
+            *numeric[_falling(numeric.astype(complex))],
+            *(r for r in roots if r.free_symbols),
+        ]
+        return np.array([*ones, *ordered], dtype=object)[:count]
+    found = [*ones, *storage.arithmetic.clip(1 - _passing(storage), 0)]
+    errors = [0.0] * len(found)
+    for part, members in _classes(storage):
+        if _is_small_and_exact(part, members):
+            values = rational.eigenvalues(_dense(part, members), members is None)
+            off = [0.0] * len(values)
+        else:
+            values, off = map(list, _float_block(part, members).eigenvalues(count, tolerance))
+            if max(off) > tolerance and part.remember("exact twin", part.exactly) is not None:
+                block = _exact_block(part, members, "The spectrum")
+                values, off = rational.eigenvalues(block, members is None), [0.0] * len(values)
+        found += values
+        errors += off
+    floats = np.array([complex(value) for value in found])
+    chosen = _falling(floats)[:count]
+    doubtful = np.array(errors)[chosen] > tolerance
+    if doubtful.any():
+        raise PrecisionError(
+            f"Only the first {doubtful.argmax()} eigenvalues are right to {tolerance:g}; rounding "
+            f"moves others by up to {max(errors):.1g}, as it does near a repeated eigenvalue. "
+            "Ask for fewer with k=, or pass a larger tolerance=."
+        )
+    if storage.arithmetic is EXACT and all(isinstance(found[k], Fraction) for k in chosen):
+        return np.array(found, dtype=object)[chosen]
+    return floats[chosen] if floats[chosen].imag.any() else floats[chosen].real
+
+
+def gap(storage: Storage, absolute: bool) -> Number:
+    """The spectral gap of a chain for which the graph has not shown it to be zero."""
+    if storage.arithmetic not in (FLOAT, EXACT):
+        from chains.solvers.spectra import symbolic
+
+        return symbolic.gap(_symbolic_roots(storage), absolute)
+    gaps = _passing(storage).tolist()
+    for part, members in _classes(storage):
+        if _is_small_and_exact(part, members):
+            found = rational.gap(_dense(part, members), members is None, absolute)
+        else:
+            found = _float_block(part, members).gap(absolute)
+        if found is None:
+            block = _exact_block(part, members, "The spectral gap")
+            found = rational.gap(block, members is None, absolute)
+        gaps.append(found)
+    least = min(gaps, default=Fraction(1))
+    if isinstance(least, Fraction) and storage.arithmetic is EXACT:
+        return least
+    if float(least) < 1e-307:
+        raise PrecisionError("The spectral gap is positive, but too small for a float to hold.")
+    return float(least)
+
+
+def maximal_correlation(storage: Storage, lag: int) -> Number:
+    """The second singular value of the scaled `lag`-step matrix of an irreducible chain."""
+    if storage.arithmetic not in (FLOAT, EXACT):
+        from chains.solvers.spectra import symbolic
+
+        law, forward = anchored(storage).law, storage.power(lag).dense()
+        there_and_back = storage.arithmetic.multiply(forward, forward.T * law / law[:, None])
+        return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
+    if storage.size == 1:
+        return 0.0
+    block = _float_block(storage, None)
+    power = np.linalg.matrix_power(block.scaled - block.projection, lag)
+    return min(float(scipy.linalg.svdvals(power)[0]), 1.0)

@@ -1,0 +1,197 @@
+"""Eigenvalues of a float block, each with an estimate of its error.
+
+A block is first scaled by the square root of its stationary law, which makes a reversible one
+symmetric. The error of a general eigensolver is estimated by solving again with rounding-sized
+noise added, which also works for defective eigenvalues. A gap too small for that is read from the
+largest eigenvalues of the inverse, whose entries the solver gives to full accuracy.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from chains.hints import Array, Indices
+from chains.solvers.anchoring import heavily_anchored
+from chains.solvers.floats import FLOAT, TINY
+from chains.solvers.guarded import EPSILON, noise
+from chains.solvers.interface import Storage
+from chains.solvers.retry import TOLERANCE
+from chains.solvers.wide import Wide
+
+Spectra = tuple[Array, Array]
+
+
+def _twice(matrix: Array) -> Spectra:
+    """The eigenvalues, and those of a copy disturbed by about as much as rounding does."""
+    if np.allclose(matrix, matrix.T, rtol=0, atol=1e-14 * np.abs(matrix).max()):
+        values = scipy.linalg.eigvalsh((matrix + matrix.T) / 2)
+        return values, values
+    size = 4 * EPSILON * np.linalg.norm(matrix) / len(matrix)
+    shaken = matrix + size * np.random.default_rng(0).standard_normal(matrix.shape)
+    return scipy.linalg.eigvals(matrix), scipy.linalg.eigvals(shaken)
+
+
+def _balanced(matrix: Array) -> Array:
+    """The diagonal similarity of least entry sum, by Newton's method.
+
+    On a drifting queue with unequal jumps, this removes the drift that scaling by the law leaves.
+    """
+    moves = matrix - np.diag(matrix.diagonal())
+    for _ in range(40):
+        slope, weights = moves.sum(axis=1) - moves.sum(axis=0), moves + moves.T
+        curvature = np.diag(weights.sum(axis=1) + 1e-10 * weights.max()) - weights
+        step = -np.linalg.solve(curvature, slope)
+        change = np.where(moves > 0, step[:, None] - step, 0)
+        longest = np.abs(change).max()
+        moves = moves * np.exp(change / max(longest, 1))
+        if longest < 1e-6:
+            break
+    return np.asarray(moves + np.diag(matrix.diagonal()))
+
+
+def _gaps(values: Array, absolute: bool) -> Array:
+    return np.asarray(1 - (np.abs(values) if absolute else values.real))
+
+
+class Block:
+    """One class of a float chain; `members` says which, unless the chain is irreducible."""
+
+    def __init__(self, storage: Storage, members: Indices | None = None) -> None:
+        self._storage, self._members, self.closed = storage, members, members is None
+        self.size = storage.size if members is None else len(members)
+        self._noise = noise(self.size)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        storage = self._storage
+        rows, columns, values = storage.remember("stochastic", storage.stochastic_entries)
+        if self._members is not None:
+            places = storage.places(self._members)
+            inner = (places[rows] >= 0) & (places[columns] >= 0)
+            rows, columns, values = places[rows[inner]], places[columns[inner]], values[inner]
+        matrix = np.zeros((self.size, self.size))
+        matrix[rows, columns] = values
+        return matrix
+
+    @cached_property
+    def _root_law(self) -> Wide:
+        """√π. The solver ignores diagonals, so a transient class acts as if it never left."""
+        part = self._storage if self._members is None else self._storage.restricted(self._members)
+        return Wide.of(heavily_anchored(part).law).sqrt()
+
+    @cached_property
+    def scaled(self) -> Array:
+        rows, columns = np.nonzero(self._matrix)
+        scaled = np.zeros_like(self._matrix)
+        ratios = self._root_law[rows] / self._root_law[columns]
+        scaled[rows, columns] = (ratios * self._matrix[rows, columns]).narrow()
+        return scaled
+
+    @property
+    def projection(self) -> Array:
+        """What `scaled` tends to, on average."""
+        root = self._root_law.narrow()
+        return np.outer(root, root)
+
+    def _without_one(self, spectra: Spectra) -> Spectra:
+        if not self.closed:
+            return spectra
+        first, second = (np.delete(values, np.abs(values - 1).argmin()) for values in spectra)
+        return first, second
+
+    @cached_property
+    def _plain_spectra(self) -> Spectra:
+        return self._without_one(_twice(self.scaled))
+
+    @cached_property
+    def _balanced_spectra(self) -> Spectra:
+        return self._without_one(_twice(_balanced(self.scaled)))
+
+    def _attempts(self) -> Iterator[Spectra]:
+        yield self._plain_spectra
+        if np.iscomplexobj(self._plain_spectra[0]):  # Not symmetric.
+            yield self._balanced_spectra
+
+    def eigenvalues(self, count: int, tolerance: float) -> tuple[Array, Array]:
+        """The values, without a closed class's one, and an error for each."""
+        for values, others in self._attempts():
+            errors = self._noise + 4 * np.array([np.abs(others - z).min() for z in values])
+            if (errors[np.argsort(-np.abs(values))[:count]] <= tolerance).all():
+                break
+        return values, errors
+
+    def gap(self, absolute: bool) -> float | None:
+        """One minus the largest modulus or real part, if it can be had to `TOLERANCE`."""
+        absolute = absolute and self.closed  # A transient class has a positive dominant root.
+        for spectra in self._attempts():
+            gap, other = (float(_gaps(values, absolute).min()) for values in spectra)
+            if 4 * abs(gap - other) + self._noise <= TOLERANCE * gap:
+                return gap
+            if gap < 1e-4:
+                return self._small_gap(absolute)
+        return self._small_gap(absolute)
+
+    def _inverse(self) -> tuple[Array, int]:
+        """The scaled (group) inverse of `I − Q`, and the power of two taken out of it."""
+        inverse = Wide.of(np.zeros((self.size, self.size)))
+        if self._members is None:
+            anchored = heavily_anchored(self._storage)
+            part = np.ix_(anchored.rest, anchored.rest)
+            inverse[part] = anchored.solver.right(np.eye(self.size - 1))
+        else:
+            inverse = self._storage.solver(self._members).right(np.eye(self.size))
+        matrix, exponent = (inverse * self._root_law[:, None] / self._root_law[None, :]).scaled()
+        if self.closed:
+            root = self._root_law.narrow()
+            matrix = matrix - np.outer(root, root @ matrix)
+            matrix = matrix - np.outer(matrix @ root, root)
+        return matrix, int(exponent.item())
+
+    def _slow_gap(self, absolute: bool) -> tuple[float, float] | None:
+        """The gap among the eigenvalues near one, and how far from one those reach."""
+        matrix, exponent = self._inverse()
+        gaps = []
+        for inverses in _twice(matrix):
+            # Re δ ≥ |δ| sin(π/n) for every δ = 1 − λ, so the farther ones cannot be the gap.
+            largest = np.abs(inverses).max()
+            near = 1 / inverses[np.abs(inverses) * self.size >= largest]
+            deltas = near * np.ldexp(1.0, -exponent)
+            moduli = (2 * deltas.real - np.abs(deltas) ** 2) / (1 + np.abs(1 - deltas))
+            found = moduli if absolute else deltas.real
+            floor = found - self._noise * largest * np.abs(near * deltas)
+            gaps.append((float(found.min()), float(floor.min())))
+        (gap, least), (other, _) = gaps
+        if 4 * abs(gap - other) + (gap - least) > TOLERANCE * gap and np.abs(deltas).max() > TINY:
+            return None
+        return gap, float(np.ldexp(self.size / largest, -exponent))
+
+    def _small_gap(self, absolute: bool) -> float | None:
+        slow = self._slow_gap(absolute)
+        if not absolute:
+            return None if slow is None else slow[0]
+        if slow is not None:
+            gap, reach = slow
+            far = [values[np.abs(1 - values) > max(reach, 1e-7)] for values in self._plain_spectra]
+            rival, other = (float(_gaps(values, True).min(initial=1)) for values in far)
+            if rival - 4 * abs(rival - other) - self._noise >= gap * (1 - TOLERANCE) or gap < TINY:
+                return gap
+        return self._almost_periodic_gap()
+
+    def _almost_periodic_gap(self) -> float | None:
+        """A power of the chain brings the eigenvalues near other roots of unity next to one."""
+        values = self._plain_spectra[0]
+        rough, other = (float(_gaps(found, True).min()) for found in self._plain_spectra)
+        turns = np.angle(values[_gaps(values, True) < 2 * max(rough, 1e-12)]) / (2 * np.pi)
+        period = math.lcm(*(Fraction(t).limit_denominator(self.size).denominator for t in turns))
+        if not 1 < period <= self.size or rough > 1e-3:
+            return None
+        power = FLOAT.store(self.size, *self._storage.stochastic_entries()).power(period)
+        found = Block(power)._slow_gap(True)
+        if found is None or found[0] >= 1:
+            return None
+        gap = -math.expm1(math.log1p(-found[0]) / period)
+        return gap if abs(gap - rough) <= 8 * (abs(rough - other) + self._noise) else None

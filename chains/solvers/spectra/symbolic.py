@@ -1,0 +1,41 @@
+"""Eigenvalues of a symbolic block, in closed form."""
+
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+from chains.errors import PrecisionError
+from chains.hints import Array, Number
+from chains.solvers.symbolic import SYMBOLIC, to_field
+
+
+def eigenvalues(block: Array, closed: bool) -> list[Number]:
+    """The roots of the characteristic polynomial, without a closed class's root at one."""
+    field, elements = to_field(block)
+    matrix = DomainMatrix(elements.tolist(), block.shape, field.to_domain())
+    x, roots = sympy.Dummy("x"), []
+    for coefficients, power in matrix.charpoly_factor_list():
+        factor = sympy.Poly([value.as_expr() for value in coefficients], x)
+        found = sympy.roots(factor, multiple=True)
+        if len(found) < factor.degree():
+            raise PrecisionError(
+                f"The eigenvalues are roots of a polynomial of degree {factor.degree()}, for "
+                "which no closed form was found. Give the symbols values with subs()."
+            )
+        roots += [sympy.factor(root) for root in found] * power
+    if closed:
+        del roots[int(SYMBOLIC.nonzero(SYMBOLIC.array(roots) - 1).argmin())]
+    return roots
+
+
+def gap(roots: list[Number], absolute: bool) -> Number:
+    """One minus the largest modulus or real part. Symbols are taken to be real."""
+    if not roots:
+        return sympy.Integer(1)
+    real = {s: sympy.Dummy(real=True) for root in roots for s in root.free_symbols if not s.is_real}
+    back = {dummy: symbol for symbol, dummy in real.items()}
+    size = sympy.Abs if absolute else sympy.re
+    return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
+
+
+def root(value: Number) -> Number:
+    return sympy.sqrt(value)

@@ -1,0 +1,243 @@
+"""State spaces: sequences of hashable states that also know each state's position."""
+
+from __future__ import annotations
+
+import difflib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from chains import memory
+from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
+from chains.hints import Array, State
+
+
+def freeze(value: Any) -> Any:
+    """A hashable twin: arrays and lists become tuples, sets frozensets, NumPy scalars Python's."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if type(value) in (list, tuple):
+        return tuple(map(freeze, value))
+    return frozenset(map(freeze, value)) if isinstance(value, set | frozenset) else value
+
+
+def brief(value: Any, limit: int = 60) -> str:
+    """A `repr` that fits in a message."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def some(values: Sequence[Any], count: int = 6) -> str:
+    """The first few of a sequence, for a message."""
+    first = [brief(value) for value in itertools.islice(values, count + 1)]
+    return ", ".join(first[:count]) + (", …" if len(first) > count else "")
+
+
+def _unknown(state: Any, space: Space) -> UnknownStateError:
+    alike = {str(known): known for known in itertools.islice(space, 1000)}
+    close = difflib.get_close_matches(str(state)[:200], alike, n=1, cutoff=0.8)
+    hint = f" Did you mean {brief(alike[close[0]])}?" if close else ""
+    return UnknownStateError(f"{brief(state)} is not a state; the states are {some(space)}.{hint}")
+
+
+class Listed(tuple[Any, ...]):
+    """A tuple of distinct states."""
+
+    @classmethod
+    def checked(cls, states: Iterable[Any]) -> Listed:
+        if isinstance(states, np.ndarray):
+            states = freeze(states)
+        listed = cls(state.item() if isinstance(state, np.generic) else state for state in states)
+        try:
+            positions = listed._positions
+        except TypeError as error:
+            raise InvalidArgumentError(
+                f"States must be hashable ({error}). Use tuples for lists, frozensets for sets."
+            ) from None
+        if len(positions) < len(listed):
+            first, state = next((i, x) for i, x in enumerate(listed) if positions[x] != i)
+            raise InvalidArgumentError(
+                f"Duplicate state {brief(state)}, at positions {first} and {positions[state]}. "
+                "Give each state its own name."
+            )
+        return listed
+
+    @cached_property
+    def _positions(self) -> dict[State, int]:
+        return {state: position for position, state in enumerate(self)}
+
+    @property
+    def size(self) -> int:
+        return len(self)
+
+    def find(self, state: Any) -> int | None:
+        """The position of `state`, if it is one."""
+        try:
+            return self._positions.get(state)
+        except TypeError:
+            return None
+
+    def index(self, state: Any) -> int:  # type: ignore[override]
+        position = self.find(state)
+        if position is None:
+            raise _unknown(state, self)
+        return position
+
+    def __contains__(self, state: object) -> bool:
+        return self.find(state) is not None
+
+
+class Product(Sequence[tuple[Any, ...]]):
+    """All tuples with one value from each domain, in `itertools.product` order, never listed.
+
+    `size` may be astronomically large; `len` works only while it fits a machine integer.
+
+    >>> space = Product([(0, 1), "abc"])
+    >>> space.size, space[4], space.index((1, "a"))
+    (6, (1, 'b'), 3)
+    >>> space.coordinate(0)
+    array([0, 0, 0, 1, 1, 1])
+    """
+
+    def __init__(self, domains: Iterable[Iterable[State]]) -> None:
+        shared: dict[int, tuple[object, Listed]] = {}
+        listed = []
+        for site, domain in enumerate(domains):
+            if id(domain) not in shared:
+                if not isinstance(domain, Iterable):
+                    raise InvalidArgumentError(
+                        f"Domain {site} is {brief(domain)}; give its values, such as range(3)."
+                    )
+                shared[id(domain)] = domain, Listed.checked(domain)
+            listed.append(shared[id(domain)][1])
+            if not listed[-1]:
+                raise InvalidArgumentError(f"Domain {site} is empty; give it at least one value.")
+        self.domains: tuple[Listed, ...] = tuple(listed)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The size of each domain."""
+        return tuple(map(len, self.domains))
+
+    @cached_property
+    def size(self) -> int:
+        """The number of states."""
+        sizes, counts = np.unique(self.shape, return_counts=True)
+        return math.prod(int(size) ** int(count) for size, count in zip(sizes, counts, strict=True))
+
+    def __len__(self) -> int:
+        if self.size >= 2**63:
+            raise TooLargeError(f"This space has {count(self.size)} states; use its `size`.")
+        return self.size
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return itertools.product(*self.domains)
+
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return tuple(self[k] for k in range(self.size)[position])
+        rest, state = range(self.size)[position], []
+        for domain in reversed(self.domains):
+            rest, digit = divmod(rest, len(domain))
+            state.append(domain[digit])
+        return tuple(reversed(state))
+
+    def digits(self, state: Any) -> list[int] | None:
+        """The position of each coordinate in its domain, if `state` is one of these."""
+        if not isinstance(state, tuple) or len(state) != len(self.domains):
+            return None
+        found: list[Any] = list(map(Listed.find, self.domains, state))
+        return None if None in found else found
+
+    def find(self, state: Any) -> int | None:
+        """The position of `state`, if it is one."""
+        digits = self.digits(state)
+        if digits is None:
+            return None
+        position = 0
+        for size, digit in zip(self.shape, digits, strict=True):
+            position = position * size + digit
+        return position
+
+    def index(self, state: Any) -> int:  # type: ignore[override]
+        """The position of `state`."""
+        position = self.find(state)
+        if position is None:
+            raise UnknownStateError(f"{brief(state)} is not a state of {self!r}.")
+        return position
+
+    def __contains__(self, state: object) -> bool:
+        return self.digits(state) is not None
+
+    def coordinate(self, site: int) -> Array:
+        """Coordinate `site` of every state, in state order."""
+        if not -len(self.domains) <= site < len(self.domains):
+            raise InvalidArgumentError(f"There is no site {site} among {len(self.domains)}.")
+        site %= len(self.domains)
+        require_listing(self, 8, "Listing a coordinate")
+        values = as_array(self.domains[site], flat=True)
+        return np.tile(
+            values.repeat(math.prod(self.shape[site + 1 :])), math.prod(self.shape[:site])
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Product):
+            return self.domains == other.domains
+        return isinstance(other, tuple) and len(other) == self.size and tuple(self) == other
+
+    def __hash__(self) -> int:
+        return hash(self.domains)
+
+    def __repr__(self) -> str:
+        if len(self.domains) > 1 and len(set(self.domains)) == 1:
+            return f"Product([{brief(self.domains[0])}] * {len(self.domains)})"
+        return f"Product([{some(self.domains)}])"
+
+
+Space: TypeAlias = Listed | Product
+
+
+def count(size: int) -> str:
+    """A number of states, for a message."""
+    return f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
+
+
+def require_listing(space: Space, bytes_each: int, what: str) -> None:
+    """Refuse work that holds something for every state, if that does not fit."""
+    memory.require(
+        bytes_each * min(space.size, 2**70),
+        f"{what} of {count(space.size)} states",
+        "Analyse a smaller instance exactly, and simulate this one.",
+    )
+
+
+def as_space(states: Any) -> Space:
+    if isinstance(states, Listed | Product):
+        return states
+    if not isinstance(states, Iterable):
+        raise InvalidArgumentError(f"states is {brief(states)}; give a sequence of state names.")
+    if isinstance(states, set | frozenset):
+        raise InvalidArgumentError("states is a set, which has no order. Give a list.")
+    return Listed.checked(states)
+
+
+def as_array(states: Sequence[Any], flat: bool = False) -> Array:
+    """States as an array that changes none of them. Tuples add axes, unless `flat`."""
+    leaves: Any = states
+    shape = [len(states)]
+    while not flat and all(type(x) is tuple for x in leaves) and len(set(map(len, leaves))) == 1:
+        shape.append(len(leaves[0]))
+        leaves = [part for state in leaves for part in state]
+    kinds = set(map(type, leaves))
+    if kinds in ({int}, {float}, {bool}, {str}, {int, float}):
+        array = np.array(leaves)
+        if array.tolist() == list(leaves):
+            return array.reshape(shape)
+    return np.fromiter(leaves, dtype=object, count=len(leaves)).reshape(shape)

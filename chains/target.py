@@ -1,0 +1,232 @@
+"""`Target`: a law known up to a constant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains.chain import Chain
+from chains.coercion import arguments, scalars
+from chains.errors import InvalidArgumentError, UnknownStateError
+from chains.hints import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
+from chains.solvers import arithmetics
+from chains.solvers.interface import Arithmetic
+from chains.solvers.wide import Wide
+from chains.spaces import Listed, Product, Space, as_space, brief, count, require_listing
+
+# A function on more states than this is called only when an answer needs all its values.
+LISTED_AT_ONCE = 2**14
+
+
+def checked_weights(given: Any, states: Sequence[Any], log: bool) -> Array:
+    """Weights or log weights as a vector, refusing those that no law has."""
+    noun = "log weight" if log else "weight"
+
+    def place(k: int) -> str:
+        return f"The {noun} of state {brief(states[k])}"
+
+    if log and not isinstance(given, np.ndarray) and any(map(scalars.is_sympy, given)):
+        absent = np.array([value == -np.inf for value in given])
+        found = scalars.collect(np.where(absent, 0, np.array(given, dtype=object)), place)
+        if found.dtype == object:
+            symbolic = arithmetics.named("symbolic")
+            logs = symbolic.with_infinity(symbolic.array(found), absent)
+            return np.where(absent, -logs, logs)
+    values = scalars.collect(given, place)
+    if log and values.dtype == object and arithmetics.of(values).name == "exact":
+        values = arithmetics.of(values).floats(values)
+    if values.dtype != object:
+        for k in np.flatnonzero(~(values < np.inf))[:1]:
+            value = "NaN" if np.isnan(values[k]) else "infinite"
+            cure = "" if log or value == "NaN" else " If it overflowed, use log=True."
+            raise InvalidArgumentError(f"{place(k)} is {value}.{cure}")
+    if not log:
+        for k in np.flatnonzero(arithmetics.of(values).negative(values))[:1]:
+            raise InvalidArgumentError(
+                f"{place(k)} is negative: {scalars.show(values[k])}. "
+                "If these are log weights, pass log=True."
+            )
+    return values
+
+
+class Target:
+    """A law on finitely many states, given by unnormalised weights.
+
+    Parameters
+    ----------
+    weights
+        A function of state. With no `states`, a dict names them, a vector numbers them, and an
+        array of several axes lives on the `Product` of its indices.
+    states
+        The states, which may be a `Product` too large to list.
+    log
+        The weights are logarithms. They may be of any size; only −∞ means zero.
+
+    Examples
+    --------
+    >>> target = Target({"a": 1, "b": 0, "c": 3})
+    >>> target.support
+    ('a', 'c')
+    >>> print(*target.probabilities, target.expectation({"c": 8}))
+    1/4 0 3/4 6
+    """
+
+    def __init__(self, weights: StateFunction, states: Any = None, *, log: bool = False) -> None:
+        mapping = arguments.as_mapping(weights)
+        self.is_named = states is not None or mapping is not None
+        if states is None:
+            if callable(weights):
+                raise InvalidArgumentError("Weights given by a function need states= as well.")
+            if mapping is not None:
+                states = list(mapping)
+            elif len(shape := np.shape(np.asarray(weights, dtype=object))) > 1 and not (
+                arguments.is_a(weights, "sympy", "MatrixBase")
+            ):
+                states, self.is_named = Product(map(range, shape)), True
+                weights = weights if isinstance(weights, np.ndarray) else np.array(weights, object)
+            elif not shape:
+                raise InvalidArgumentError(f"weights is {brief(weights)}; give a list or a dict.")
+            else:
+                states = range(len(weights))
+        self.states: Space = as_space(states)
+        self.log = bool(log)
+        if not self.states.size:
+            raise InvalidArgumentError("The target is empty; it needs at least one state.")
+        self._function: Callable[[Any], Any] | None = None
+        self._table: Array | None = None
+        if callable(weights) and self.states.size > LISTED_AT_ONCE:
+            self._function = weights
+        else:
+            self._table = self._tabulate(weights)
+
+    def _tabulate(self, weights: StateFunction) -> Array:
+        missing = -np.inf if self.log else 0
+        given = arguments.per_state(weights, self.states, "weights", missing)
+        table = checked_weights(given, self.states, self.log)
+        if (table == -np.inf).all() if self.log else not arithmetics.of(table).nonzero(table).any():
+            cure = "" if self.log else " If they underflowed, give their logarithms with log=True."
+            raise InvalidArgumentError(f"The weights are all zero.{cure}")
+        return table
+
+    @property
+    def table(self) -> Array:
+        """The weights or log weights as given, for every state."""
+        if self._table is None:
+            require_listing(self.states, 150, "The weight of each")
+            self._table = self._tabulate(self._function)
+        return self._table
+
+    def weights_at(self, states: Sequence[State]) -> Array:
+        """The weights or log weights as given, at these states only."""
+        if self._table is None and self._function is not None:
+            return checked_weights([self._function(x) for x in states], states, self.log)
+        return self.table[[self.states.index(state) for state in states]]
+
+    @property
+    def arithmetic(self) -> str:
+        """`"float"`, `"exact"` or `"symbolic"`."""
+        return arithmetics.of(self.table).name
+
+    def weights_in(self, arithmetic: Arithmetic) -> Numbers:
+        """Weights in proportion to the law, in working form. None underflows."""
+        if not self.log:
+            table = self.table
+            return arithmetic.lift(table if arithmetic.rounding else arithmetic.array(table))
+        if self.table.dtype != object:
+            return Wide.exp(self.table - self.table.max())
+        import sympy
+
+        return np.array([sympy.exp(value) for value in self.table], dtype=object)
+
+    def law_in(self, arithmetic: Arithmetic) -> Numbers:
+        """The probabilities in working form."""
+        weights = self.weights_in(arithmetic)
+        return weights / weights.sum()
+
+    @cached_property
+    def support_positions(self) -> Indices:
+        """Where the states of positive weight are."""
+        arithmetic = arithmetics.of(self.table)
+        return np.flatnonzero(arithmetic.nonzero(self.weights_in(arithmetic)))
+
+    @cached_property
+    def support(self) -> Space:
+        """The states of positive weight, in order."""
+        if len(self.support_positions) == self.states.size:
+            return self.states
+        return Listed(self.states[k] for k in self.support_positions.tolist())
+
+    @property
+    def probabilities(self) -> Array:
+        """The normalised weights, in the order of `states`."""
+        arithmetic = arithmetics.of(self.table)
+        return arithmetic.finish(self.law_in(arithmetic))
+
+    @property
+    def log_normalizer(self) -> Number:
+        """The logarithm of the total weight: a float, unless the target is symbolic."""
+        arithmetic = arithmetics.of(self.table)
+        offset = float(self.table.max()) if self.log and arithmetic.rounding else 0
+        return arithmetic.log(self.weights_in(arithmetic).sum()).item() + offset
+
+    def _law_and_values(self, f: StateFunction) -> tuple[Arithmetic, Numbers, Array]:
+        on_support = self.support_positions
+        if callable(f):  # It need not be defined off the support.
+            values = arguments.evaluate(f, self.support)
+        else:
+            values = arguments.evaluate(f, self.states)[on_support]
+        arithmetic = arithmetics.common(arithmetics.of(self.table), arithmetics.of(values))
+        return arithmetic, self.law_in(arithmetic)[on_support], arithmetic.array(values)
+
+    def expectation(self, f: StateFunction) -> Number:
+        """The mean of `f`."""
+        arithmetic, law, values = self._law_and_values(f)
+        return arithmetic.scalar((law * values).sum())
+
+    def variance(self, f: StateFunction) -> Number:
+        """The variance of `f`."""
+        arithmetic, law, values = self._law_and_values(f)
+        shifted = arithmetic.lift(values) - values[arithmetic.heaviest(law)]
+        centred = shifted - (law * shifted).sum()
+        return arithmetic.scalar((law * centred * centred).sum())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__} on {count(self.states.size)} states"
+
+
+def as_target(target: TargetLike) -> Target:
+    """A `Target`, from one or from a dict or vector of weights."""
+    return target if isinstance(target, Target) else Target(target)
+
+
+def weights_on(chain: Chain, given: TargetLike, arithmetic: Arithmetic) -> Numbers:
+    """The target's weights in the chain's state order. Unnamed states go by position."""
+    target = as_target(given)
+    weights, support = target.weights_in(arithmetic), target.support_positions
+    by_name = target.states.size != len(chain) or (target.is_named and chain.is_named)
+    if not by_name and target.is_named:
+        by_name = all(state in chain.states for state in target.states)
+    if not by_name or target.states is chain.states:
+        return weights
+    if not target.is_named and not all(state in target.states for state in chain.states):
+        raise InvalidArgumentError(
+            f"The target has {target.states.size} weights, and the chain has {len(chain)} states."
+        )
+    if not chain.is_named and len(support) == len(chain) and target.support[0] not in chain.states:
+        return weights[support]
+    placed = arithmetic.lift(arithmetic.zeros(len(chain)))
+    try:
+        placed[[chain.index(state) for state in target.support]] = weights[support]
+    except UnknownStateError as error:
+        raise UnknownStateError(f"The target does not fit the chain: {error}") from None
+    return placed
+
+
+def unify_target(chain: Chain, given: TargetLike) -> tuple[Chain, Numbers]:
+    """The chain and the target's weights on it, in one arithmetic."""
+    target = as_target(given)
+    arithmetic = arithmetics.common(chain.storage.arithmetic, arithmetics.of(target.table))
+    return chain.astype(arithmetic.name), weights_on(chain, target, arithmetic)

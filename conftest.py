@@ -1,0 +1,21 @@
+"""Settings shared by the tests and by the examples in docstrings."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import chains
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _names_for_examples(doctest_namespace):
+    doctest_namespace.update(chains=chains, gallery=chains.gallery)

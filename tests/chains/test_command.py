@@ -1,0 +1,62 @@
+"""The `chains` command."""
+
+import json
+
+import numpy as np
+import pytest
+
+import chains
+from chains import gallery
+from tests.support import ROOT
+
+THREE = ROOT / "examples" / "nonreversible.csv"
+
+
+def test_report_for_a_person(command):
+    text = command("report", THREE)
+    for finding in ("Irreducible", "aperiodic", "7/108", "1 → 3 → 2 → 1", "0.42265", "3 steps"):
+        assert finding in text
+
+
+def test_report_for_a_program(command):
+    found = json.loads(command("report", ROOT / "examples" / "reducible.csv", "--json", "--exact"))
+    assert found["stationary"] == [["1/4", "3/4", "0", "0"], ["0", "0", "1/4", "3/4"]]
+    assert (found["irreducible"], found["period"], found["reversible"]) == (False, 1, True)
+    assert found["mixing_time"] == "inf"
+
+
+def test_long_tables_are_cut_and_say_so(command, tmp_path):
+    np.savetxt(tmp_path / "urn.csv", gallery.ehrenfest(49).astype("float").matrix, delimiter=",")
+    assert "30 more rows are cut" in command("report", tmp_path / "urn.csv")
+    assert "are cut" not in command("report", tmp_path / "urn.csv", "--all")
+
+
+@pytest.mark.parametrize("f", ["1,0,0", "1=1", "0,-1,-1"])
+def test_variance(command, f):
+    found = json.loads(command("variance", THREE, "--f", f, "--json"))
+    assert (found["asymptotic_variance"], found["autocorrelation_time"]) == ("1/12", "1/3")
+    assert found["sample_size"] == 3202  # 1.96² / 12 / 0.01²
+
+
+def test_bad_input_is_one_message_and_status_2(command, tmp_path):
+    assert "No such file" in command("report", tmp_path / "absent.csv", status=2)
+    assert "2 values, and there are 3" in command("variance", THREE, "--f", "1,0", status=2)
+    (tmp_path / "bad.csv").write_text("0.5,0.5\n0.2,0.7\n")
+    assert "line 2: row 1 sums to 0.9" in command("report", tmp_path / "bad.csv", status=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "chain"),
+    [
+        ("nonreversible", gallery.nonreversible()),
+        ("four_states", gallery.four_states()),
+        ("reducible", gallery.reducible()),
+        ("two_state", gallery.two_state("1/10", "1/5")),
+        ("symmetric_two_state", gallery.symmetric_two_state("1/4")),
+        ("gamblers_ruin", gallery.gamblers_ruin(4)),
+        ("ehrenfest", gallery.ehrenfest(3)),
+    ],
+)
+def test_the_example_files_hold_the_gallery(name, chain):
+    found = chains.read(ROOT / "examples" / f"{name}.csv", arithmetic="exact")
+    assert (found.matrix == chain.matrix).all()

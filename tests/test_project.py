@@ -1,0 +1,87 @@
+"""The architecture holds, and every example in the docs runs."""
+
+import ast
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from chains.cli import main
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*.md")]
+PRESENTATION = ("chains.plot", "chains.report", "chains.cli", "chains.__main__")
+FORBIDDEN = {"chains": ("samplers", "proofs"), "samplers": ("proofs",), "proofs": ("samplers",)}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_follow_the_arrows():
+    for package, forbidden in FORBIDDEN.items():
+        for path in (ROOT / package).rglob("*.py"):
+            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            presents = module.startswith(PRESENTATION) or module == "chains.__init__"
+            barred = forbidden if presents else forbidden + PRESENTATION
+            assert not [name for name in imports(path) if name.startswith(barred)], module
+
+
+def test_heavy_libraries_load_on_first_use():
+    script = """
+import sys, chains
+heavy = {"networkx", "sympy", "flint", "numba", "matplotlib", "pandas", "tqdm"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
+wells = chains.gallery.birth_death([1e-200, 1e-200, 0.5, 0.5], [0.5, 0.5, 1e-200, 1e-200])
+chains.stationary(wells)
+assert "numba" not in sys.modules, "a small chain waited for the compiler"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_on_a_page_run(page, scratch, capsys):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    runner, parser, names = doctest.DocTestRunner(optionflags=flags), doctest.DocTestParser(), {}
+    for block in blocks(page, "python"):
+        if not block.startswith(">>>"):
+            exec(compile(block, page.name, "exec"), names)
+            for name in re.findall(r"^def (test_\w+)\(\)", block, re.M):
+                names[name]()
+            continue
+        test = parser.get_doctest(block, names, page.name, str(page), 0)
+        assert not runner.run(test, clear_globs=False).failed
+        names = test.globs
+    for block in blocks(page, "console"):
+        for line, expected in re.findall(r"^\$ chains (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
+            capsys.readouterr()
+            status = main(shlex.split(line))
+            shown = "".join(capsys.readouterr())
+            assert status == (2 if expected.startswith("chains: error") else 0), shown
+            assert not expected or doctest.OutputChecker().check_output(expected, shown, flags), (
+                shown
+            )
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("chains/cli/*.py")), ids=lambda path: path.stem)
+def test_the_examples_in_the_help_run(path, scratch):
+    for line in re.findall(r"^  chains (.*)", path.read_text(encoding="utf-8"), re.M):
+        assert main(shlex.split(line)) == 0
