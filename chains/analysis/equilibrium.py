@@ -39,7 +39,10 @@ def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = Fal
                 "than 1e-9 in some component. Use method='elimination', which is not affected."
             )
         law[members] = vector
-    return arithmetic.log(law) if log else arithmetic.finish(law)
+    if not log:
+        return arithmetic.finish(law)
+    chain.storage.require_digits(law)
+    return arithmetic.log(law)
 
 
 def stationary_distributions(chain: ChainLike) -> Array:

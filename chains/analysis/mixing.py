@@ -180,6 +180,7 @@ def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = Fal
         half = (len(factors) + 1) // 2
         factors[: len(factors) - half] = factors[: len(factors) - half] * factors[half:]
         factors = factors[:half]
+    chain.storage.require_digits(steps)
     if log:
         return arithmetic.log(factors).item()
     chance = arithmetic.scalar(factors)

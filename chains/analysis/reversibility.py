@@ -128,6 +128,7 @@ def reversal(chain: ChainLike) -> Chain:
     """
     chain = as_chain(chain)
     storage, law = chain.storage, class_laws(chain.storage)
+    storage.require_digits(law)
     kept = np.flatnonzero(storage.partition.recurrent)
     places = storage.places(kept)
     rows, columns, values = _recurrent_entries(storage)

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from chains.hints import Array, Indices
+from chains.errors import PrecisionError
+from chains.hints import Array, Indices, Numbers
 from chains.solvers.floats import FLOAT, TINIEST, TINY
-from chains.solvers.guarded import EPSILON
+from chains.solvers.guarded import EPSILON, LOST_ENTRIES
 from chains.solvers.interface import Entries, Storage
 
 # The most states on which a hard float problem is solved again in rational arithmetic.
@@ -90,6 +91,10 @@ class FloatStorage(Storage):
         values[loops] = np.where(holds > 0, holds, stored[loops])
         values = np.maximum(values / np.bincount(rows, values, self.size)[rows], TINIEST)
         return Entries(rows, columns, values)
+
+    def require_digits(self, law: Numbers) -> None:
+        if self.blurred and (FLOAT.nonzero(law) & (FLOAT.floats(law) < 1e-290)).any():
+            raise PrecisionError(LOST_ENTRIES)
 
     def exactly(self) -> Storage | None:
         from chains.solvers.rational import EXACT

@@ -15,6 +15,10 @@ from chains.solvers.wide_elimination import WideFactors
 
 EPSILON = 2.0**-53
 _SAFE = 1e-290
+LOST_ENTRIES = (
+    "The answer depends on transition probabilities below 1e-308, which a float matrix cannot "
+    "hold. Use arithmetic='exact'."
+)
 
 
 class Factors(Protocol):
@@ -100,11 +104,8 @@ class GuardedSolver(Solver):
             # The right-hand side may be made of lost entries too, hence the 1.
             reach = self._reach(left, plain is None).reshape(-1, *[1] * (len(b.shape) - 1))
             error = reach * self._blur * (abs(x).sum(axis=0) + 1)
-            if not ((error <= abs(x) * 1e-13) | (x.mantissa == 0)).all():
-                raise PrecisionError(
-                    "The answer depends on transition probabilities below 1e-308, which a "
-                    "float matrix cannot hold. Use arithmetic='exact'."
-                )
+            if not ((error <= abs(x) * 1e-13 + 1e-303) | (x.mantissa == 0)).all():
+                raise PrecisionError(LOST_ENTRIES)
         return x
 
     def right(self, b: Numbers) -> Wide:

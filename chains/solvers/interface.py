@@ -336,6 +336,10 @@ class Storage(ABC):
             law = self.push(law)
         return law
 
+    def require_digits(self, law: Numbers) -> None:
+        """Refuse to use the masses below the range of floats, if they are only known to be tiny."""
+        return
+
     def exactly(self) -> Storage | None:
         """The same numbers in rational arithmetic, if they are floats and few enough."""
         return None
