@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("core",)
+SUITES = ("core", "sampling")
 
 
 def main(names: list[str]) -> int:

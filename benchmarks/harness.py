@@ -1,5 +1,6 @@
 """Timing, and the line that each goal prints."""
 
+import os
 import subprocess
 import sys
 import time
@@ -76,5 +77,6 @@ def peak_bytes(work: Callable[[], Any]) -> int:
 
 
 def in_new_process(code: str) -> str:
-    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
-    return done.stdout
+    # An installed package has its bytecode cached, so this checkout may cache its own.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)

@@ -64,6 +64,7 @@ from chains.errors import (
     UnknownStateError,
 )
 from chains.formats.reading import read
+from chains.simulation import simulate
 from chains.spaces import Product
 from chains.target import Target
 
@@ -124,6 +125,7 @@ __all__ = [
     "return_times",
     "reversal",
     "sample_size",
+    "simulate",
     "spectral_gap",
     "stationary",
     "stationary_distributions",

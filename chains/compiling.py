@@ -2,17 +2,31 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 # Steps that the interpreter finishes in less time than importing numba takes.
 INTERPRETED_STEPS = 100_000
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_unregistered: list[Callable[..., Any]] = []
+
+
+def part(function: Function) -> Function:
+    """Marks a function that inner loops call. It may not allocate: it counts no references.
+
+    Keep it in the file of its callers, whose date keys their cache.
+    """
+    _unregistered.append(function)
+    return function
 
 
 @functools.cache
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     """`loop` under numba, which is imported only now, with the machine code cached on disk."""
-    import numba
+    import numba.extending
 
+    while _unregistered:
+        numba.extending.register_jitable(forceinline=True, _nrt=False)(_unregistered.pop())
     try:
         return numba.njit(cache=True, nogil=True)(loop)
     except RuntimeError:  # Nowhere to keep the cache: a read-only install and home.

@@ -49,6 +49,8 @@ class Listed(tuple[Any, ...]):
 
     @classmethod
     def checked(cls, states: Iterable[Any]) -> Listed:
+        if isinstance(states, range):
+            memory.require(150 * len(states), f"A list of {len(states):,} states", "Use fewer.")
         if isinstance(states, np.ndarray):
             states = freeze(states)
         listed = cls(state.item() if isinstance(state, np.generic) else state for state in states)
@@ -73,6 +75,11 @@ class Listed(tuple[Any, ...]):
     @property
     def size(self) -> int:
         return len(self)
+
+    @cached_property
+    def array(self) -> Array:
+        """The states as `as_array` gives them."""
+        return as_array(self)
 
     def find(self, state: Any) -> int | None:
         """The position of `state`, if it is one."""
@@ -104,6 +111,8 @@ class Product(Sequence[tuple[Any, ...]]):
     """
 
     def __init__(self, domains: Iterable[Iterable[State]]) -> None:
+        if not isinstance(domains, Iterable):
+            raise InvalidArgumentError(f"domains is {brief(domains)}; give each site's values.")
         shared: dict[int, tuple[object, Listed]] = {}
         listed = []
         for site, domain in enumerate(domains):
@@ -175,6 +184,25 @@ class Product(Sequence[tuple[Any, ...]]):
 
     def __contains__(self, state: object) -> bool:
         return self.digits(state) is not None
+
+    @cached_property
+    def _value_table(self) -> tuple[Array, Array | None]:
+        """The values of all domains, and where each site's begin, unless the domains are equal."""
+        if len(set(self.domains)) == 1:
+            return self.domains[0].array, None
+        values = as_array([value for domain in self.domains for value in domain])
+        return values, np.cumsum([0, *self.shape[:-1]])
+
+    def from_digits(self, digits: Array) -> Array:
+        """The states with these rows of digits, as one array."""
+        values, firsts = self._value_table
+        return values.take(digits if firsts is None else digits + firsts, axis=0, mode="clip")
+
+    @cached_property
+    def array(self) -> Array:
+        """The states as `as_array` gives them."""
+        require_listing(self, 24 * len(self.domains), "Listing the coordinates")
+        return self.from_digits(np.column_stack(np.unravel_index(np.arange(self.size), self.shape)))
 
     def coordinate(self, site: int) -> Array:
         """Coordinate `site` of every state, in state order."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -74,6 +75,11 @@ class Target:
     1/4 0 3/4 6
     """
 
+    log = False
+    is_named = True
+    _function: Callable[[Any], Any] | None = None
+    _table: Array | None = None
+
     def __init__(self, weights: StateFunction, states: Any = None, *, log: bool = False) -> None:
         mapping = arguments.as_mapping(weights)
         self.is_named = states is not None or mapping is not None
@@ -95,16 +101,13 @@ class Target:
         self.log = bool(log)
         if not self.states.size:
             raise InvalidArgumentError("The target is empty; it needs at least one state.")
-        self._function: Callable[[Any], Any] | None = None
-        self._table: Array | None = None
         if callable(weights) and self.states.size > LISTED_AT_ONCE:
             self._function = weights
         else:
-            self._table = self._tabulate(weights)
+            given = arguments.per_state(weights, self.states, "weights", -np.inf if log else 0)
+            self._table = self._checked_table(given)
 
-    def _tabulate(self, weights: StateFunction) -> Array:
-        missing = -np.inf if self.log else 0
-        given = arguments.per_state(weights, self.states, "weights", missing)
+    def _checked_table(self, given: Any) -> Array:
         table = checked_weights(given, self.states, self.log)
         if (table == -np.inf).all() if self.log else not arithmetics.of(table).nonzero(table).any():
             cure = "" if self.log else " If they underflowed, give their logarithms with log=True."
@@ -115,15 +118,64 @@ class Target:
     def table(self) -> Array:
         """The weights or log weights as given, for every state."""
         if self._table is None:
-            require_listing(self.states, 150, "The weight of each")
-            self._table = self._tabulate(self._function)
+            self._table = self._checked_table(self._all_weights())
         return self._table
 
-    def weights_at(self, states: Sequence[State]) -> Array:
-        """The weights or log weights as given, at these states only."""
-        if self._table is None and self._function is not None:
-            return checked_weights([self._function(x) for x in states], states, self.log)
-        return self.table[[self.states.index(state) for state in states]]
+    def _all_weights(self) -> Any:
+        require_listing(self.states, 150, "The weight of each")
+        return arguments.per_state(self._function, self.states, "weights")
+
+    @property
+    def known_states(self) -> Space | None:
+        """`states`, if that costs nothing to find."""
+        return self.states
+
+    def has(self, state: State) -> bool:
+        """Whether `state` is on the support."""
+        return (
+            state in self.support if self._table is not None else self.log_weight(state) > -math.inf
+        )
+
+    def same_law(self, other: Target) -> bool:
+        """Whether the two have the same support and proportional weights."""
+        if self is other or (self._function is not None and self._function == other._function):
+            return self.log == other.log and self.states == other.states
+        if self.support.size != other.support.size or not all(map(other.has, self.support)):
+            return False
+        kinds = {arithmetics.of(self.table), arithmetics.of(other.table)}
+        if {kind.name for kind in kinds} == {"float", "symbolic"}:
+            return False
+        arithmetic = arithmetics.common(*kinds)
+        theirs = other.law_in(arithmetic)[[other.states.index(x) for x in self.support]]
+        ours = self.law_in(arithmetic)[self.support_positions]
+        return bool(arithmetic.close(ours, theirs, 1e-10).all())
+
+    @cached_property
+    def _logs(self) -> list[float]:
+        arithmetic = arithmetics.of(self.table)
+        logs = self.table if self.log else arithmetic.log(self.table)
+        found, present = np.full(len(logs), -np.inf), logs[self.support_positions]
+        found[self.support_positions] = arithmetics.of(present).floats(present)
+        return list(found.tolist())
+
+    def log_weight(self, state: State) -> float:
+        """The logarithm of one state's weight, as a float; −∞ for anything off the support."""
+        if self._function is None:
+            position = self.states.find(state)
+            return -math.inf if position is None else self._logs[position]
+        if state not in self.states:
+            return -math.inf
+        given = self._function(state)
+        if type(given) is float and (given < math.inf if self.log else 0 < given < math.inf):
+            return given if self.log else math.log(given)
+        found = checked_weights([given], [state], self.log)
+        logs = found if self.log else arithmetics.of(found).log(found)
+        return float(arithmetics.of(logs).floats(logs)[0])
+
+    def log_rounding(self, positions: Indices) -> Array:
+        """How large the numbers were whose rounding went into the log weights of these states."""
+        is_rounded = self.log and self.table.dtype != object
+        return np.abs(self.table[positions]) if is_rounded else np.zeros(len(positions))
 
     @property
     def arithmetic(self) -> str:
@@ -149,8 +201,10 @@ class Target:
     @cached_property
     def support_positions(self) -> Indices:
         """Where the states of positive weight are."""
-        arithmetic = arithmetics.of(self.table)
-        return np.flatnonzero(arithmetic.nonzero(self.weights_in(arithmetic)))
+        table = self.table
+        return np.flatnonzero(
+            table != -np.inf if self.log else arithmetics.of(table).nonzero(table)
+        )
 
     @cached_property
     def support(self) -> Space:
@@ -200,6 +254,14 @@ class Target:
 def as_target(target: TargetLike) -> Target:
     """A `Target`, from one or from a dict or vector of weights."""
     return target if isinstance(target, Target) else Target(target)
+
+
+def law_on(target: Target, given: TargetLike) -> Target:
+    """A second law on the target's states, such as a proposal. Unnamed weights go by position."""
+    if callable(given):
+        return Target(given, target.states)
+    law = as_target(given)
+    return law if law.is_named else Target(law.table, target.states, log=law.log)
 
 
 def weights_on(chain: Chain, given: TargetLike, arithmetic: Arithmetic) -> Numbers:

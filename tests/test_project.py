@@ -3,6 +3,7 @@
 import ast
 import doctest
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -85,3 +86,9 @@ def test_the_examples_on_a_page_run(page, scratch, capsys):
 def test_the_examples_in_the_help_run(path, scratch):
     for line in re.findall(r"^  chains (.*)", path.read_text(encoding="utf-8"), re.M):
         assert main(shlex.split(line)) == 0
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_the_example_scripts_run(path, scratch, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert capsys.readouterr().out

@@ -10,6 +10,7 @@ from chains.analysis.poisson import Centred
 from chains.analysis.structure import only_closed_class
 from chains.chain import as_chain, unify
 from chains.coercion import arguments, scalars
+from chains.errors import PrecisionError
 from chains.hints import Array, ChainLike, Number, Start, StateFunction
 from chains.solvers.anchoring import class_laws
 from chains.solvers.interface import Storage
@@ -76,7 +77,7 @@ def estimator_error(
     """The bias, variance and mean squared error of the mean of `f` over `n` items of a run.
 
     Item `k` is `X[burn_in + k·thin]`. With no `start`, the run starts from the stationary law.
-    The cost grows with the logarithm of `n`.
+    In floats, the cost grows with the logarithm of `n`.
 
     >>> error = estimator_error(gallery.nonreversible(), {1: 1}, n=4, start=3)
     >>> print(error.bias, error.variance, error.mse)
@@ -84,6 +85,8 @@ def estimator_error(
     """
     n, thin = scalars.whole(n, "n", 1), scalars.whole(thin, "thin", 1)
     burn_in, chain = scalars.whole(burn_in, "burn_in"), as_chain(chain)
+    if n > 10**18:
+        raise PrecisionError("n is beyond 1e18. The variance is then asymptotic_variance() / n.")
     only_closed_class(chain)
     starts = [] if start is None else [arguments.start_law(start, chain.states)]
     storage, (values, *starts) = unify(chain, arguments.evaluate(f, chain.states), *starts)
@@ -93,8 +96,11 @@ def estimator_error(
     centred = arithmetic.plain(Centred(arithmetic, limit, values).values)
 
     def mean_and_square(terms: Array) -> tuple[Number, Number]:
-        first, second = _moments(storage, terms, n, thin)
-        return (law * first).sum() / n, (law * second).sum() / n / n
+        with np.errstate(all="ignore"):
+            first, second = _moments(storage, terms, n, thin)
+            moments = np.array([(law * first).sum() / n, (law * second).sum() / n / n])
+        mean, square = arithmetic.plain(moments)
+        return mean, square
 
     bias, square = mean_and_square(centred)
     bias = bias if starts else 0 * square

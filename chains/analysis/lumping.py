@@ -17,7 +17,7 @@ _UNPLACED = object()
 def _blocks(chain: Chain, key: Any) -> tuple[Listed, Indices]:
     """The blocks' names in order of first appearance, and each state's block."""
     if isinstance(key, list) and key and all(isinstance(block, set | list) for block in key):
-        partition = {state: k for k, block in enumerate(key) for state in block}
+        partition = {freeze(state): k for k, block in enumerate(key) for state in block}
         if len(partition) < sum(map(len, key)):
             raise InvalidArgumentError("The blocks overlap; each state belongs in just one.")
         key = partition

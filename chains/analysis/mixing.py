@@ -20,8 +20,8 @@ from chains.solvers.interface import Arithmetic, Storage
 from chains.spaces import Listed, freeze
 from chains.target import Target
 
-# A float distance this close above epsilon counts as having reached it.
-_TIE = 1e-15
+# A float distance up to this multiple of epsilon counts as having reached it.
+_TIE = 1 + 1e-14
 
 
 def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
@@ -59,7 +59,7 @@ def tv_distance(p: Any, q: Any) -> Number:
         mapping = arguments.as_mapping(law)
         if mapping is not None:
             names += list(mapping)
-        elif isinstance(law, list | tuple | np.ndarray) or hasattr(law, "__array__"):
+        elif np.ndim(law) == 1:
             sizes.append(len(law))
         else:
             raise InvalidArgumentError(f"{law!r} is not a law; give a list, a dict or a Target.")
@@ -105,26 +105,33 @@ def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None =
 
 
 def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: float) -> int:
-    """The distance never rises, so square until it is small, then settle one bit at a time."""
+    """The distance never rises, so take strides that double, and then strides that halve.
 
-    def far(laws: Array) -> bool:
-        return bool(_distance(FLOAT, laws, limit) > epsilon)
+    The difference from the limit is what moves, so that a small one keeps its digits.
+    """
 
-    time = 0
-    while far(laws) and laws.ndim == 1 and not storage.squaring_pays(time + 1):
-        laws, time = storage.push(laws), time + 1
-    if not far(laws):
+    def moved(gaps: Array, by: Storage) -> Array:
+        later = by.push(gaps)
+        return np.asarray(later - later.sum(axis=-1, keepdims=True) * limit)
+
+    def far(gaps: Array) -> bool:
+        return bool(np.abs(gaps).sum(axis=-1).max() > 2 * epsilon)
+
+    gaps, time = laws - limit, 0
+    while far(gaps) and gaps.ndim == 1 and not storage.squaring_pays(time + 1):
+        gaps, time = moved(gaps, storage), time + 1
+    if not far(gaps):
         return time
     powers = [storage]
-    while far(powers[-1].push(laws) if laws.ndim == 1 else powers[-1].dense()):
+    while far(later := moved(gaps, powers[-1])):
         if len(powers) > 1000:
             raise PrecisionError("The mixing time is finite, but beyond 1e300.")
         storage.require_dense(2 * len(powers) + 4, "The mixing time", "Use relaxation_time().")
+        gaps, time = later, time + 2 ** (len(powers) - 1)
         powers.append(powers[-1].product(powers[-1]))
     for bit in reversed(range(len(powers) - 1)):
-        later = powers[bit].push(laws)
-        if far(later):
-            laws, time = later, time + 2**bit
+        if far(later := moved(gaps, powers[bit])):
+            gaps, time = later, time + 2**bit
     return time + 1
 
 
@@ -147,16 +154,18 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
         floor = 1 - 1 / length
         if start is not None:
             floor = _distance(FLOAT, FLOAT.plain(long_run_law(storage.power(length), laws)), limit)
-        if floor > threshold + _TIE:
+        if floor > threshold * _TIE:
             return math.inf
-    time = _first_time_within(storage, laws, limit, threshold + _TIE)
+    time = _first_time_within(storage, laws, limit, threshold * _TIE)
     if time > 1000 or chain.storage.arithmetic.rounding:
         return time
     if _distance(FLOAT, storage.advance(laws, time), limit) < threshold - 1e-13:
         return time
     # A tie in floats, which the chain's own arithmetic can settle.
     exact, laws, limit = _start_and_limit(chain, start)
-    bound = threshold + _TIE if exact.arithmetic.rounding else simplest_fraction(threshold)
+    if exact.arithmetic.rounding:
+        return time
+    bound = simplest_fraction(epsilon) if isinstance(epsilon, float) else scalars.number(epsilon)
     return time + bool(_distance(exact.arithmetic, exact.advance(laws, time), limit) > bound)
 
 
@@ -169,12 +178,14 @@ def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = Fal
     1/3
     """
     chain = as_chain(chain)
+    if not isinstance(path, Iterable):
+        raise InvalidArgumentError(f"path is {path!r}; give a list of states.")
     states = freeze(path) if isinstance(path, np.ndarray) else path
     visited = np.array([chain.index(state) for state in states], dtype=int)
     if not len(visited):
         raise InvalidArgumentError("The path is empty; it needs at least its starting state.")
     arithmetic = chain.storage.arithmetic
-    steps = chain.storage.at(visited[:-1], visited[1:])
+    steps = chain.storage.step_chances(visited[:-1], visited[1:])
     factors = arithmetic.lift(np.concatenate([arithmetic.ones(1), steps]))
     while len(factors) > 1:
         half = (len(factors) + 1) // 2

@@ -16,12 +16,13 @@ from chains.solvers.anchoring import class_laws, closed_parts
 from chains.solvers.spectra import assembly
 
 
-def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-9) -> Array:
+def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-5) -> Array:
     """The `k` eigenvalues of largest modulus, or all of them, in falling order of modulus.
 
     An exact chain gives `Fraction`s if they are all rational and no class has over 40 states,
-    and floats or complex numbers otherwise. Those are right to `tolerance`, absolutely, or the
-    call raises `PrecisionError`. Values that depend on symbols have no order, and come last.
+    and floats or complex numbers otherwise. Those are right to 1e-9, absolutely, except that
+    rounding splits a repeated eigenvalue of a non-reversible chain; past `tolerance`, that raises
+    `PrecisionError`. Values that depend on symbols have no order, and come last.
 
     >>> print(*eigenvalues(gallery.ehrenfest(3)))
     1 -1 1/3 -1/3

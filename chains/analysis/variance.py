@@ -14,6 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from chains import memory
 from chains.analysis.poisson import Centred, Potential, anchored_visits
 from chains.analysis.structure import only_closed_class
 from chains.chain import Chain, as_chain, unify
@@ -30,7 +31,10 @@ from chains.solvers.retry import TOLERANCE, certified
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
     """The chain on its one closed class, and the functions there, in one arithmetic."""
     members = only_closed_class(chain)
-    storage, values = unify(chain, *(arguments.evaluate(f, chain.states) for f in fs))
+    given = [arguments.evaluate(f, chain.states) for f in fs]
+    # Only differences matter, and exact values should lose their offset before they are rounded.
+    shifted = [f - sorted(f)[len(f) // 2] if isinstance(f[0], Fraction) else f for f in given]
+    storage, values = unify(chain, *shifted)
     return closed_parts(storage)[0][1], [f[members] for f in values]
 
 
@@ -172,14 +176,16 @@ def autocovariance(chain: ChainLike, f: StateFunction, lags: int) -> Array:
     lags = scalars.whole(lags, "lags")
     storage, (values,) = on_closed_class(as_chain(chain), [f])
     storage.require_steps(lags)
+    memory.require(24 * lags, f"A result of {lags:,} lags", "Ask for fewer.")
     arithmetic, law = storage.arithmetic, anchored(storage).law
     centred = Centred(arithmetic, law, values).values
     weights, later = arithmetic.plain(law * centred), arithmetic.plain(centred)
-    covariances = [(weights * later).sum()]
-    for _ in range(lags):
-        later = storage.apply(later)
-        covariances.append((weights * later).sum())
-    return arithmetic.finish(np.array(covariances))
+    covariances = arithmetic.zeros(lags + 1)
+    with np.errstate(all="ignore"):  # An overflow is reported by `finish`.
+        for lag in range(lags + 1):
+            later = storage.apply(later) if lag else later
+            covariances[lag] = (weights * later).sum()
+    return arithmetic.finish(covariances)
 
 
 def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
@@ -215,5 +221,7 @@ def sample_size(chain: ChainLike, f: StateFunction, half_width: float, level: fl
     width = Fraction(scalars.real(half_width, "half_width", 0))
     z = Fraction(-ndtri((1 - scalars.real(level, "level", 0, 1)) / 2))
     limit = asymptotic_covariance(chain, [f])
-    variance = Fraction(arithmetics.of(limit).floats(limit).item())
+    variance = limit.item()
+    if not isinstance(variance, Fraction):
+        variance = Fraction(arithmetics.of(limit).floats(limit).item())
     return max(math.ceil(z * z * variance / width**2), 1)

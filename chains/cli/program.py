@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Sequence
 from importlib import metadata
 
-from chains.cli import report, variance
+from chains.cli import report, simulate, variance
 from chains.display import printable
 from chains.errors import ChainError
 
-_COMMANDS = (report, variance)
+_COMMANDS = (report, variance, simulate)
 
 
 def _version() -> str:

@@ -41,11 +41,12 @@ def run(options: argparse.Namespace) -> None:
     f = arguments.evaluate(_function(chain, options.f), chain.states, "--f")
     law = chains.Target(chains.stationary(chain))
     variance = chains.autocovariance(chain, f, 0).item()
+    varies = len(set(f[chain.storage.partition.recurrent])) > 1
     found = {
         "mean": law.expectation(f),
         "variance": variance,
         "asymptotic_variance": chains.asymptotic_variance(chain, f),
-        "autocorrelation_time": chains.autocorrelation_time(chain, f) if variance else None,
+        "autocorrelation_time": chains.autocorrelation_time(chain, f) if varies else None,
         "sample_size": chains.sample_size(chain, f, options.half_width, options.level),
     }
     if options.json:
@@ -53,7 +54,7 @@ def run(options: argparse.Namespace) -> None:
             found | {"half_width": options.half_width, "level": options.level, "notes": notes}
         )
         return
-    time = number(found["autocorrelation_time"]) if variance else "none: f is constant"
+    time = number(found["autocorrelation_time"]) if varies else "none: f is constant"
     precision = f"run length for ±{options.half_width:g} at {100 * options.level:g}%"
     table = [
         ["mean", number(found["mean"])],

@@ -95,6 +95,9 @@ def probabilities(law: Any, space: Space, name: str) -> Array:
 
 def start_law(start: Start, space: Space) -> Array:
     """One state or a law, as a law."""
+    if is_a(start, "chains.target", "Target"):
+        law = start.probabilities
+        start = dict(zip(start.states, law, strict=True)) if start.is_named else law
     if isinstance(start, list | np.ndarray | Mapping) or is_a(start, "pandas", "Series"):
         return probabilities(start, space, "start")
     law = arithmetics.named("exact").zeros(space.size)

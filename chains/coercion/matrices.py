@@ -15,7 +15,6 @@ from chains.hints import Array, Indices, State
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
 from chains.solvers.interface import Arithmetic, Entries, Storage
-from chains.solvers.sparse import SparseStorage
 from chains.spaces import Listed, Space, brief, some
 
 
@@ -68,8 +67,7 @@ def from_entries(
         return checked_entries(size, Entries(rows, columns, values), found, name, normalize)
     floats = values if found is FLOAT else arithmetics.to_floats(values)
     matrix = sparse.csr_array((floats, (rows, columns)), shape=(size, size))
-    storage = _from_floats(matrix, space, arithmetic, normalize, single)
-    return storage.compact() if isinstance(storage, SparseStorage) else storage
+    return _from_floats(matrix, space, arithmetic, normalize, single).compact()
 
 
 def _from_floats(
@@ -122,7 +120,8 @@ def _from_frame(frame: Any, space: Space | None) -> tuple[Array, Space | None]:
         space = rows
     order = space if set(space) == set(rows) else rows
     places = np.ix_(list(map(rows.index, order)), list(map(columns.index, order)))
-    return frame.to_numpy()[places], space
+    single = all(str(kind) == "Float32" for kind in frame.dtypes)
+    return frame.to_numpy(np.float32 if single else None)[places], space
 
 
 def _from_mapping(

@@ -156,8 +156,15 @@ def option(value: Any, name: str, choices: Iterable[str]) -> None:
         )
 
 
+def rounded(value: Fraction, digits: int) -> str:
+    """A fraction of any size in decimals."""
+    if 1e-300 < abs(value) < 1e300:
+        return f"{float(value):.{digits}g}"
+    return f"{Decimal(value.numerator) / Decimal(value.denominator):.{digits}g}"
+
+
 def show(value: Number, digits: int = 12) -> str:
     """A number for a message or a table."""
     if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**30:
-        return f"{Decimal(value.numerator) / Decimal(value.denominator):.{digits}g}"
+        return rounded(value, digits)
     return f"{value:.{digits}g}" if isinstance(value, float | complex) else str(value)

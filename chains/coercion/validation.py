@@ -25,17 +25,19 @@ def _refuse_entry(name: Namer, row: int, column: int, value: Any) -> InvalidChai
         return InvalidChainError(f"{place} is NaN. {cure}")
     if value == np.inf:
         return InvalidChainError(f"{place} is infinite. Check for a division by zero.")
-    cure = (
-        "If it is a rate matrix Q, pass I + Q/r, with r above its largest rate."
-        if row == column
-        else "If it is rounding noise, clip it to zero yourself."
-    )
+    cure = "A probability cannot be below zero."
+    if isinstance(value, float) and value > -1e-8:
+        cure = "If it is rounding noise, clip it to zero yourself."
+    elif row == column:
+        cure = "If it is a rate matrix Q, pass I + Q/r, with r above its largest rate."
     return InvalidChainError(f"{place} is negative: {show(value)}. {cure}")
 
 
 def _cure(totals: Array, row: int, exact: bool) -> tuple[str | None, str]:
     if totals[row] == 0:
         return "absorbing", "If that state is absorbing, put a 1 on its diagonal."
+    if totals[row] == np.inf:
+        return None, "The entries are too large to add; scale them down."
     if np.abs(totals[totals > 0] - 100).max() < 2:
         cure = "The entries look like percentages: divide by 100, or pass normalize=True."
     elif np.abs(totals - 1).max() < ROW_SLACK and exact:

@@ -45,7 +45,10 @@ def _without_captions(rows: list[Row], notes: list[str]) -> list[Row]:
         if row.cells[0].startswith("#") and not all(map(is_number, row.filled[1:] or [""])):
             return False
         values = row.filled[_is_text(row.cells[0]) :]
-        return 2 * sum(not _is_text(cell) for cell in values) > len(values)
+        numbers = sum(not _is_text(cell) for cell in values)
+        return 2 * numbers > len(values) or (
+            numbers > 0 and is_number(row.cells[0]) and "." in row.cells[0]
+        )
 
     found = [k for k, row in enumerate(rows) if is_data(row)]
     if not found:
@@ -86,7 +89,9 @@ def _layouts(rows: list[Row], width: int) -> Iterator[tuple[bool, bool]]:
     text_top, text_side = any(map(_is_text, top[1:])), any(map(_is_text, side[1:]))
     if text_top or text_side:
         same = sum(name in top for name in side[1:]) > len(side[1:]) / 2
-        if text_top:
+        if text_top and is_number(corner) and height == width and "." in corner:
+            yield False, False  # A mistyped number, not a header.
+        elif text_top:
             numbered = not corner or (corner not in side and (same or height == width))
             yield (
                 True,
@@ -103,10 +108,15 @@ def _layouts(rows: list[Row], width: int) -> Iterator[tuple[bool, bool]]:
         return
     if height == width:
         yield False, False
-    whole = all(cell.isdigit() for cell in top)
+    whole = all(cell.isdigit() for cell in top) and top != ["1", "0"]
     if height == width + 1 and len(set(top)) == width and (whole or not _sums_to_one(top)):
         yield True, False
-    if width == height + 1 and len(set(side)) == height and all(cell.isdigit() for cell in side):
+    if (
+        width == height + 1
+        and len(set(side)) == height
+        and all(cell.isdigit() for cell in side)
+        and not all(_sums_to_one(row.cells) for row in rows)
+    ):
         yield False, True
 
 

@@ -34,13 +34,12 @@ class Section:
 
 def number(value: Number) -> str:
     """Six digits; a fraction is given whole, with its decimal beside it."""
-    if isinstance(value, Fraction) and value.denominator > 1 and len(text := str(value)) <= 45:
-        return f"{text} ≈ {float(value):.6g}" if len(text) > 7 else text
-    if isinstance(value, Fraction) and value.denominator > 1:
-        return (
-            f"≈ {scalars.show(value, 6)}" if value.denominator > 10**30 else f"≈ {float(value):.6g}"
-        )
-    return scalars.show(value, 6)
+    if not isinstance(value, Fraction):
+        return scalars.show(value, 6)
+    if abs(value.numerator) * value.denominator > 10**44:
+        return f"≈ {scalars.rounded(value, 6)}"
+    is_short = len(str(value)) <= 7 or value.denominator == 1
+    return str(value) if is_short else f"{value} ≈ {scalars.rounded(value, 6)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -92,7 +92,8 @@ def to_floats(values: Array) -> Array:
     if (floats < TINY)[of(values).nonzero(values) & (floats >= 0)].any():
         raise PrecisionError(
             "A transition probability is below 1e-308, which a float matrix cannot hold. "
-            "Keep the chain and every argument exact."
+            "Only exact arithmetic can take this chain, and a float argument, the mixing time or "
+            "the spectrum of a large class needs floats."
         )
     return floats
 

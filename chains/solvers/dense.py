@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from chains import memory
 from chains.hints import Array, Indices, Mask, Numbers
@@ -91,6 +92,13 @@ class DenseStorage(FloatStorage):
         )
         exits = self.mass_into(self._outside(inside))[inside]
         return dense_solver(lambda: self._negated(inside), exits, self.blurred)
+
+    def stored_as(self, kind: str) -> Storage:
+        from chains.solvers.sparse import SparseStorage
+
+        if kind == "dense":
+            return self
+        return SparseStorage(csr_array(self._matrix), single=self.single, blurred=self.blurred)
 
     def restricted(self, members: Indices) -> Storage:
         return DenseStorage(self.block(members, members), single=self.single, blurred=self.blurred)

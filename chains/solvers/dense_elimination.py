@@ -83,8 +83,14 @@ def eliminate(block: Array, exits: Array) -> None:
 
 def smallest_nonzero(values: Array) -> float:
     """The least modulus among the entries that are not zero, or 1."""
-    slabs = np.array_split(values, max(values.size >> 18, 1))
-    return min(float(np.abs(slab).min(where=slab != 0, initial=1.0)) for slab in slabs)
+    least = 1.0
+    for slab in np.array_split(values, min(max(values.size >> 16, 1), max(len(values), 1))):
+        # Floats are ordered as their bits are, and taking one off sends zero to the top.
+        bits = np.abs(slab).view(np.uint64)
+        bits -= np.uint64(1)
+        found = bits.min(initial=np.float64(least).view(np.uint64) - np.uint64(1))
+        least = float((found + np.uint64(1)).view(np.float64))
+    return least
 
 
 class DenseFactors:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -21,8 +22,9 @@ from chains.solvers.floats import FLOAT, TINIEST, TINY
 from chains.solvers.guarded import EPSILON, LOST_ENTRIES
 from chains.solvers.interface import Entries, Storage
 
-# The most states on which a hard float problem is solved again in rational arithmetic.
-EXACT_RETRY_STATES = 120
+# The most states on which a hard float problem is solved again in rational arithmetic: in
+# general, and with at most four entries to a row on average.
+EXACT_RETRY_STATES, SPARSE_RETRY_STATES = 300, 1000
 # How far a row's sum may be from one: in double precision, and when given in single precision.
 ROW_SLACK, SINGLE_ROW_SLACK = 1e-9, 1e-5
 
@@ -53,7 +55,8 @@ class FloatStorage(Storage):
         off = np.abs(totals - 1) > 4 * EPSILON
         if not off.any():
             return self._matrix
-        absorbs = off & (diagonal > 1e6 * np.abs(totals - 1))
+        # Mere rounding is spread over the row, so that a tiny self-loop keeps its digits.
+        absorbs = (np.abs(totals - 1) > 1e-13) & (diagonal > 1e3 * np.abs(totals - 1))
         factors = np.where(off & ~absorbs, 1 / totals, 1.0)
         return self._rescaled(
             factors, np.where(absorbs, diagonal + (1 - totals), diagonal * factors)
@@ -62,6 +65,9 @@ class FloatStorage(Storage):
     @cached_property
     def smallest(self) -> float:
         return float(self.entries.values.min())
+
+    def step_chances(self, rows: Indices, columns: Indices) -> Array:
+        return np.asarray(self._settled[rows, columns]) if len(rows) else np.zeros(0)
 
     def apply(self, vectors: Array) -> Array:
         return np.asarray(self._settled @ vectors)
@@ -78,6 +84,27 @@ class FloatStorage(Storage):
             product = self._settled @ other._settled
         wider = other if isinstance(other._matrix, np.ndarray) else self
         return wider._from_product(product, edges, self.blurred or other.blurred)
+
+    def mixed(self, weights: Array, parts: Sequence[Storage]) -> Storage:
+        floats = [part for part in parts if isinstance(part, FloatStorage)]
+        if min(part.smallest for part in floats) * weights.min() < TINY:
+            return super().mixed(weights, parts)
+        total = floats[0]._matrix * weights[0]
+        for weight, part in zip(weights[1:], floats[1:], strict=True):
+            total += part._matrix * weight
+        widest = next((part for part in floats if isinstance(part._matrix, np.ndarray)), self)
+        return widest._from_product(total, None, False)
+
+    def mean_product(self, firsts: Sequence[Any], seconds: Sequence[Any]) -> Storage:
+        pairs = list(zip(firsts, seconds, strict=True))
+        dense = all(isinstance(second._matrix, np.ndarray) for second in seconds)
+        if not dense or min(a.smallest * b.smallest for a, b in pairs) < TINY * len(pairs):
+            return super().mean_product(firsts, seconds)
+        total = firsts[0]._settled @ seconds[0]._settled
+        for a, b in pairs[1:]:
+            total += a._settled @ b._settled
+        total /= len(pairs)
+        return self._from_product(total, None, False)
 
     def stochastic_entries(self) -> Entries:
         rows, columns, stored = self.entries
@@ -99,7 +126,9 @@ class FloatStorage(Storage):
     def exactly(self) -> Storage | None:
         from chains.solvers.rational import EXACT
 
-        if self.size > EXACT_RETRY_STATES or self.blurred:
+        if self.size > SPARSE_RETRY_STATES or self.blurred:
+            return None
+        if self.size > EXACT_RETRY_STATES and len(self.entries.rows) > 4 * self.size:
             return None
         rows, columns, floats = self.entries
         values = np.array([Fraction(value) for value in floats.tolist()], dtype=object)

@@ -68,7 +68,7 @@ class FloatArithmetic(Arithmetic):
         floats = np.asarray(self.floats(values))
         if not np.isfinite(floats).all():
             digits = abs(Wide.of(values)).log().max() / np.log(10)
-            size = f"about 1e{digits:.0f}, " if np.isfinite(digits) else ""
+            size = f"about 1e{digits:.0f} or more, " if np.isfinite(digits) else ""
             raise PrecisionError(
                 f"The answer is finite but {size}beyond the largest float. Use arithmetic='exact'."
             )
@@ -97,6 +97,11 @@ class FloatArithmetic(Arithmetic):
 
     def largest(self, values: Numbers) -> Numbers:
         return values[self.heaviest(values)]
+
+    def smaller(self, a: Wide, b: Wide) -> Wide:
+        least, swap = a.copy(), b < a
+        least[swap] = b[swap]
+        return least
 
     def sum_by(self, values: Numbers, groups: Indices, count: int) -> Numbers:
         if isinstance(values, Wide):

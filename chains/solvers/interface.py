@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -155,6 +155,9 @@ class Arithmetic(ABC):
     def largest(self, values: Numbers) -> Number:
         return max(values)
 
+    def smaller(self, a: Numbers, b: Numbers) -> Numbers:
+        return np.minimum(a, b)
+
     def sum_by(self, values: Numbers, groups: Indices, count: int) -> Numbers:
         """The sum of the values in each of `count` groups."""
         totals = self.zeros((count, *values.shape[1:]))
@@ -255,6 +258,10 @@ class Storage(ABC):
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[found] == wanted, entries.values[found], self.arithmetic.zeros(1))
 
+    def step_chances(self, rows: Indices, columns: Indices) -> Array:
+        """The same, with the self-loops that `push` uses."""
+        return self.at(rows, columns)
+
     def mass_into(self, goal: Mask) -> Array:
         """For every state, the probability that the next one is in `goal`."""
         rows, _, values = self.entries.where(goal[self.entries.columns])
@@ -316,6 +323,26 @@ class Storage(ABC):
             result = result.product(result)
             result = result.product(self) if bit == "1" else result
         return result
+
+    def mixed(self, weights: Array, parts: Sequence[Storage]) -> Storage:
+        """The mixture of `parts`, of which this is one, with positive weights that sum to one."""
+        arithmetic = self.arithmetic
+        rows, columns, values = map(np.concatenate, zip(*(p.entries for p in parts), strict=True))
+        shares = weights.repeat([len(part.entries.rows) for part in parts])
+        return arithmetic.store(self.size, rows, columns, arithmetic.lift(values) * shares)
+
+    def mean_product(self, firsts: Sequence[Storage], seconds: Sequence[Storage]) -> Storage:
+        """The mean of the products of the pairs. This is one of `seconds`."""
+        products = [a.product(b) for a, b in zip(firsts, seconds, strict=True)]
+        return products[0].mixed(self.arithmetic.ones(len(products)) / len(products), products)
+
+    def compact(self) -> Storage:
+        """This matrix in whichever storage suits its size and its share of zeros."""
+        return self
+
+    def stored_as(self, kind: str) -> Storage:
+        """This matrix as `"dense"` or `"sparse"`, where its arithmetic has both."""
+        return self
 
     def squaring_pays(self, steps: int) -> bool:
         """Whether `steps` steps are cheaper by repeated squaring than one at a time."""

@@ -16,7 +16,7 @@ from chains.solvers.wide import Wide
 # A state is eliminated on its own while that creates at most this many entries.
 _CHEAP = 64
 _DENSE_STATES = 3_000
-_MOST_BITS = 2_000_000
+_MOST_BITS = 300_000
 
 
 def to_flint(values: Array) -> Array:

@@ -29,13 +29,14 @@ class SparseStorage(FloatStorage):
         matrix.sum_duplicates()
         super().__init__(matrix, single=single, blurred=blurred)
 
-    def to_dense(self) -> DenseStorage:
+    def stored_as(self, kind: str) -> Storage:
+        if kind == "sparse":
+            return self
         return DenseStorage(self.dense(), single=self.single, blurred=self.blurred)
 
-    def compact(self) -> FloatStorage:
-        """This matrix in whichever storage suits its size and its share of zeros."""
+    def compact(self) -> Storage:
         full = self.size <= DENSE_STATES or 4 * self._matrix.nnz > self.size**2
-        return self.to_dense() if full else self
+        return self.stored_as("dense") if full else self
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -80,7 +81,7 @@ class SparseStorage(FloatStorage):
                 "Use distribution() to follow one law step by step.",
             )
             if 50 * terms > self.size**3:
-                return self.to_dense().product(other.to_dense())
+                return self.stored_as("dense").product(other.stored_as("dense"))
         return super().product(other)
 
     def _rescaled(self, factors: Array, diagonal: Array) -> sparse.csr_array:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy.polys.fields import sfield
 from sympy.polys.matrices import DomainMatrix
 
 from chains.errors import InvalidArgumentError
 from chains.hints import Array, Mask, Number, Numbers
+from chains.solvers.fields import is_zero, to_field
 from chains.solvers.interface import Entries, Solver
 from chains.solvers.listed import ListedArithmetic
 
@@ -23,54 +23,11 @@ def _each(function: Any, values: Any, dtype: type = object) -> Array:
     return np.array([function(value) for value in given.flat], dtype=dtype).reshape(given.shape)
 
 
-def _atoms(value: Any, found: set[Any]) -> set[Any]:
-    """The parts of an expression that sums, products and whole powers are made of."""
-    if value.is_Add or value.is_Mul:
-        for part in value.args:
-            _atoms(part, found)
-    elif value.is_Pow and value.exp.is_Integer:
-        _atoms(value.base, found)
-    elif not value.is_Rational:
-        found.add(value)
-    return found
-
-
-def to_field(values: Array) -> tuple[Any, Array]:
-    """One field that holds all the values, and the values in it."""
-    distinct = set(values.flat)
-    atoms: set[Any] = set()
-    for value in distinct:
-        _atoms(value, atoms)
-    ordered = sorted(atoms, key=sympy.default_sort_key)
-    # Only the atoms go through sympy's own conversion, which expands what it is given.
-    field, images = sfield([*ordered, sympy.Dummy()], domain=sympy.ZZ)
-    known = dict(zip(ordered, images, strict=False))
-
-    def convert(value: Any) -> Any:
-        if value not in known:
-            if value.is_Rational:
-                known[value] = field(value.p) / field(value.q)
-            elif value.is_Pow:
-                base, exponent = convert(value.base), int(value.exp)
-                known[value] = base**exponent if exponent > 0 else 1 / base**-exponent
-            else:
-                result, *parts = map(convert, value.args)
-                for part in parts:
-                    result = result + part if value.is_Add else result * part
-                known[value] = result
-        return known[value]
-
-    elements = np.empty(values.size, dtype=object)
-    for k, value in enumerate(values.flat):
-        elements[k] = convert(value)
-    return field, elements.reshape(values.shape)
-
-
 def _factored(element: Any) -> Any:
     parts = []
     for polynomial, sign in ((element.numer, 1), (element.denom, -1)):
         coefficient, factors = polynomial.factor_list()
-        parts.append(sympy.Integer(int(coefficient)) ** sign)
+        parts.append(polynomial.ring.domain.to_sympy(coefficient) ** sign)
         parts += [factor.as_expr() ** (sign * power) for factor, power in factors]
     return sympy.Mul(*parts)
 
@@ -81,19 +38,6 @@ def _domain_matrix(field: Any, elements: Array) -> DomainMatrix:
 
 def _expressions(matrix: DomainMatrix) -> Array:
     return np.array([[entry.as_expr() for entry in row] for row in matrix.to_list()], dtype=object)
-
-
-def is_zero(value: Any) -> bool:
-    """Whether a cancelled expression vanishes for every value of its symbols."""
-    if value == 0:
-        return True
-    if all(atom.is_Symbol for atom in _atoms(value, set())):
-        return False
-    # Other atoms may be related, as sin and cos are. One nonzero value settles it cheaply.
-    symbols = sorted(value.free_symbols, key=str)
-    point = {symbol: sympy.Rational(7 + 2 * k, 53 + 4 * k) for k, symbol in enumerate(symbols)}
-    sample = value.xreplace(point).evalf(30, chop=1e-60)
-    return bool((sample == 0 or not sample.is_finite) and sympy.simplify(value) == 0)
 
 
 class SymbolicSolver(Solver):
@@ -165,6 +109,14 @@ class SymbolicArithmetic(ListedArithmetic):
 
     def largest(self, values: Numbers) -> Number:
         return sympy.Max(*self.finish(values))
+
+    def smaller(self, a: Array, b: Array) -> Array:
+        def least(x: Any, y: Any) -> Any:
+            # In this form a pair and its mirror image share one `Min`, and x/y is in lowest terms.
+            top, bottom = sympy.fraction(sympy.cancel(y / x)) if y != 0 else (0, 1)
+            return x * sympy.Min(top, bottom) / bottom
+
+        return np.array(list(map(least, self.array(a), self.array(b))), dtype=object)
 
     def multiply(self, a: Array, b: Array) -> Array:
         field, both = to_field(self.array(np.concatenate([a.ravel(), b.ravel()])))

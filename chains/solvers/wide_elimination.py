@@ -1,6 +1,7 @@
 """The slow, safe elimination: row by row, with every exponent kept apart from its mantissa."""
 
 import heapq
+import math
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,19 @@ from chains.solvers.wide import ZERO_EXPONENT, Wide
 
 _HALVINGS = np.append(np.ldexp(1.0, -np.arange(1000)), 0.0)
 _DONE, _OUT_OF_ROOM, _OUT_OF_STEPS, _STUCK = range(4)
+
+
+@compiling.part
+def _normal(mantissa: float, exponent: int) -> tuple[float, int]:
+    fraction, carry = math.frexp(mantissa)
+    return fraction, exponent + carry if fraction else ZERO_EXPONENT
+
+
+@compiling.part
+def _plus(a: float, a_exponent: int, b: float, b_exponent: int) -> tuple[float, int]:
+    if a_exponent < b_exponent:
+        return a * _HALVINGS[min(b_exponent - a_exponent, 1000)] + b, b_exponent
+    return a + b * _HALVINGS[min(a_exponent - b_exponent, 1000)], a_exponent
 
 
 def _eliminate(
@@ -52,11 +66,7 @@ def _eliminate(
                 count += 1
         while earlier:
             k = heapq.heappop(earlier)
-            factor, scale = work[k], power[k]
-            while factor >= 1:
-                factor, scale = factor / 2, scale + 1
-            while factor < 0.5:
-                factor, scale = factor * 2, scale - 1
+            factor, scale = _normal(work[k], power[k])
             columns[used], mantissa[used], exponent[used] = k, factor, scale
             used += 1
             steps -= bounds[2 * k + 2] - bounds[2 * k + 1]
@@ -69,30 +79,20 @@ def _eliminate(
                     elif j > i:
                         later[count] = j
                         count += 1
-                elif size > power[j]:
-                    work[j] = work[j] * _HALVINGS[min(size - power[j], 1000)] + term
-                    power[j] = size
                 else:
-                    work[j] += term * _HALVINGS[min(power[j] - size, 1000)]
+                    work[j], power[j] = _plus(work[j], power[j], term, size)
         if steps < 0:
             return _OUT_OF_STEPS
         if count == 0:
             return _STUCK
         bounds[2 * i + 1] = used
-        top, total = ZERO_EXPONENT, 0.0
-        for q in range(count):
-            top = max(top, power[later[q]])
-        for q in range(count):
-            total += work[later[q]] * _HALVINGS[min(top - power[later[q]], 1000)]
+        total, top = 0.0, ZERO_EXPONENT
+        for j in later[:count]:
+            total, top = _plus(total, top, work[j], power[j])
         pivot[i], pivot_exponent[i] = total, top
-        for q in range(count):
-            j = later[q]
-            share, scale = work[j] / total, power[j] - top
-            while share >= 1:
-                share, scale = share / 2, scale + 1
-            while share < 0.5:
-                share, scale = share * 2, scale - 1
-            columns[used], mantissa[used], exponent[used] = j, share, scale
+        for j in later[:count]:
+            columns[used] = j
+            mantissa[used], exponent[used] = _normal(work[j] / total, power[j] - top)
             used += 1
         bounds[2 * i + 2] = used
     return _DONE
@@ -116,29 +116,15 @@ def _substitute(
     for r in range(len(x)):
         value, scale = x[r], power[r]
         for i in order:
-            for stage in range(2):
-                if (
-                    stage == 0
-                ) == transposed:  # Finish entry i: before scattering, after gathering.
-                    share, size = value[i] / pivot[i], scale[i] - pivot_exponent[i]
-                    if share == 0:
-                        size = ZERO_EXPONENT
-                    while abs(share) >= 1:
-                        share, size = share / 2, size + 1
-                    while 0 < abs(share) < 0.5:
-                        share, size = share * 2, size - 1
-                    value[i], scale[i] = share, size
-                    continue
-                for p in range(first[i], last[i]):
-                    source, sink = (i, columns[p]) if transposed else (columns[p], i)
-                    if columns[p] == n or value[source] == 0:
-                        continue
+            if transposed:
+                value[i], scale[i] = _normal(value[i] / pivot[i], scale[i] - pivot_exponent[i])
+            for p in range(first[i], last[i]):
+                source, sink = (i, columns[p]) if transposed else (columns[p], i)
+                if columns[p] < n and value[source] != 0:
                     term, size = mantissa[p] * value[source], exponent[p] + scale[source]
-                    if size > scale[sink]:
-                        value[sink] = value[sink] * _HALVINGS[min(size - scale[sink], 1000)] + term
-                        scale[sink] = size
-                    else:
-                        value[sink] += term * _HALVINGS[min(scale[sink] - size, 1000)]
+                    value[sink], scale[sink] = _plus(value[sink], scale[sink], term, size)
+            if not transposed:
+                value[i], scale[i] = _normal(value[i] / pivot[i], scale[i] - pivot_exponent[i])
 
 
 class WideFactors:

@@ -256,3 +256,29 @@ def test_an_answer_that_rests_on_an_underflowed_entry_is_refused():
     on = chains.Chain([[1.0, 0, 0], [1, 0, 1e-200], [0, 0, 1]])
     with pytest.raises(chains.PrecisionError):
         chains.stationary(there @ on, log=True)
+
+
+@pytest.mark.parametrize("size", [4, 30, 130])
+def test_success_runs_forget_their_start(size):
+    matrix = np.eye(size, k=1) * 0.3
+    matrix[:, 0], matrix[-1, -1] = 0.7, 0.3
+    assert chains.eigenvalues(matrix) == pytest.approx([1] + [0] * (size - 1), abs=1e-12)
+    assert chains.spectral_gap(matrix) == pytest.approx(1, rel=1e-12)
+
+
+def test_long_lags_and_small_distances_keep_their_digits():
+    slow = gallery.two_state(1e-15, 1e-15)
+    assert chains.maximal_correlation(slow, 10**15) == pytest.approx(math.exp(-2), abs=1e-13)
+    expected = math.ceil(math.log(2e-12) / math.log1p(-2e-6))
+    assert chains.mixing_time(gallery.two_state(1e-6, 1e-6), 1e-12) == expected
+    just_under = Fraction(1, 4) - Fraction(1, 10**20)
+    assert chains.mixing_time(gallery.two_state("1/4", "1/4"), just_under) == 2
+    staying = chains.path_probability([[1, 1e-10], [0, 1]], [0] * 10_001)
+    assert staying == pytest.approx(math.exp(-1e-6), rel=1e-11)
+
+
+def test_a_long_cycle_that_rarely_pauses():
+    size, pause = 150, 2.0**-50
+    matrix = np.roll(np.eye(size), 1, axis=1) * (1 - pause) + pause * np.eye(size)
+    assert_close(chains.asymptotic_variance(matrix, {0: 1}), 149 * pause / size**2, 1e-9)
+    assert_close(chains.hitting_time_variance(matrix, 0)[1], 149 * pause, 1e-9)

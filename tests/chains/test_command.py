@@ -60,3 +60,9 @@ def test_bad_input_is_one_message_and_status_2(command, tmp_path):
 def test_the_example_files_hold_the_gallery(name, chain):
     found = chains.read(ROOT / "examples" / f"{name}.csv", arithmetic="exact")
     assert (found.matrix == chain.matrix).all()
+
+
+def test_simulate(command):
+    lines = command("simulate", THREE, "-n", 50, "--start", 3, "--seed", 7).split()
+    assert lines == list(map(str, chains.simulate(gallery.nonreversible(), 50, 3, rng=7)))
+    assert "--start" in command("simulate", ROOT / "examples" / "reducible.csv", status=2)

@@ -186,3 +186,22 @@ def test_questions_without_an_answer_say_why():
         chains.distribution(THREE, 1, 10**9)
     with pytest.raises(chains.PrecisionError, match="log=True"):
         chains.path_probability(THREE.astype("float"), [1] * 1000)
+
+
+def test_minima_are_split_into_cases():
+    a = sympy.Symbol("a", positive=True)
+    chain = gallery.two_state(sympy.Min(1, a), sympy.Min(1, 1 / a))
+    assert chains.is_invariant(chain, [1, a]) and not chains.is_reversible(chain, [1, 2 * a])
+
+
+def test_irrational_entries():
+    s, t = 1 / sympy.sqrt(2), 1 / sympy.sqrt(3)
+    chain = chains.Chain([[s, 1 - s, 0], [0, "1/2", "1/2"], [t, 0, 1 - t]])
+    for analysis in (chains.entropy_rate, chains.spectral_gap):
+        assert float(analysis(chain)) == pytest.approx(analysis(chain.astype("float")), rel=1e-12)
+
+
+def test_exact_numbers_beyond_floats():
+    assert chains.sample_size(THREE, [10**200, 0, 0], 0.01) // 10**400 == 3201
+    offset = [10**17 + 1, 10**17, 10**17]
+    assert chains.asymptotic_variance(THREE.astype("float"), offset) == pytest.approx(1 / 12)

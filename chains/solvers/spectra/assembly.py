@@ -18,12 +18,14 @@ from chains.solvers.anchoring import anchored, closed_parts
 from chains.solvers.floats import FLOAT
 from chains.solvers.interface import Storage
 from chains.solvers.rational import EXACT
-from chains.solvers.retry import exact_twin
+from chains.solvers.retry import TOLERANCE
 from chains.solvers.spectra import rational
 from chains.solvers.spectra.floats import Block
 
 # Larger classes of an exact chain go through floats.
 EXACT_STATES = 40
+# Where floats fail, the characteristic polynomial is still affordable up to this size.
+RETRY_STATES = 120
 
 # A closed class as its own chain, or a transient one as its members in the whole chain.
 Class = tuple[Storage, Indices | None]
@@ -68,9 +70,22 @@ def _float_block(storage: Storage, members: Indices | None) -> Block:
     return floats.remember(key, lambda: Block(floats, members))
 
 
-def _exact_block(storage: Storage, members: Indices | None, what: str) -> Array:
-    twin = exact_twin(arithmetics.convert(storage, FLOAT), what)
-    return _dense(storage if storage.arithmetic is EXACT else twin, members)
+def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
+    """The class in rational arithmetic, if it is small enough.
+
+    Floats are read both as they are and as the simplest fractions. An eigenvalue on which the two
+    disagree is decided by how the input was rounded, and has no right value.
+    """
+    if storage.size > RETRY_STATES:
+        return []
+    if storage.arithmetic is EXACT:
+        return [_dense(storage, members)]
+    twin = storage.remember("exact twin", storage.exactly)
+    return (
+        []
+        if twin is None
+        else [_dense(s, members) for s in (twin, arithmetics.convert(storage, EXACT))]
+    )
 
 
 def _symbolic_roots(storage: Storage) -> list[Number]:
@@ -105,10 +120,13 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
             values = rational.eigenvalues(_dense(part, members), members is None)
             off = [0.0] * len(values)
         else:
-            values, off = map(list, _float_block(part, members).eigenvalues(count, tolerance))
-            if max(off) > tolerance and part.remember("exact twin", part.exactly) is not None:
-                block = _exact_block(part, members, "The spectrum")
-                values, off = rational.eigenvalues(block, members is None), [0.0] * len(values)
+            values, off = map(
+                list, _float_block(part, members).eigenvalues(count, min(tolerance, TOLERANCE))
+            )
+            blocks = _exact_blocks(part, members) if max(off) > min(tolerance, TOLERANCE) else []
+            if blocks:
+                *others, values = (rational.eigenvalues(b, members is None) for b in blocks)
+                off = [min(abs(z - w) for w in (others or [values])[0]) for z in values]
         found += values
         errors += off
     floats = np.array([complex(value) for value in found])
@@ -117,7 +135,7 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
     if doubtful.any():
         raise PrecisionError(
             f"Only the first {doubtful.argmax()} eigenvalues are right to {tolerance:g}; rounding "
-            f"moves others by up to {max(errors):.1g}, as it does near a repeated eigenvalue. "
+            f"moves others by up to {float(max(errors)):.1g}, as it does near a repeated eigenvalue. "
             "Ask for fewer with k=, or pass a larger tolerance=."
         )
     if storage.arithmetic is EXACT and all(isinstance(found[k], Fraction) for k in chosen):
@@ -138,8 +156,16 @@ def gap(storage: Storage, absolute: bool) -> Number:
         else:
             found = _float_block(part, members).gap(absolute)
         if found is None:
-            block = _exact_block(part, members, "The spectral gap")
-            found = rational.gap(block, members is None, absolute)
+            exact = [
+                rational.gap(b, members is None, absolute) for b in _exact_blocks(part, members)
+            ]
+            if not exact or abs(exact[0] - exact[-1]) > TOLERANCE * exact[0]:
+                raise PrecisionError(
+                    "Rounding moves the spectral gap of this chain by over 1e-9 of itself, as "
+                    f"it does near a repeated eigenvalue. An exact chain of up to {RETRY_STATES} "
+                    "states is not affected; mixing_time() and autocorrelation_time() still work."
+                )
+            found = exact[0]
         gaps.append(found)
     least = min(gaps, default=Fraction(1))
     if isinstance(least, Fraction) and storage.arithmetic is EXACT:
@@ -159,6 +185,5 @@ def maximal_correlation(storage: Storage, lag: int) -> Number:
         return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
     if storage.size == 1:
         return 0.0
-    block = _float_block(storage, None)
-    power = np.linalg.matrix_power(block.scaled - block.projection, lag)
-    return min(float(scipy.linalg.svdvals(power)[0]), 1.0)
+    block, power = _float_block(storage, None), arithmetics.convert(storage, FLOAT).power(lag)
+    return min(float(scipy.linalg.svdvals(block.centred(power.dense()))[0]), 1.0)

@@ -53,6 +53,36 @@ def _balanced(matrix: Array) -> Array:
     return np.asarray(moves + np.diag(matrix.diagonal()))
 
 
+def _deflated(matrix: Array, weights: Wide) -> Array:
+    """The scaled matrix with the states that have equal rows merged, as often as there are any.
+
+    Each merger takes out an eigenvalue 0. A Gibbs sweep has long chains of them, which rounding
+    would smear into a ring.
+    """
+    probe = np.random.default_rng(0).random(len(matrix)) + 1
+    while True:
+        prints = matrix @ probe[: len(matrix)]
+        order = np.argsort(prints)
+        pairs = np.flatnonzero(np.diff(prints[order]) <= 1e-14)
+        fresh = np.ones(len(matrix), dtype=bool)
+        fresh[pairs + 1] = ~np.isclose(
+            matrix[order[pairs]], matrix[order[pairs + 1]], 1e-14, 0
+        ).all(axis=1)
+        if fresh.all():
+            break
+        firsts = np.flatnonzero(fresh)
+        matrix = np.add.reduceat(matrix[np.ix_(order[firsts], order)], firsts, axis=1)
+        weights = weights[order].sum_by(np.cumsum(fresh) - 1, len(firsts))
+    return _scaled(matrix, weights.sqrt())
+
+
+def _scaled(matrix: Array, roots: Wide) -> Array:
+    rows, columns = np.nonzero(matrix)
+    scaled = np.zeros_like(matrix)
+    scaled[rows, columns] = (roots[rows] / roots[columns] * matrix[rows, columns]).narrow()
+    return scaled
+
+
 def _gaps(values: Array, absolute: bool) -> Array:
     return np.asarray(1 - (np.abs(values) if absolute else values.real))
 
@@ -83,19 +113,10 @@ class Block:
         part = self._storage if self._members is None else self._storage.restricted(self._members)
         return Wide.of(heavily_anchored(part).law).sqrt()
 
-    @cached_property
-    def scaled(self) -> Array:
-        rows, columns = np.nonzero(self._matrix)
-        scaled = np.zeros_like(self._matrix)
-        ratios = self._root_law[rows] / self._root_law[columns]
-        scaled[rows, columns] = (ratios * self._matrix[rows, columns]).narrow()
-        return scaled
-
-    @property
-    def projection(self) -> Array:
-        """What `scaled` tends to, on average."""
+    def centred(self, power: Array) -> Array:
+        """A power of the matrix, scaled, less what it tends to on average."""
         root = self._root_law.narrow()
-        return np.outer(root, root)
+        return np.asarray(_scaled(power, self._root_law) - np.outer(root, root))
 
     def _without_one(self, spectra: Spectra) -> Spectra:
         if not self.closed:
@@ -104,12 +125,20 @@ class Block:
         return first, second
 
     @cached_property
+    def _reduced(self) -> Array:
+        return _deflated(self._matrix, self._root_law * self._root_law)
+
+    def _padded(self, matrix: Array) -> Spectra:
+        first, second = (np.pad(values, (0, self.size - len(matrix))) for values in _twice(matrix))
+        return first, second
+
+    @cached_property
     def _plain_spectra(self) -> Spectra:
-        return self._without_one(_twice(self.scaled))
+        return self._without_one(self._padded(self._reduced))
 
     @cached_property
     def _balanced_spectra(self) -> Spectra:
-        return self._without_one(_twice(_balanced(self.scaled)))
+        return self._without_one(self._padded(_balanced(self._reduced)))
 
     def _attempts(self) -> Iterator[Spectra]:
         yield self._plain_spectra

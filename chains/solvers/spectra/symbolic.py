@@ -5,7 +5,8 @@ from sympy.polys.matrices import DomainMatrix
 
 from chains.errors import PrecisionError
 from chains.hints import Array, Number
-from chains.solvers.symbolic import SYMBOLIC, to_field
+from chains.solvers.fields import to_field
+from chains.solvers.symbolic import SYMBOLIC
 
 
 def eigenvalues(block: Array, closed: bool) -> list[Number]:
@@ -15,7 +16,7 @@ def eigenvalues(block: Array, closed: bool) -> list[Number]:
     x, roots = sympy.Dummy("x"), []
     for coefficients, power in matrix.charpoly_factor_list():
         factor = sympy.Poly([value.as_expr() for value in coefficients], x)
-        found = sympy.roots(factor, multiple=True)
+        found = sympy.roots(factor, multiple=True, trig=factor.free_symbols == {x})
         if len(found) < factor.degree():
             raise PrecisionError(
                 f"The eigenvalues are roots of a polynomial of degree {factor.degree()}, for "
@@ -34,6 +35,8 @@ def gap(roots: list[Number], absolute: bool) -> Number:
     real = {s: sympy.Dummy(real=True) for root in roots for s in root.free_symbols if not s.is_real}
     back = {dummy: symbol for symbol, dummy in real.items()}
     size = sympy.Abs if absolute else sympy.re
+    if not any(root.free_symbols for root in roots):
+        return 1 - size(max(roots, key=lambda root: size(root.evalf(50))))
     return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
 
 

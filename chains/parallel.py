@@ -1,0 +1,55 @@
+"""Spreading work over any `concurrent.futures.Executor`, with results that do not depend on it."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from typing import Any, TypeVar
+
+from chains.errors import InvalidArgumentError
+
+T = TypeVar("T")
+# Enough to keep many workers busy, and few enough that scheduling costs little.
+BATCHES = 64
+
+
+def _submit(executor: Executor, work: Callable[..., T], *arguments: Any) -> Any:
+    if type(executor).__module__.startswith("distributed"):
+        # Dask would look inside the arguments, and take some tuples for tasks.
+        import cloudpickle
+
+        return executor.submit(_unpack, cloudpickle.dumps((work, arguments)))
+    return executor.submit(work, *arguments)
+
+
+def _unpack(packed: bytes) -> Any:
+    work, arguments = pickle.loads(packed)
+    return work(*arguments)
+
+
+def in_batches(
+    executor: Executor, work: Callable[..., T], shared: tuple[Any, ...], items: Sequence[Any]
+) -> Iterator[tuple[int, T]]:
+    """`work(*shared, batch)` for consecutive batches, in order, each with its first index."""
+    if not hasattr(executor, "shutdown") or hasattr(executor, "get_executor"):
+        raise InvalidArgumentError(
+            "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
+        )
+    if isinstance(executor, ProcessPoolExecutor):
+        try:
+            pickle.dumps(shared)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InvalidArgumentError(
+                f"A process pool cannot be sent this work ({error}). Define each function at the "
+                "top level of a module, or use Dask, which takes lambdas and closures."
+            ) from None
+    size = max(-(-len(items) // BATCHES), 1)
+    futures = {
+        at: _submit(executor, work, *shared, items[at : at + size])
+        for at in range(0, len(items), size)
+    }
+    try:
+        for at in list(futures):
+            yield at, futures.pop(at).result()
+    finally:
+        for future in futures.values():
+            future.cancel()

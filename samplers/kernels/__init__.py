@@ -1,0 +1,1 @@
+"""Kernels on finite targets. Each both takes a step and gives its exact matrix."""

@@ -1,0 +1,197 @@
+"""What every kernel is: a step, and on a finite target also a matrix."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import Chain, InvalidArgumentError, PrecisionError, Product, Target, memory
+from chains.coercion import scalars
+from chains.hints import Array, Indices, Numbers, Seed, State
+from chains.schedule import generator
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT, TINY
+from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.rational import EXACT
+from chains.spaces import brief, count, freeze
+from samplers.walkers import StepWalker, Walker
+
+# How many states' worth of worked-out moves a kernel keeps.
+REMEMBERED = 2**16
+
+
+class Kernel(ABC):
+    """One step of a Markov chain: `kernel(x, rng)` is the next state."""
+
+    target: Any
+
+    @abstractmethod
+    def step(self, x: Any, rng: np.random.Generator) -> Any:
+        """The next state, from a state that `checked` has passed."""
+
+    @abstractmethod
+    def checked(self, x: Any) -> Any:
+        """`x` as a state that the kernel can start from."""
+
+    def walker(self, x: Any) -> Walker:
+        """What `run` drives."""
+        return StepWalker(self.step, x, getattr(self.target, "known_states", None))
+
+    def __call__(self, x: Any, rng: Seed = None) -> Any:
+        return self.step(self.checked(x), generator(rng))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.endswith("_cache")}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} kernel for {self.target!r}>"
+
+
+class FiniteKernel(Kernel):
+    """A kernel whose `target` is a `Target`, so that `chain()` gives its transition matrix."""
+
+    target: Target
+
+    @abstractmethod
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        """The matrix on the target's support."""
+
+    @property
+    def own_arithmetic(self) -> Arithmetic:
+        """That of the kernel's parameters, its target apart."""
+        return EXACT
+
+    @property
+    def row_width(self) -> int:
+        """A bound on the entries in a row, where one is known without building them."""
+        return 1
+
+    def checked(self, x: Any) -> State:
+        state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
+        space = self.target.known_states
+        if isinstance(space, Product) and isinstance(x, np.ndarray | list) and state not in space:
+            state = freeze(np.ravel(x))  # An image.
+        if self.target.log_weight(state) == -math.inf:
+            if space is not None:
+                space.index(state)
+            raise InvalidArgumentError(
+                f"The start {brief(state)} is off the target's support: its weight is zero. "
+                "Start from a state of positive weight."
+            )
+        return state
+
+    @cached_property
+    def _chain_cache(self) -> dict[tuple[str | None, str | None], Chain]:
+        return {}
+
+    def chain(self, *, arithmetic: str | None = None, storage: str | None = None) -> Chain:
+        """The transition matrix on the target's support.
+
+        `arithmetic` is by default that of the weights. `storage` is `"dense"` or `"sparse"`, and
+        by default chosen by size.
+        """
+        if storage is not None:
+            scalars.option(storage, "storage", ("dense", "sparse"))
+        if (arithmetic, storage) not in self._chain_cache:
+            self._chain_cache[arithmetic, storage] = self._new_chain(arithmetic, storage)
+        return self._chain_cache[arithmetic, storage]
+
+    def _new_chain(self, name: str | None, storage: str | None) -> Chain:
+        size = self.target.support.size
+        entries = size * (size if storage == "dense" else min(size, self.row_width))
+        memory.require(
+            min(100 * entries, 32 * size**2),
+            f"The matrix of this kernel on {count(size)} states",
+            "Analyse a smaller instance exactly, and use run() on this one.",
+        )
+        if name is None:
+            arithmetic = arithmetics.common(arithmetics.of(self.target.table), self.own_arithmetic)
+        else:
+            arithmetic = arithmetics.named(name)
+        built = self.build(arithmetic)
+        return Chain.from_storage(
+            built.compact() if storage is None else built.stored_as(storage), self.target.support
+        )
+
+    def stored(
+        self, arithmetic: Arithmetic, rows: Indices, columns: Indices, values: Numbers
+    ) -> Storage:
+        """The matrix with these entries, none of which may be lost to underflow."""
+        support, present = self.target.support, arithmetic.nonzero(values)
+        rows, columns, values = rows[present], columns[present], values[present]
+        if arithmetic is FLOAT:
+            size = support.size
+            keys, groups = np.unique(rows * size + columns, return_inverse=True)
+            rows, columns, values = keys // size, keys % size, values.sum_by(groups, len(keys))
+            for k in np.flatnonzero(values.narrow() < TINY)[:1]:
+                raise PrecisionError(
+                    f"The move {brief(support[rows[k]])} → {brief(support[columns[k]])} has "
+                    f"probability about 1e{values[k].log() / math.log(10):.0f}, which underflows "
+                    "a float matrix. The kernel still runs. For its matrix, pass "
+                    "arithmetic='exact', or leave the rarest states out of the target."
+                )
+        return arithmetic.store(support.size, rows, columns, values)
+
+
+def converted(values: Array, arithmetic: Arithmetic) -> Numbers:
+    """Numbers of any arithmetic, in the working form of this one."""
+    found = arithmetics.of(values)
+    if arithmetic is FLOAT:
+        return FLOAT.lift(found.floats(values) if found.name == "symbolic" else values)
+    if found is FLOAT:
+        return arithmetic.array(arithmetics.rationalize(values))
+    if found.rank > arithmetic.rank:
+        values = scalars.collect(values, lambda _: "A weight")
+        if arithmetics.of(values) is not EXACT:
+            raise InvalidArgumentError("The kernel has symbols, so it has no exact matrix.")
+    return arithmetic.array(values)
+
+
+def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
+    """The target's weights on its support, in working form."""
+    own = arithmetics.of(target.table)
+    if not (target.log and own is FLOAT):
+        weights = target.table if own is FLOAT else target.weights_in(own)
+        return converted(weights[target.support_positions], arithmetic)
+    weights = target.weights_in(FLOAT)[target.support_positions]
+    if arithmetic is FLOAT:
+        return weights
+    # Log weights that differ only by rounding get one and the same fraction.
+    order = np.argsort(target.table[target.support_positions])
+    slack = 8 * FLOAT.rounding * target.log_rounding(target.support_positions[order])
+    fresh = np.diff(target.table[target.support_positions][order], prepend=-np.inf) > slack
+    weights[order] = weights[order[fresh][np.cumsum(fresh) - 1]]
+    powers = [EXACT.array(2).item() ** int(exponent) for exponent in weights.exponent]
+    return arithmetic.array(arithmetics.rationalize(weights.mantissa) * powers)
+
+
+class Lottery:
+    """Draws from finitely many outcomes, given their log weights."""
+
+    def __init__(self, logs: Mapping[Any, float]) -> None:
+        # The rarest come first, where the running total is small enough to show them.
+        self._outcomes = sorted((x for x in logs if logs[x] > -math.inf), key=logs.__getitem__)
+        top = logs[self._outcomes[-1]]
+        sums = list(itertools.accumulate(math.exp(logs[x] - top) for x in self._outcomes))
+        self._edges = [total / sums[-1] for total in sums[:-1]]
+        self._logs, self._top, self._log_total = logs, top, math.log(sums[-1])
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        return self._outcomes[bisect.bisect(self._edges, rng.random()) if self._edges else 0]
+
+    def log_chance(self, outcome: Any) -> float:
+        return self._logs.get(outcome, -math.inf) - self._top - self._log_total
+
+
+def remember(cache: dict[Any, Any], key: Any, value: Any, cost: int) -> Any:
+    """Keep `value`, unless the cache already holds enough things of this cost."""
+    if len(cache) * max(cost, 16) < 16 * REMEMBERED:
+        cache[key] = value
+    return value

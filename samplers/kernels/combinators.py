@@ -1,0 +1,143 @@
+"""Kernels made of other kernels. If each part leaves the target invariant, so does the whole."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import Chain, InvalidArgumentError, Target
+from chains.chain import align
+from chains.coercion import scalars
+from chains.hints import Array, Number
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic, Storage
+from chains.spaces import brief
+from samplers.kernels import composition
+from samplers.kernels.base import FiniteKernel, Kernel, Lottery, converted
+
+
+class Combined(Kernel):
+    """`how` is "mixture", "cycle" or "shuffled". A part that is `None` stays put."""
+
+    def __init__(self, how: str, parts: Sequence[Any], weights: Array) -> None:
+        self.how, self.parts, self.weights = how, parts, weights
+        self._lead: Kernel = next(part for part in parts if part is not None)
+        self.target = self._lead.target
+
+    def checked(self, x: Any) -> Any:
+        return self._lead.checked(x)
+
+    @cached_property
+    def _lottery(self) -> Lottery:
+        return Lottery(dict(enumerate(FLOAT.log(converted(self.weights, FLOAT)).tolist())))
+
+    def step(self, x: Any, rng: np.random.Generator) -> Any:
+        order: Iterable[int] = range(len(self.parts))
+        if self.how == "mixture":
+            order = [self._lottery.draw(rng)]
+        elif self.how == "shuffled":
+            order = rng.permutation(len(self.parts))
+        for k in order:
+            if self.parts[k] is not None:
+                x = self.parts[k].step(x, rng)
+        return x
+
+
+class FiniteCombined(Combined, FiniteKernel):
+    @property
+    def own_arithmetic(self) -> Arithmetic:
+        parts = [part for part in self.parts if part is not None]
+        targets = [arithmetics.of(part.target.table) for part in parts]
+        own = [part.own_arithmetic for part in parts]
+        return arithmetics.common(arithmetics.of(self.weights), *targets, *own)
+
+    @property
+    def row_width(self) -> int:
+        widths = [part.row_width for part in self.parts if part is not None]
+        return sum(widths) if self.how == "mixture" else math.prod(widths)
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        built: dict[int, Storage] = {}
+        for part in self.parts:
+            if part is not None and id(part) not in built:
+                chain = Chain.from_storage(part.build(arithmetic), part.target.support)
+                like = Chain.from_storage(chain.storage, self.target.support)
+                built[id(part)] = align(chain, like).storage
+        any_part = built[id(self._lead)]
+        parts = [any_part.power(0) if part is None else built[id(part)] for part in self.parts]
+        if self.how == "mixture":
+            return composition.at_random(parts, self.weights)
+        return (
+            composition.in_turn(parts) if self.how == "cycle" else composition.in_any_order(parts)
+        )
+
+
+def _same_target(a: Any, b: Any) -> bool:
+    if isinstance(a, Target) or isinstance(b, Target):
+        return isinstance(a, Target) and isinstance(b, Target) and a.same_law(b)
+    return a is None or b is None or a == b
+
+
+def _combine(how: str, kernels: Any, weights: Any = None, hold: bool = False) -> Any:
+    if not isinstance(kernels, Iterable) or not (kernels := list(kernels)):
+        raise InvalidArgumentError(f"{how}() takes a list of one or more kernels.")
+    for k, kernel in enumerate(kernels):
+        if not isinstance(kernel, Kernel):
+            raise InvalidArgumentError(
+                f"Item {k} is {brief(kernel)}, not a kernel. Wrap your own moves in from_moves()."
+            )
+        if not _same_target(kernels[0].target, kernel.target):
+            raise InvalidArgumentError(
+                f"Kernels 0 and {k} have different targets, so together they would leave neither "
+                "invariant. Build every kernel from the same target."
+            )
+    finite = all(isinstance(kernel, FiniteKernel) for kernel in kernels)
+    parts = [None] * hold + kernels
+    shares = composition.mixing_weights(weights, len(parts), "kernel")
+    return (FiniteCombined if finite else Combined)(how, parts, shares)
+
+
+def mixture(kernels: Iterable[Kernel], weights: Sequence[Number] | None = None) -> Any:
+    """At each step, one of the kernels, chosen with fixed weights that are equal by default.
+
+    >>> a, b = (samplers.independence([1, 2], proposal) for proposal in ([1, 1], [1, 2]))
+    >>> print(*mixture([a, b], [3, 1]).chain().matrix[0])
+    11/24 13/24
+    """
+    return _combine("mixture", kernels, weights)
+
+
+def cycle(kernels: Iterable[Kernel]) -> Any:
+    """At each step, all the kernels in turn. This is not reversible in general.
+
+    >>> turn = samplers.from_moves([1, 1, 1], lambda x: {(x + 1) % 3: 1})
+    >>> cycle([turn, turn])(0)
+    2
+    """
+    return _combine("cycle", kernels)
+
+
+def shuffled(kernels: Iterable[Kernel]) -> Any:
+    """At each step, all the kernels in a fresh uniform order. Reversible if each of them is.
+
+    >>> image = samplers.ising((1, 3), 0.5)
+    >>> chains.is_reversible(shuffled(samplers.gibbs(image, blocks=[[i]]) for i in range(3)))
+    True
+    """
+    return _combine("shuffled", kernels)
+
+
+def lazy(kernel: Kernel, hold: Number = "1/2") -> Any:
+    """Stay put with probability `hold`, and otherwise step. This removes any period.
+
+    >>> chains.period(lazy(samplers.from_moves([1, 1], lambda x: {1 - x: 1})))
+    1
+    """
+    composition.refuse_state_dependence([hold])
+    stay = scalars.single(hold, "hold")
+    if not scalars.is_sympy(stay) and not 0 <= stay <= 1:
+        raise InvalidArgumentError(f"hold is {hold}; it must be between 0 and 1.")
+    return _combine("mixture", [kernel], [stay, 1 - stay], hold=True)

@@ -1,0 +1,87 @@
+"""The matrices of kernels taken at random, in turn, or in a random order."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, memory
+from chains.coercion import scalars
+from chains.hints import Array
+from chains.solvers import arithmetics
+from chains.solvers.interface import Storage
+from samplers.kernels.base import converted
+
+
+def refuse_state_dependence(weights: Any) -> None:
+    items = weights if isinstance(weights, list | tuple | np.ndarray) else [weights]
+    tables = dict | list | tuple | np.ndarray
+    if any(isinstance(w, tables) or (callable(w) and not scalars.is_sympy(w)) for w in items):
+        raise InvalidArgumentError(
+            "The weights must be fixed numbers, and cannot depend on the state. Each kernel "
+            "balances the flow x → y against flows out of other states, so choosing it more often "
+            "at x than at y breaks that balance, and the target is then not invariant. To choose "
+            "moves by state, make the choice part of a proposal for metropolis_hastings()."
+        )
+
+
+def mixing_weights(weights: Any, count: int, of: str) -> Array:
+    """Checked weights, one for each of `count` things."""
+    if weights is None:
+        return np.full(count, Fraction(1))
+    refuse_state_dependence(weights)
+    if np.ndim(weights) == 0 or len(weights) != count:
+        raise InvalidArgumentError(f"Give a list of {count} weights, one for each {of}.")
+    values = scalars.collect(weights, lambda k: f"Weight {k}")
+    arithmetic = arithmetics.of(values)
+    if arithmetic.negative(values).any() or (
+        values.dtype != object and not np.isfinite(values).all()
+    ):
+        raise InvalidArgumentError(f"The weights are {weights}; none may be negative or NaN.")
+    if not arithmetic.nonzero(values).any():
+        raise InvalidArgumentError("The weights are all zero.")
+    return values
+
+
+def at_random(parts: Sequence[Storage], weights: Array) -> Storage:
+    arithmetic = parts[0].arithmetic
+    used = np.flatnonzero(arithmetics.of(weights).nonzero(weights))
+    shares = converted(weights[used], arithmetic)
+    return parts[0].mixed(
+        arithmetic.plain(shares / shares.sum()), [parts[k] for k in used.tolist()]
+    )
+
+
+def _slim(part: Storage) -> Storage:
+    """Sparse if it has few entries, since that makes a product with a dense matrix cheap."""
+    return part.stored_as("sparse") if 16 * len(part.entries.rows) < part.size**2 else part
+
+
+def in_turn(parts: Sequence[Storage]) -> Storage:
+    return functools.reduce(
+        lambda later, part: _slim(part).product(later), reversed(parts[:-1]), parts[-1].compact()
+    )
+
+
+def in_any_order(parts: Sequence[Storage]) -> Storage:
+    """The mean over all orders, subset by subset: 2ᵈ matrices, where the orders are d!."""
+    count, size = len(parts), parts[0].size
+    memory.require(
+        2 * math.comb(count, count // 2) * (8 * size**2 + 10_000),
+        f"The mean over all orders of {count} kernels on {size:,} states",
+        "Use a random or a systematic scan, or fewer and larger blocks.",
+    )
+    firsts = [_slim(part) for part in parts]
+    means: dict[tuple[int, ...], Storage] = {(k,): part.compact() for k, part in enumerate(parts)}
+
+    def mean(chosen: tuple[int, ...]) -> Storage:
+        rests = [means[chosen[:i] + chosen[i + 1 :]] for i in range(len(chosen))]
+        return rests[0].mean_product([firsts[k] for k in chosen], rests)
+
+    for taken in range(2, count + 1):
+        means = {chosen: mean(chosen) for chosen in itertools.combinations(range(count), taken)}
+    return means[tuple(range(count))]

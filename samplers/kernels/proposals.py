@@ -1,0 +1,212 @@
+"""Laws of the next state, given row by row, for one step or for a whole matrix."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import Chain, InvalidArgumentError, Target
+from chains.coercion import scalars
+from chains.hints import Array, Indices, Numbers, State
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic
+from chains.spaces import brief, freeze
+from samplers.kernels.base import Lottery, converted, remember, support_weights
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Every move from the support. A column is −1 for a move off it, to `strays[k]`."""
+
+    rows: Indices
+    columns: Indices
+    weights: Array
+    strays: dict[int, State]
+
+
+class Proposal:
+    """`function(x)` gives `{y: weight}`, or a list of equally likely `y`."""
+
+    def __init__(self, target: Target, function: Callable[[Any], Any], name: str) -> None:
+        self._target, self._function, self._name = target, function, name
+        self._cache: dict[State, Lottery] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cache": {}}
+
+    def row(self, x: State) -> Mapping[Any, Any]:
+        given = self._function(x)
+        if not isinstance(given, Mapping):
+            if isinstance(given, str) or not isinstance(given, Iterable):
+                raise InvalidArgumentError(
+                    f"{self._name}({brief(x)}) gave {brief(given)}. It must give every possible "
+                    "next state, not draw one: a dict from state to weight, or a list."
+                )
+            given = Counter(map(freeze, given))
+        if not given:
+            raise InvalidArgumentError(
+                f"{self._name}({brief(x)}) is empty. To stay put, give [x] or {{x: 1}}."
+            )
+        return given
+
+    def _checked(self, weights: list[Any], place: Callable[[int], tuple[State, State]]) -> Array:
+        def name(k: int) -> str:
+            x, y = place(k)
+            return f"The {self._name} weight of {brief(x)} → {brief(y)}"
+
+        values = scalars.collect(weights, name)
+        bad = arithmetics.of(values).negative(values)
+        for k in np.flatnonzero(bad if values.dtype == object else bad | ~np.isfinite(values))[:1]:
+            raise InvalidArgumentError(
+                f"{name(int(k))} is {values[k]}; it cannot be negative, NaN or infinite."
+            )
+        return values
+
+    def _all_zero(self, x: State) -> InvalidArgumentError:
+        return InvalidArgumentError(f"The {self._name} weights from {brief(x)} are all zero.")
+
+    def log_row(self, x: State) -> dict[State, float]:
+        row = self.row(x)
+        if all(type(weight) in (int, float) and 0 < weight < math.inf for weight in row.values()):
+            return {y: math.log(weight) for y, weight in row.items()}
+        states = list(row)
+        values = self._checked(list(row.values()), lambda k: (x, states[k]))
+        logs = FLOAT.log(converted(values, FLOAT))
+        if logs.max() == -math.inf:
+            raise self._all_zero(x)
+        return dict(zip(states, logs.tolist(), strict=True))
+
+    def lottery(self, x: State) -> Lottery:
+        found = self._cache.get(x)
+        if found is None:
+            logs = self.log_row(x)
+            cost = len(logs) * (len(x) if isinstance(x, tuple | frozenset) else 1)
+            found = remember(self._cache, x, Lottery(logs), cost)
+        return found
+
+    @cached_property
+    def listing(self) -> Listing:
+        support = self._target.support
+        rows, heads, weights = [], [], []
+        for position, x in enumerate(support):
+            row = self.row(x)
+            rows += [position] * len(row)
+            heads += list(row)
+            weights += list(row.values())
+        values = self._checked(weights, lambda k: (support[rows[k]], heads[k]))
+        found = list(map(support.find, heads))
+        strays = {k: heads[k] for k, position in enumerate(found) if position is None}
+        columns = np.array([-1 if position is None else position for position in found])
+        return Listing(np.array(rows), columns, values, strays)
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return arithmetics.of(self.listing.weights)
+
+    @property
+    def log_rounding(self) -> float:
+        """The size of the log weights behind the proposal, if it has any."""
+        return 0.0
+
+    def weights(self, arithmetic: Arithmetic) -> Numbers:
+        return converted(self.listing.weights, arithmetic)
+
+    def probabilities(self, arithmetic: Arithmetic) -> tuple[Indices, Indices, Numbers]:
+        """The moves of positive probability, with each row normalised."""
+        rows, columns, weights = self.listing.rows, self.listing.columns, self.weights(arithmetic)
+        totals = arithmetic.sum_by(weights, rows, self._target.support.size)
+        for k in np.flatnonzero(~arithmetic.nonzero(totals))[:1]:
+            raise self._all_zero(self._target.support[k])
+        present = arithmetic.nonzero(weights)
+        return rows[present], columns[present], (weights / totals[rows])[present]
+
+
+class _Rows:
+    """A matrix as a function from a state to its row."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+
+    def __call__(self, x: State) -> dict[State, Any]:
+        storage, position = self._chain.storage, self._chain.index(x)
+        span = slice(*storage.graph.indptr[position : position + 2])
+        heads = self._chain.select(storage.entries.columns[span])
+        return dict(zip(heads, storage.entries.values[span].tolist(), strict=True))
+
+
+def as_proposal(target: Target, proposal: Any) -> Proposal:
+    if callable(proposal) and not hasattr(proposal, "chain"):
+        return Proposal(target, proposal, "proposal")
+    if isinstance(proposal, Mapping) and all(
+        isinstance(row, Iterable) for row in proposal.values()
+    ):
+        for state in target.support:
+            if state not in proposal:
+                raise InvalidArgumentError(f"The proposal has no row for state {brief(state)}.")
+        return Proposal(target, dict(proposal).__getitem__, "proposal")
+    chain = Chain(proposal, normalize=True)
+    if not chain.is_named:
+        if len(chain) != target.states.size:
+            raise InvalidArgumentError(
+                f"The proposal has {len(chain)} rows, for {target.states.size} states."
+            )
+        chain = Chain(chain, target.states)
+    for state in target.support:
+        chain.index(state)
+    return Proposal(target, _Rows(chain), "proposal")
+
+
+class FixedProposal(Proposal):
+    """One law, whatever the current state."""
+
+    def __init__(self, target: Target, law: Target) -> None:
+        super().__init__(target, law.log_weight, "proposal")
+        self._law = law
+
+    @cached_property
+    def _lottery(self) -> Lottery:
+        return Lottery({y: self._law.log_weight(y) for y in self._law.support})
+
+    def lottery(self, x: State) -> Lottery:
+        return self._lottery
+
+    @cached_property
+    def listing(self) -> Listing:
+        size = self._target.support.size
+        found = [self._target.support.find(y) for y in self._law.support]
+        columns = np.array([-1 if position is None else position for position in found])
+        return Listing(
+            np.arange(size).repeat(len(found)), np.tile(columns, size), self._law.table, {}
+        )
+
+    @property
+    def log_rounding(self) -> float:
+        return 2 * float(self._law.log_rounding(self._law.support_positions).max())
+
+    def weights(self, arithmetic: Arithmetic) -> Numbers:
+        places = np.tile(np.arange(self._law.support.size), self._target.support.size)
+        return support_weights(self._law, arithmetic)[places]
+
+
+class NeighbourProposal(Proposal):
+    """The target, restricted to a state's neighbours. With none on the support, it stays put."""
+
+    def row(self, x: State) -> Mapping[Any, Any]:
+        neighbours = self._function(x)
+        if not isinstance(neighbours, Iterable):
+            raise InvalidArgumentError(
+                f"neighbours({brief(x)}) gave {brief(neighbours)}, not a list."
+            )
+        inside = [y for y in map(freeze, neighbours) if self._target.has(y)]
+        return dict.fromkeys(inside or [x], 1)
+
+    def log_row(self, x: State) -> dict[State, float]:
+        return {y: self._target.log_weight(y) for y in self.row(x)}
+
+    def weights(self, arithmetic: Arithmetic) -> Numbers:
+        return support_weights(self._target, arithmetic)[self.listing.columns]

@@ -1,0 +1,243 @@
+"""Gibbs sampling and Metropolis within Gibbs: a rule for one block of sites, and a scan."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, Product, Target
+from chains.coercion import scalars
+from chains.hints import Array, Indices, Number, State, TargetLike
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic, Storage
+from chains.spaces import brief, some
+from chains.target import as_target
+from samplers.kernels import acceptance, composition
+from samplers.kernels.base import FiniteKernel, Lottery, converted, remember, support_weights
+from samplers.kernels.local_updates import LocalWalker, Plan
+from samplers.models.factors import FactorModel
+from samplers.walkers import Walker
+
+SCANS = ("systematic", "random", "reversible", "shuffled")
+_LARGEST_BLOCK = 2**22
+
+
+def checked_blocks(blocks: Any, sites: int) -> list[tuple[int, ...]]:
+    """Each block's sites; by default, every site on its own."""
+    if blocks is None:
+        return [(site,) for site in range(sites)]
+    found = [tuple(block) if isinstance(block, Iterable) else (block,) for block in blocks]
+    for block in found or [()]:
+        known = all(isinstance(site, int | np.integer) and 0 <= site < sites for site in block)
+        if not (block and known and len(set(block)) == len(block)):
+            raise InvalidArgumentError(
+                f"The block {brief(list(block))} must list distinct sites from 0 to {sites - 1}."
+            )
+    return found
+
+
+class Scan:
+    """The order in which one step visits the blocks."""
+
+    def __init__(self, name: str, count: int, weights: Any) -> None:
+        scalars.option(name, "scan", SCANS)
+        if weights is not None and name != "random":
+            raise InvalidArgumentError(f"weights= needs scan='random', not {name!r}.")
+        self.name, self.count, self.is_weighted = name, count, weights is not None
+        self.weights = composition.mixing_weights(weights, count, "site or block")
+        self.sweep = [*range(count), *(range(count - 2, -1, -1) if name == "reversible" else ())]
+
+    @cached_property
+    def log_weights(self) -> Array:
+        return FLOAT.log(converted(self.weights, FLOAT))
+
+    @cached_property
+    def _lottery(self) -> Lottery:
+        return Lottery(dict(enumerate(self.log_weights.tolist())))
+
+    def order(self, rng: np.random.Generator) -> Iterable[int]:
+        if self.name == "random":
+            return [self._lottery.draw(rng)]
+        return rng.permutation(self.count) if self.name == "shuffled" else self.sweep
+
+    def matrix(self, parts: Sequence[Storage]) -> Storage:
+        if self.name == "random":
+            return composition.at_random(parts, self.weights)
+        if self.name == "shuffled":
+            return composition.in_any_order(parts)
+        return composition.in_turn([parts[k] for k in self.sweep])
+
+
+def _product_around(target: Target) -> Product:
+    """The target's own `Product`, or the smallest one that holds its tuples."""
+    states = target.states
+    if isinstance(states, Product):
+        return states
+    if not all(isinstance(x, tuple) for x in states) or len(set(map(len, states))) != 1:
+        raise InvalidArgumentError(
+            f"Updating site by site needs tuples of one length, and the states are {some(states)}. "
+            "Use a Product, or metropolis_hastings()."
+        )
+    return Product(dict.fromkeys(values) for values in zip(*states, strict=True))
+
+
+class SiteBySite(FiniteKernel):
+    """Redraws each block from its conditional law, or with `metropolis` proposes another value."""
+
+    def __init__(
+        self, target: Target, scan: str, blocks: Any, weights: Any, metropolis: bool
+    ) -> None:
+        self.target, self.space, self.metropolis = target, _product_around(target), metropolis
+        self.blocks = checked_blocks(blocks, len(self.space.domains))
+        self.scan = Scan(scan, len(self.blocks), weights)
+        shape = self.space.shape
+        self.sizes = [math.prod(shape[site] for site in block) for block in self.blocks]
+        if max(self.sizes) > _LARGEST_BLOCK:
+            raise InvalidArgumentError(
+                f"A block has more than {_LARGEST_BLOCK:,} joint values. Use smaller blocks."
+            )
+
+    @cached_property
+    def _plan_cache(self) -> Plan | None:
+        if not isinstance(self.target, FactorModel):
+            return None
+        weights = self.scan.log_weights if self.scan.is_weighted else None
+        return Plan.of(
+            self.target, self.blocks, self.scan.name, self.scan.sweep, weights, self.metropolis
+        )
+
+    def walker(self, x: Any) -> Walker:
+        plan = self._plan_cache
+        return super().walker(x) if plan is None else LocalWalker(plan, self.space, x)
+
+    @cached_property
+    def _choice_cache(self) -> dict[tuple[int, State], Any]:
+        return {}
+
+    def _choices(self, k: int, x: tuple[Any, ...]) -> Any:
+        """The conditional law, or each other value with its chance of being accepted."""
+        block, state, logs = self.blocks[k], list(x), {}
+        for values in itertools.product(*(self.space.domains[site] for site in block)):
+            for site, value in zip(block, values, strict=True):
+                state[site] = value
+            logs[tuple(state)] = self.target.log_weight(tuple(state))
+        if not self.metropolis:
+            return Lottery(logs)
+        here = logs.pop(x)
+        return [
+            (
+                y,
+                acceptance.chance("metropolis", log - here, abs(log) + abs(here))
+                if log > -math.inf
+                else 0,
+            )
+            for y, log in logs.items()
+        ]
+
+    def step(self, x: Any, rng: np.random.Generator) -> Any:
+        if self._plan_cache is not None:
+            return LocalWalker(self._plan_cache, self.space, x).once(rng)
+        for k in self.scan.order(rng):
+            choices = self._choice_cache.get((k, x))
+            if choices is None:
+                choices = self._choices(k, x)
+                remember(self._choice_cache, (k, x), choices, self.sizes[k] * len(x))
+            if not self.metropolis:
+                x = choices.draw(rng)
+            elif choices:
+                y, chance = choices[int(rng.random() * len(choices)) if len(choices) > 1 else 0]
+                x = y if chance == 1 or (chance > 0 and rng.random() < chance) else x
+        return x
+
+    @property
+    def own_arithmetic(self) -> Arithmetic:
+        return arithmetics.of(self.scan.weights)
+
+    @property
+    def row_width(self) -> int:
+        return sum(self.sizes) if self.scan.name == "random" else math.prod(self.sizes)
+
+    def _groups(self, block: tuple[int, ...], digits: Indices | None) -> Indices:
+        """For each state of the support, a number shared by those that differ only in `block`."""
+        if digits is not None:
+            return np.unique(np.delete(digits, block, axis=1), axis=0, return_inverse=True)[
+                1
+            ].ravel()
+        codes, shape = self.target.support_positions.copy(), self.space.shape
+        for site in block:
+            stride = math.prod(shape[site + 1 :])
+            codes -= codes // stride % shape[site] * stride
+        return np.unique(codes, return_inverse=True)[1]
+
+    def _block_matrix(
+        self, arithmetic: Arithmetic, weights: Any, groups: Indices, size: int
+    ) -> Storage:
+        members, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+        widths = counts[groups]
+        rows = np.arange(len(groups)).repeat(widths)
+        within = np.arange(len(rows)) - (np.cumsum(widths) - widths)[rows]
+        columns = members[(np.cumsum(counts) - counts)[groups[rows]] + within]
+        if not self.metropolis or size == 1:
+            totals = arithmetic.sum_by(weights, groups, len(counts))
+            return self.stored(arithmetic, rows, columns, weights[columns] / totals[groups[rows]])
+        # A state's entry for itself stands for its proposals off the support, which are rejected.
+        ways = np.where(rows == columns, size - widths[rows], 1)
+        proposed = arithmetic.lift(arithmetic.array(ways.tolist())) / (size - 1)
+        sizes = self.target.log_rounding(self.target.support_positions)
+        flows, magnitudes = (weights[rows], weights[columns]), sizes[rows] + sizes[columns]
+        entries = acceptance.outcomes(
+            "metropolis", arithmetic, rows, columns, proposed, flows, magnitudes
+        )
+        return self.stored(arithmetic, *entries)
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        weights, digits = support_weights(self.target, arithmetic), None
+        if self.space is not self.target.states:
+            digits = np.array([self.space.digits(x) for x in self.target.support])
+        return self.scan.matrix(
+            [
+                self._block_matrix(arithmetic, weights, self._groups(block, digits), size)
+                for block, size in zip(self.blocks, self.sizes, strict=True)
+            ]
+        )
+
+
+def gibbs(
+    target: TargetLike,
+    scan: str = "systematic",
+    *,
+    blocks: Iterable[Iterable[int]] | None = None,
+    weights: Sequence[Number] | None = None,
+) -> FiniteKernel:
+    """Redraws sites from their conditional laws, on a target whose states are tuples.
+
+    One step is, by `scan`: `"systematic"`, sites 1..d; `"random"`, one site, uniform or by
+    `weights`; `"reversible"`, 1..d..1; `"shuffled"`, all sites in a fresh uniform order. `blocks`
+    lists groups of sites to draw jointly, in place of single sites.
+
+    >>> image = samplers.ising((2, 2), coupling=0.4)
+    >>> round(chains.asymptotic_variance(gibbs(image, "random"), sum), 8)
+    194.78578262
+    """
+    return SiteBySite(as_target(target), scan, blocks, weights, metropolis=False)
+
+
+def metropolis_within_gibbs(
+    target: TargetLike,
+    scan: str = "random",
+    *,
+    blocks: Iterable[Iterable[int]] | None = None,
+    weights: Sequence[Number] | None = None,
+) -> FiniteKernel:
+    """Each site proposes one of its other values, uniformly. The scans are those of `gibbs`.
+
+    A systematic scan can be reducible:
+
+    >>> chains.is_irreducible(metropolis_within_gibbs(samplers.ising((2, 2), 0.4), "systematic"))
+    False
+    """
+    return SiteBySite(as_target(target), scan, blocks, weights, metropolis=True)

@@ -1,0 +1,1 @@
+"""Ready-made targets, and samplers of combinatorial objects."""

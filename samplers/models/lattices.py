@@ -1,0 +1,125 @@
+"""Models on a grid. A state is the flat, row-major tuple of the values at the sites."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, Product
+from chains.coercion import scalars
+from chains.hints import Array, Indices, Number
+from chains.solvers import arithmetics
+from samplers.models.factors import FactorModel, Factors, summed
+
+_SPINS = np.array([-1, 1])
+
+
+class Lattice(FactorModel):
+    """`magnetisation` and `energy` are arrays in state order, which suits millions of states."""
+
+    def __init__(self, shape: tuple[int, ...], values: Any, groups: list[Factors]) -> None:
+        super().__init__(Product([tuple(values)] * math.prod(shape)), groups)
+        self.shape = shape
+
+    @cached_property
+    def magnetisation(self) -> Array:
+        """The sum of the values at all sites."""
+        sites = np.arange(len(self.space.shape))[:, None]
+        return summed(self.space, [Factors(sites, np.array([self.space.domains[0]], dtype=float))])
+
+    @property
+    def energy(self) -> Array:
+        """Minus the log weight."""
+        return -self.table
+
+
+def _checked_shape(shape: Any) -> tuple[int, ...]:
+    sides = shape if isinstance(shape, tuple | list) and shape else (shape,)
+    return tuple(scalars.whole(side, "A side of the grid", 1) for side in sides)
+
+
+def _bonds(shape: tuple[int, ...], periodic: bool) -> Indices:
+    """Each pair of neighbours once; so a side of 2 is the same with or without wrapping."""
+    sites, pairs = np.arange(math.prod(shape)).reshape(shape), []
+    for axis, side in enumerate(shape):
+        both = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
+        pairs.append(
+            both.take(range(side if periodic and side > 2 else side - 1), axis).reshape(-1, 2)
+        )
+    return np.concatenate(pairs)
+
+
+def _strengths(coupling: Number, others: Any, name: str) -> Array:
+    """The coupling and then the others: floats, unless one is given in sympy."""
+    given = np.ravel(others if isinstance(others, np.ndarray) else np.array(others, dtype=object))
+    values = [coupling, *given.tolist()]
+    found = scalars.collect(values, lambda k: name if k else "coupling")
+    if found.dtype == object and any(map(scalars.is_sympy, values)):
+        return arithmetics.named("symbolic").array(found)
+    floats = arithmetics.of(found).floats(found)
+    for k in np.flatnonzero(~np.isfinite(floats))[:1]:
+        raise InvalidArgumentError(
+            f"{name if k else 'coupling'} is {floats[k]}; it must be finite."
+        )
+    return floats
+
+
+def _alignment(shape: tuple[int, ...], coupling: Any, periodic: bool) -> Factors:
+    return Factors(_bonds(shape, periodic), np.outer(_SPINS, _SPINS)[None] * np.array(coupling))
+
+
+def ising(shape: Any, coupling: Number, field: Any = 0, *, periodic: bool = False) -> Lattice:
+    """Spins ±1 on a grid, with weight `exp(coupling·Σ sᵢsⱼ + Σ fieldᵢ·sᵢ)` over neighbouring pairs.
+
+    `field` is one number, or one for each site.
+
+    >>> round(math.exp(ising((3, 3), coupling=0.4).log_normalizer), 6)
+    1433.182493
+    """
+    shape = _checked_shape(shape)
+    size = math.prod(shape)
+    if np.shape(field) not in ((), shape, (size,)):
+        raise InvalidArgumentError(f"field has shape {np.shape(field)}, and the grid {shape}.")
+    strengths = _strengths(coupling, field, "field")
+    groups = [_alignment(shape, strengths[0], periodic)]
+    if (strengths[1:] != 0).any():
+        groups.append(Factors(np.arange(size)[:, None], strengths[1:, None] * _SPINS))
+    return Lattice(shape, (-1, 1), groups)
+
+
+def potts(shape: Any, colours: int, coupling: Number, *, periodic: bool = False) -> Lattice:
+    """Colours `0..colours-1` on a grid, with weight `exp(coupling · equal neighbouring pairs)`.
+
+    >>> potts((1, 2), 3, math.log(2)).expectation(lambda x: x[0] == x[1])
+    0.5
+    """
+    shape, colours = _checked_shape(shape), scalars.whole(colours, "colours", 1)
+    table = np.eye(colours, dtype=int)[None] * _strengths(coupling, [], "")
+    return Lattice(shape, range(colours), [Factors(_bonds(shape, periodic), table)])
+
+
+def segmentation(image: Any, coupling: Number, noise: Number) -> Lattice:
+    """The posterior of a two-label image under the Ising prior, given a noisy copy.
+
+    Each pixel of `image` was flipped with probability `noise`. Its labels are ±1 or 0 and 1, and
+    the states use the same ones, so the image itself is a start.
+
+    >>> round(segmentation([[1]], coupling=0.4, noise=0.1).expectation({(1,): 1}), 12)
+    0.9
+    """
+    pixels = np.asarray(image)
+    labels = (0, 1) if pixels.dtype == bool or (pixels == 0).any() else (-1, 1)
+    if not pixels.size or not pixels.ndim or not np.isin(pixels, labels).all():
+        raise InvalidArgumentError(
+            "image must be an array of −1 and 1, or of 0 and 1. Threshold a grey image first."
+        )
+    coupling, noise = _strengths(coupling, noise, "noise")
+    if not getattr(noise, "free_symbols", None):
+        scalars.real(noise, "noise", 0, 1)
+    chances = np.array([noise, 1 - noise])
+    logs = arithmetics.of(chances).log(chances)
+    seen = Factors(
+        np.arange(pixels.size)[:, None], np.where(pixels.reshape(-1, 1) == 1, logs, logs[::-1])
+    )
+    return Lattice(pixels.shape, labels, [_alignment(pixels.shape, coupling, False), seen])

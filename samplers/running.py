@@ -1,0 +1,136 @@
+"""Running a kernel."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, memory, parallel
+from chains.coercion import arguments
+from chains.hints import Array, Seed, StateFunction
+from chains.progress import Progress
+from chains.schedule import Schedule
+from chains.solvers import arithmetics
+from chains.spaces import Listed, brief
+from samplers.kernels.base import Kernel
+
+_NO_START: Any = object()
+
+
+class _Lookup:
+    """A function of state that was given as a dict, or as a list in state order."""
+
+    def __init__(self, f: StateFunction, kernel: Kernel) -> None:
+        self._space: Any = getattr(kernel.target, "states", None)
+        if self._space is None:
+            raise InvalidArgumentError("On real vectors, f must be a function.")
+        self._named = f if isinstance(f, Mapping) else None
+        if isinstance(f, Mapping):
+            list(map(self._space.index, f))
+            values = arguments.evaluate(list(f.values()), Listed(f))
+            self._named = dict(zip(f, arithmetics.of(values).floats(values).tolist(), strict=True))
+        else:
+            values = arguments.evaluate(f, self._space)
+            self._values = arithmetics.of(values).floats(values)
+
+    def __call__(self, x: Any) -> Any:
+        return (
+            self._values[self._space.index(x)] if self._named is None else self._named.get(x, 0.0)
+        )
+
+
+class _Output:
+    """The array of all runs, made when the first items show their shape and type."""
+
+    def __init__(self, replicas: int, n: int) -> None:
+        self._shape = replicas, n
+        self.array: Array = np.empty((replicas, 0))
+
+    def put(self, replica: int, at: int, items: Array) -> None:
+        if self.array.shape[1] == 0:
+            memory.require(
+                self._shape[0] * self._shape[1] * items[:1].nbytes,
+                f"A run of {self._shape[1]:,} items",
+                "Keep fewer with thin=, or keep a summary of each with f=.",
+            )
+            self.array = np.zeros((*self._shape, *items.shape[1:]), dtype=items.dtype)
+        elif items.dtype != self.array.dtype:
+            self.array = self.array.astype(np.result_type(self.array, items), copy=False)
+        self.array[replica, at : at + len(items)] = items
+
+
+def _run_replicas(
+    kernel: Kernel,
+    schedule: Schedule,
+    f: Callable[[Any], Any] | None,
+    jobs: Sequence[tuple[Any, np.random.Generator]],
+    progress: Progress | None = None,
+) -> Array:
+    output = _Output(len(jobs), schedule.n)
+    for replica, (start, rng) in enumerate(jobs):
+        walker = kernel.walker(start)
+        walker.expect(len(jobs) * schedule.steps)
+        for at, piece in schedule.pieces(walker.most_steps, walker.most_items):
+            kept = walker.advance(piece, rng)
+            if piece.count:
+                output.put(
+                    replica, at, walker.states(kept) if f is None else walker.values(kept, f)
+                )
+            if progress is not None:
+                progress.advance(piece.steps)
+    return output.array
+
+
+def run(
+    kernel: Kernel,
+    n: int,
+    start: Any = _NO_START,
+    *,
+    f: StateFunction | None = None,
+    burn_in: int = 0,
+    thin: int = 1,
+    replicas: int | None = None,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    starts: Sequence[Any] | None = None,
+) -> Array:
+    """An array of `n` states along a run, or of the values of `f` at them.
+
+    Item `k` is `X[burn_in + k·thin]`, with `X[0]` the start. Replicas add a first axis, and tuple
+    states a last one. `starts` in place of `start` gives each replica its own. With an `executor`
+    the replicas are spread over its workers, and the result is the same.
+
+    >>> kernel = samplers.gibbs(samplers.ising((2, 3), coupling=0.4))
+    >>> run(kernel, 100, start=[[1, 1, 1], [1, 1, 1]], replicas=4, rng=0).shape
+    (4, 100, 6)
+    """
+    if not isinstance(kernel, Kernel):
+        raise InvalidArgumentError(
+            f"{brief(kernel)} is not a kernel. For a matrix use chains.simulate(); for your own "
+            "moves, from_moves()."
+        )
+    if (start is _NO_START) == (starts is None):
+        raise InvalidArgumentError("Give either one start, or starts= with one for each replica.")
+    if starts is not None and replicas not in (None, len(starts)):
+        raise InvalidArgumentError(f"There are {len(starts)} starts for {replicas} replicas.")
+    schedule = Schedule.checked(n, burn_in, thin, replicas if starts is None else len(starts))
+    generators = schedule.generators(rng)
+    firsts = (
+        [kernel.checked(start)] * len(generators) if starts is None else map(kernel.checked, starts)
+    )
+    jobs = list(zip(firsts, generators, strict=True))
+    summary = f if f is None or callable(f) else _Lookup(f, kernel)
+    with Progress("sampling", len(jobs) * schedule.steps, "step") as progress:
+        if executor is None or not schedule.n:
+            runs = _run_replicas(kernel, schedule, summary, jobs, progress)
+        else:
+            output = _Output(len(jobs), schedule.n)
+            for at, part in parallel.in_batches(
+                executor, _run_replicas, (kernel, schedule, summary), jobs
+            ):
+                for replica, items in enumerate(part, at):
+                    output.put(replica, 0, items)
+                progress.advance(len(part) * schedule.steps)
+            runs = output.array
+    return runs[0] if schedule.replicas is None else runs
