@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import chains
+import proofs
 import samplers
 
 settings.register_profile(
@@ -19,4 +20,6 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _names_for_examples(doctest_namespace):
-    doctest_namespace.update(chains=chains, gallery=chains.gallery, samplers=samplers)
+    doctest_namespace.update(
+        chains=chains, gallery=chains.gallery, proofs=proofs, samplers=samplers
+    )

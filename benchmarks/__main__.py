@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("core", "sampling")
+SUITES = ("core", "sampling", "tracing")
 
 
 def main(names: list[str]) -> int:

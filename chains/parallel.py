@@ -12,18 +12,21 @@ T = TypeVar("T")
 BATCHES = 64
 
 
-def _submit(executor: Executor, work: Callable[..., T], *arguments: Any) -> Any:
-    if type(executor).__module__.startswith("distributed"):
-        # Dask would look inside the arguments, and take some tuples for tasks.
-        import cloudpickle
-
-        return executor.submit(_unpack, cloudpickle.dumps((work, arguments)))
-    return executor.submit(work, *arguments)
+def _unpack(packed: bytes, batch: bytes) -> Any:
+    work, shared = pickle.loads(packed)
+    return work(*shared, pickle.loads(batch))
 
 
-def _unpack(packed: bytes) -> Any:
-    work, arguments = pickle.loads(packed)
-    return work(*arguments)
+def _submitter(
+    executor: Executor, work: Callable[..., T], shared: tuple[Any, ...]
+) -> Callable[[Any], Any]:
+    if not type(executor).__module__.startswith("distributed"):
+        return lambda batch: executor.submit(work, *shared, batch)
+    import cloudpickle
+
+    # Packed, since Dask would look inside the arguments and take some tuples for tasks.
+    packed = cloudpickle.dumps((work, shared))
+    return lambda batch: executor.submit(_unpack, packed, cloudpickle.dumps(batch))
 
 
 def in_batches(
@@ -43,10 +46,8 @@ def in_batches(
                 "top level of a module, or use Dask, which takes lambdas and closures."
             ) from None
     size = max(-(-len(items) // BATCHES), 1)
-    futures = {
-        at: _submit(executor, work, *shared, items[at : at + size])
-        for at in range(0, len(items), size)
-    }
+    submit = _submitter(executor, work, shared)
+    futures = {at: submit(items[at : at + size]) for at in range(0, len(items), size)}
     try:
         for at in list(futures):
             yield at, futures.pop(at).result()

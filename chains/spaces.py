@@ -15,13 +15,16 @@ from chains import memory
 from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
 from chains.hints import Array, State
 
+_NUMPY = np.ndarray, np.generic
+_ATOMS = {int, float, str, bool}
+
 
 def freeze(value: Any) -> Any:
     """A hashable twin: arrays and lists become tuples, sets frozensets, NumPy scalars Python's."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, _NUMPY):
         value = value.tolist()
     if type(value) in (list, tuple):
-        return tuple(map(freeze, value))
+        return tuple(value if _ATOMS.issuperset(map(type, value)) else map(freeze, value))
     return frozenset(map(freeze, value)) if isinstance(value, set | frozenset) else value
 
 

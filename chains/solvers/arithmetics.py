@@ -44,7 +44,7 @@ def common(*arithmetics: Arithmetic) -> Arithmetic:
     return max(arithmetics, key=lambda arithmetic: arithmetic.rank)
 
 
-def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
+def simplest_between(low: Fraction, high: Fraction) -> Fraction:
     """The fraction of least denominator strictly between two, by their continued fractions."""
     a, b, c, d = low.numerator, low.denominator, high.numerator, high.denominator
     p, q, r, s = 1, 0, 0, 1
@@ -69,7 +69,7 @@ def simplest_fraction(value: float, single: bool = False) -> Fraction:
     kind = np.float32 if single else np.float64
     below, above = (float(np.nextafter(kind(value), kind(end))) for end in (0, np.inf))
     exact = Fraction(value)
-    return _simplest_between((exact + Fraction(below)) / 2, (exact + Fraction(above)) / 2)
+    return simplest_between((exact + Fraction(below)) / 2, (exact + Fraction(above)) / 2)
 
 
 def rationalize(values: Array, single: bool = False) -> Array:

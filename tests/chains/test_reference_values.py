@@ -198,7 +198,7 @@ def test_irrational_entries():
     s, t = 1 / sympy.sqrt(2), 1 / sympy.sqrt(3)
     chain = chains.Chain([[s, 1 - s, 0], [0, "1/2", "1/2"], [t, 0, 1 - t]])
     for analysis in (chains.entropy_rate, chains.spectral_gap):
-        assert float(analysis(chain)) == pytest.approx(analysis(chain.astype("float")), rel=1e-12)
+        assert_close(complex(analysis(chain)), analysis(chain.astype("float")), 1e-12)
 
 
 def test_exact_numbers_beyond_floats():

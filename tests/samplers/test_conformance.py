@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import chains
+import proofs
 import samplers
 from tests.samplers.zoo import KERNELS
 from tests.support import assert_close
@@ -57,6 +58,13 @@ def test_a_run_is_its_steps(kernel, reversible):
         x = kernel(x, rng)
     start, f = kernel.target.support[0], kernel.target.support.index
     assert samplers.run(kernel, 9, start, f=f, burn_in=3, thin=3, rng=5).tolist() == path[3::3]
+
+
+@every_kernel
+def test_tracing_the_step_gives_the_matrix(kernel, reversible):
+    traced = proofs.trace(kernel, kernel.target.support)
+    assert_close(traced.matrix, kernel.chain().matrix, 1e-12)
+    assert bool(proofs.check_detailed_balance(kernel, kernel.target)) == reversible
 
 
 def test_kernels_can_be_sent_to_other_processes():

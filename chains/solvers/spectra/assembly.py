@@ -135,7 +135,7 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
     if doubtful.any():
         raise PrecisionError(
             f"Only the first {doubtful.argmax()} eigenvalues are right to {tolerance:g}; rounding "
-            f"moves others by up to {float(max(errors)):.1g}, as it does near a repeated eigenvalue. "
+            f"moves others by up to {float(max(errors)):.1g}, as near a repeated eigenvalue. "
             "Ask for fewer with k=, or pass a larger tolerance=."
         )
     if storage.arithmetic is EXACT and all(isinstance(found[k], Fraction) for k in chosen):
@@ -161,9 +161,9 @@ def gap(storage: Storage, absolute: bool) -> Number:
             ]
             if not exact or abs(exact[0] - exact[-1]) > TOLERANCE * exact[0]:
                 raise PrecisionError(
-                    "Rounding moves the spectral gap of this chain by over 1e-9 of itself, as "
-                    f"it does near a repeated eigenvalue. An exact chain of up to {RETRY_STATES} "
-                    "states is not affected; mixing_time() and autocorrelation_time() still work."
+                    "Rounding moves this chain's spectral gap by over 1e-9 of itself, as it does "
+                    f"near a repeated eigenvalue. An exact chain of up to {RETRY_STATES} states is "
+                    "not affected; mixing_time() and autocorrelation_time() still work."
                 )
             found = exact[0]
         gaps.append(found)

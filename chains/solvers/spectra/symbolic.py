@@ -16,7 +16,7 @@ def eigenvalues(block: Array, closed: bool) -> list[Number]:
     x, roots = sympy.Dummy("x"), []
     for coefficients, power in matrix.charpoly_factor_list():
         factor = sympy.Poly([value.as_expr() for value in coefficients], x)
-        found = sympy.roots(factor, multiple=True, trig=factor.free_symbols == {x})
+        found = sympy.roots(factor, multiple=True)
         if len(found) < factor.degree():
             raise PrecisionError(
                 f"The eigenvalues are roots of a polynomial of degree {factor.degree()}, for "

@@ -1,0 +1,60 @@
+"""What a traced path costs, safety reruns and set-up included."""
+
+import math
+import random
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import proofs
+import samplers
+from benchmarks.harness import Result, agree, race
+
+NEIGHBOURS = [
+    [
+        3 * a + b
+        for a, b in ((r - 1, c), (r + 1, c), (r, c - 1), (r, c + 1))
+        if 0 <= a < 3 and 0 <= b < 3
+    ]
+    for r in range(3)
+    for c in range(3)
+]
+
+
+def with_numpy(x: tuple[int, ...], rng: np.random.Generator) -> tuple[int, ...]:
+    spins, i = list(x), rng.integers(9)
+    cost = 0.8 * spins[i] * sum(spins[j] for j in NEIGHBOURS[i])
+    if rng.random() < np.exp(-cost):
+        spins[i] = -spins[i]
+    return tuple(spins)
+
+
+def with_stdlib(x: tuple[int, ...], rng: Any) -> tuple[int, ...]:
+    spins, i = list(x), random.randrange(9)
+    cost = 0.8 * spins[i] * sum(spins[j] for j in NEIGHBOURS[i])
+    if random.random() < math.exp(-cost):
+        spins[i] = -spins[i]
+    return tuple(spins)
+
+
+def _cost(step: Callable[..., Any], name: str) -> Result:
+    kernel, rng = (
+        samplers.metropolis_within_gibbs(samplers.ising((3, 3), 0.4)),
+        np.random.default_rng(0),
+    )
+    states = list(kernel.target.states)
+    paths = sum(1 + (x[i] * sum(x[j] for j in NEIGHBOURS[i]) > 0) for x in states for i in range(9))
+    ours, plain = race(
+        lambda: proofs.trace(step, states),
+        lambda: [step(states[k % 512], rng) for k in range(paths)],
+    )
+    agree(ours.answer.matrix, kernel.chain().matrix, 1e-12)
+    detail = f"{1e6 * ours.seconds / paths:.1f} µs against {1e6 * plain.seconds / paths:.1f} µs"
+    work = f"a traced path of single-site Metropolis on 3×3, {name}: time over a plain call"
+    return Result(work, ours.seconds / plain.seconds, detail, at_most=10)
+
+
+def results() -> Iterator[Result]:
+    yield _cost(with_numpy, "NumPy")
+    yield _cost(with_stdlib, "standard library")

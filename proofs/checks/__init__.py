@@ -1,0 +1,1 @@
+"""The claims that can be checked. Each check returns a `Verdict`."""

@@ -1,0 +1,59 @@
+"""Irreducibility and aperiodicity, judged on the graph of the moves."""
+
+import numpy as np
+
+import chains
+from chains.solvers import graphs
+from chains.spaces import brief, some
+from proofs.checks.balance import out_of_reach
+from proofs.checks.subject import Subject
+from proofs.tracing.laws import TOLERATED
+from proofs.verdict import Verdict, Witness, passed
+
+
+def irreducible(subject: Subject) -> Verdict:
+    partition, spared = subject.storage.partition, out_of_reach(subject)
+    if len(np.unique(partition.labels[~spared])) == 1:
+        note = f" But for {spared.sum():,} too rare for a 53-bit uniform to reach." * bool(
+            spared.any()
+        )
+        return passed(f"{subject.name} is irreducible: every state reaches every other.{note}")
+    if subject.unexplored.max() > TOLERATED:
+        return subject.unfinished()
+    trap = partition.closed_members[0]
+    outside = np.flatnonzero((partition.labels != partition.labels[trap[0]]) & ~spared)
+    start, missed = subject.states[trap[0]], subject.states[outside[0]]
+    inside = subject.chain.select(trap)
+    summary = (
+        f"{subject.name} is not irreducible: from {brief(start)} it never reaches {brief(missed)}. "
+        f"The {subject.storage.size:,} states fall into {len(partition.closed):,} classes."
+    )
+    details = [f"From {brief(start)} it reaches only {len(trap):,}: {some(inside)}."]
+    groups = [subject.chain.select(members) for members in partition.members]
+    return Verdict(
+        "fail",
+        summary,
+        "irreducible",
+        Witness(start=start, unreachable=missed, classes=groups),
+        details=details,
+    )
+
+
+def aperiodic(subject: Subject) -> Verdict:
+    storage = subject.storage
+    periodic = np.flatnonzero(storage.partition.closed & (storage.periods > 1))
+    is_whole = subject.unexplored.max() <= TOLERATED
+    if not is_whole and (len(periodic) or len(storage.periods) > 1):
+        return subject.unfinished()
+    if not len(periodic):
+        return passed(f"{subject.name} is aperiodic.")
+    members, length = storage.partition.members[periodic[0]], int(storage.periods[periodic[0]])
+    depths = graphs.search(storage.size, *graphs.edges(storage.graph), members[:1])[0][members]
+    phases = [subject.chain.select(members[depths % length == k]) for k in range(length)]
+    details = [f"  step {k} (mod {length}): {some(phase)}" for k, phase in enumerate(phases[:6])]
+    summary = (
+        f"{subject.name} is not aperiodic: it has period {length}, so its law never settles, "
+        "though averages converge. A chance of staying put would cure that."
+    )
+    witness = Witness(period=chains.period(subject.chain), phases=phases)
+    return Verdict("fail", summary, "aperiodic", witness, details=details)

@@ -1,0 +1,100 @@
+"""That one kernel is at least as efficient as another for every function."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.linalg
+
+import chains
+from chains.chain import align
+from chains.hints import Array
+from chains.solvers import arithmetics
+from proofs.checks import wording
+from proofs.checks.laws import pair
+from proofs.checks.subject import Options, refused
+from proofs.errors import TraceError
+from proofs.verdict import Verdict, Witness, inconclusive, passed
+
+
+def _negative_direction(form: Array) -> Array | None:
+    """An `f` with `f·form·f < 0`, exactly, by completing squares."""
+    form, basis = form.copy(), arithmetics.of(form).identity(len(form))
+    for k in range(len(form)):
+        pivot, linked = form[k, k], np.flatnonzero(form[k] != 0)
+        if pivot < 0:
+            return np.asarray(basis[k])
+        if pivot == 0 and len(linked):
+            j = linked[0]
+            return np.asarray(basis[j] - basis[k] * (abs(form[j, j]) + 1) / form[k, j])
+        if pivot:
+            shares = form[k] / pivot
+            basis, form = basis - np.outer(shares, basis[k]), form - np.outer(shares, form[k])
+    return None
+
+
+def _by_peskun(a: chains.Chain, b: chains.Chain) -> bool:
+    rows, columns, values = b.storage.entries.moves()
+    bolder = (a.storage.at(rows, columns) >= values * (1 - 8 * b.storage.arithmetic.rounding)).all()
+    return bool(bolder) and chains.is_reversible(a) and chains.is_reversible(b)
+
+
+def check_dominates(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
+    """That `a` has no larger asymptotic variance than `b`, whatever the function.
+
+    Both must be irreducible, with one stationary law. On a failure, `witness.f` is a function for
+    which `b` is better.
+
+    >>> walk = lambda rule: samplers.independence([1, 2, 3], [1, 1, 1], acceptance=rule)
+    >>> check_dominates(walk("metropolis"), walk("barker")).status
+    'pass'
+    """
+    try:
+        first, second = pair(a, b, options)
+    except TraceError as error:
+        return refused(error)
+    ours, theirs = (
+        subject.given[0] if subject.given else subject.chain for subject in (first, second)
+    )
+    arithmetic = arithmetics.common(ours.storage.arithmetic, theirs.storage.arithmetic)
+    if arithmetic.name == "symbolic":
+        return inconclusive(
+            "Dominance is decided for numbers; give the symbols values with subs()."
+        )
+    ours, theirs = ours.astype(arithmetic.name), align(theirs, ours).astype(arithmetic.name)
+    if not (chains.is_irreducible(ours) and chains.is_irreducible(theirs)):
+        raise chains.InvalidArgumentError("Variances can be compared only for irreducible kernels.")
+    law = chains.stationary(ours)
+    if not arithmetic.close(law, chains.stationary(theirs), 100 * first.rtol).all():
+        raise chains.InvalidArgumentError(
+            "The kernels have different stationary laws, so their variances do not compare."
+        )
+    success = passed(
+        "The first kernel has no larger asymptotic variance than the second, for any f."
+    )
+    if _by_peskun(ours, theirs):
+        return success
+    # σ²(f) is a quadratic form in f, and the two differ by 2·f·D(Z_b − Z_a)·f.
+    mine, other = chains.fundamental_matrix(ours), chains.fundamental_matrix(theirs)
+    form = law[:, None] * (other - mine)
+    if arithmetic.rounding:
+        root = np.sqrt(law)
+        if not root.all():
+            return inconclusive("The law spans more than floats can compare; use exact arithmetic.")
+        values, vectors = scipy.linalg.eigh((form + form.T) / root / root[:, None])
+        noise = 1e-14 * len(law) * max(np.abs(mine).max(), np.abs(other).max())
+        f = vectors[:, 0] / root if values[0] < -first.rtol else None
+        if f is None and noise > 1e-6:
+            return inconclusive(
+                "The kernels mix too slowly to compare in floats; use exact arithmetic."
+            )
+    else:
+        f = _negative_direction(form + form.T)
+    if f is None:
+        return success
+    f = f / abs(f).max()
+    worse, better = chains.asymptotic_variance(ours, f), chains.asymptotic_variance(theirs, f)
+    if worse <= better or arithmetic.close(np.array(worse), np.array(better), 4 * first.rtol):
+        return inconclusive("The two variances agree to within rounding where they differ most.")
+    summary = "The first kernel does not dominate the second: for witness.f, σ² is {} against {}."
+    witness = Witness(f=dict(zip(first.states, f.tolist(), strict=True)), variances=(worse, better))
+    return Verdict("fail", summary.format(*wording.numbers(worse, better)), "dominates", witness)

@@ -1,0 +1,102 @@
+"""Checks of one kernel: a matrix, a `samplers` kernel, or your own step function.
+
+A step function is traced over the target's support. Where it cannot be, the verdict is
+inconclusive and gives the reason. With symbols, a pass is a proof for every admissible value.
+"""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+from chains.hints import TargetLike
+from proofs.checks import balance, connectivity
+from proofs.checks.subject import Options, Subject, judged
+from proofs.verdict import Verdict, passed
+
+Judge = Callable[[Subject], Verdict]
+JUDGES: dict[str, Judge] = {
+    "invariant": balance.invariant,
+    "detailed_balance": balance.detailed_balance,
+    "irreducible": connectivity.irreducible,
+    "aperiodic": connectivity.aperiodic,
+}
+
+
+def _judge(claim: str) -> Judge:
+    return JUDGES[claim]
+
+
+def _sampler(subject: Subject) -> Verdict:
+    undecided = None
+    for claim in ("invariant", "irreducible", "aperiodic"):
+        verdict = _judge(claim)(subject)
+        if verdict.status == "fail":
+            return verdict
+        undecided = verdict if undecided is None and not verdict else undecided
+    return (
+        undecided
+        if undecided is not None
+        else passed(
+            f"{subject.name} samples the target: it leaves it invariant, and is irreducible and "
+            f"aperiodic on its {subject.storage.size:,} states."
+        )
+    )
+
+
+def check_sampler(kernel: Any, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+    """That the kernel converges to the target: invariant, irreducible on the support, aperiodic.
+
+    Detailed balance is not required.
+
+    >>> import random
+    >>> weights = {0: 1, 1: 2, 2: 3}
+    >>> def step(x):
+    ...     y = random.randrange(3)
+    ...     return y if random.random() < weights[y] / weights[x] else x
+    >>> check_sampler(step, weights).status
+    'pass'
+    """
+    return judged(_sampler, kernel, target, options)
+
+
+def check_invariant(kernel: Any, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+    """That `πP = π`. In floats each state is judged against its own flow, so a rare one counts.
+
+    >>> check_invariant(gallery.nonreversible(), [3, 2, 1]).status
+    'pass'
+    """
+    return judged(_judge("invariant"), kernel, target, options)
+
+
+def check_detailed_balance(
+    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+) -> Verdict:
+    """That `π(x) P(x, y) = π(y) P(y, x)`, for the target or else for the kernel's own law.
+
+    >>> print(check_detailed_balance(gallery.nonreversible()))
+    the chain is not in detailed balance (3 of 3 pairs of states are off).
+    No law could balance it: 1 → 3 → 2 → 1 can happen, its reverse cannot.
+    Most unbalanced move: 3 → 2 carries 1/6, but 2 → 3 carries 0.
+    """
+    return judged(_judge("detailed_balance"), kernel, target, options)
+
+
+def check_irreducible(
+    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+) -> Verdict:
+    """That every state, or every state of the target's support, reaches every other.
+
+    >>> check_irreducible(gallery.reducible()).witness.classes
+    [[0, 1], [2, 3]]
+    """
+    return judged(_judge("irreducible"), kernel, target, options)
+
+
+def check_aperiodic(
+    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+) -> Verdict:
+    """That no closed class has a period.
+
+    >>> check_aperiodic(gallery.ehrenfest(3)).witness.phases
+    [[0, 2], [1, 3]]
+    """
+    return judged(_judge("aperiodic"), kernel, target, options)
