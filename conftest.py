@@ -1,5 +1,8 @@
 """Settings shared by the tests and by the examples in docstrings."""
 
+import os
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -7,6 +10,7 @@ import chains
 import proofs
 import samplers
 
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,3 +27,10 @@ def _names_for_examples(doctest_namespace):
     doctest_namespace.update(
         chains=chains, gallery=chains.gallery, proofs=proofs, samplers=samplers
     )
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

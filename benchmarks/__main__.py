@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("core", "sampling", "tracing")
+SUITES = ("core", "sampling", "tracing", "symbolic", "files")
 
 
 def main(names: list[str]) -> int:

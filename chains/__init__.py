@@ -1,6 +1,6 @@
 """Exact analysis of discrete Markov chains: an answer is right, or the call says why not."""
 
-from chains import gallery
+from chains import gallery, plot
 from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
 from chains.analysis.equilibrium import (
     entropy_rate,
@@ -63,7 +63,9 @@ from chains.errors import (
     TooLargeError,
     UnknownStateError,
 )
+from chains.fitting import Fit, OrderTest, fit
 from chains.formats.reading import read
+from chains.formats.writing import write
 from chains.simulation import simulate
 from chains.spaces import Product
 from chains.target import Target
@@ -73,10 +75,12 @@ __all__ = [
     "ChainError",
     "ChainWarning",
     "CommunicatingClass",
+    "Fit",
     "FormatError",
     "InvalidArgumentError",
     "InvalidChainError",
     "NotUniqueError",
+    "OrderTest",
     "PrecisionError",
     "Product",
     "RunError",
@@ -98,6 +102,7 @@ __all__ = [
     "estimator_error",
     "expected_visits",
     "first_passage_law",
+    "fit",
     "flows",
     "fundamental_matrix",
     "gallery",
@@ -119,6 +124,7 @@ __all__ = [
     "mixing_time",
     "path_probability",
     "period",
+    "plot",
     "poisson_solution",
     "read",
     "relaxation_time",
@@ -131,4 +137,5 @@ __all__ = [
     "stationary_distributions",
     "transient_states",
     "tv_distance",
+    "write",
 ]

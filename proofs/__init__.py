@@ -2,11 +2,15 @@
 
 from proofs.assertions import (
     assert_aperiodic,
+    assert_compatible,
     assert_detailed_balance,
+    assert_detailed_balance_density,
     assert_dominates,
     assert_invariant,
+    assert_invariant_density,
     assert_irreducible,
     assert_law,
+    assert_positivity,
     assert_same_kernel,
     assert_sampler,
     assert_simulation,
@@ -22,32 +26,49 @@ from proofs.checks.kernels import (
 from proofs.checks.laws import check_law, check_same_kernel
 from proofs.checks.simulation import check_simulation
 from proofs.errors import StepError, TraceError
+from proofs.solutions.document import Solution
+from proofs.solutions.tutor import explain
+from proofs.symbolic.conditionals import check_compatible, check_positivity, joint_from_conditionals
+from proofs.symbolic.densities import check_detailed_balance_density, check_invariant_density
+from proofs.symbolic.parameters import parameter_set
 from proofs.tracing.laws import law, trace
 from proofs.verdict import Verdict, Witness
 
 __all__ = [
+    "Solution",
     "StepError",
     "TraceError",
     "Verdict",
     "Witness",
     "assert_aperiodic",
+    "assert_compatible",
     "assert_detailed_balance",
+    "assert_detailed_balance_density",
     "assert_dominates",
     "assert_invariant",
+    "assert_invariant_density",
     "assert_irreducible",
     "assert_law",
+    "assert_positivity",
     "assert_same_kernel",
     "assert_sampler",
     "assert_simulation",
     "check_aperiodic",
+    "check_compatible",
     "check_detailed_balance",
+    "check_detailed_balance_density",
     "check_dominates",
     "check_invariant",
+    "check_invariant_density",
     "check_irreducible",
     "check_law",
+    "check_positivity",
     "check_same_kernel",
     "check_sampler",
     "check_simulation",
+    "explain",
+    "joint_from_conditionals",
     "law",
+    "parameter_set",
     "trace",
 ]

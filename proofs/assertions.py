@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import ParamSpec
 
 from proofs.checks import dominance, kernels, laws, simulation
+from proofs.symbolic import conditionals, densities
 from proofs.verdict import Verdict
 
 Arguments = ParamSpec("Arguments")
@@ -38,3 +39,7 @@ assert_law = _asserting(laws.check_law)
 assert_same_kernel = _asserting(laws.check_same_kernel)
 assert_dominates = _asserting(dominance.check_dominates)
 assert_simulation = _asserting(simulation.check_simulation)
+assert_positivity = _asserting(conditionals.check_positivity)
+assert_compatible = _asserting(conditionals.check_compatible)
+assert_invariant_density = _asserting(densities.check_invariant_density)
+assert_detailed_balance_density = _asserting(densities.check_detailed_balance_density)

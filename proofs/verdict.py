@@ -10,14 +10,14 @@ class Witness(dict[str, Any]):
     """The evidence, as data. Each item is an attribute too.
 
     For traced code, `draws` are the draws that make `move`, and `replay()` calls the code once
-    with just those draws, so that it can be stepped through in a debugger.
+    with just those draws, so that it can be stepped through in a debugger. With symbols, `point`
+    gives the values at which the claim fails.
     """
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
-            raise AttributeError(
-                f"This witness has no {name!r}; it has {', '.join(self) or 'nothing'}."
-            )
+            known = ", ".join(self) or "nothing"
+            raise AttributeError(f"This witness has no {name!r}; it has {known}.")
         return self[name]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError
+from chains import ChainWarning, InvalidArgumentError, PrecisionError
 from chains.coercion import scalars
 from chains.hints import Array
 
@@ -51,10 +51,12 @@ class Estimate:
 
 def finite_values(values: Any, name: str = "values") -> Array:
     try:
+        if np.iscomplexobj(values):
+            raise TypeError
         series = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InvalidArgumentError(
-            f"{name} must be numbers; pass f= to run() to get them."
+            f"{name} must be real numbers, in runs of equal length. Pass f= to run() to get them."
         ) from None
     for place in np.argwhere(~np.isfinite(series))[:1]:
         raise InvalidArgumentError(
@@ -69,6 +71,11 @@ def _runs(values: Any, replicas: bool) -> Array:
         cure = "Pass replicas=True if each row is a run; if the columns are coordinates, pick one."
         cure = "With replicas=True, give a row for each run." if replicas else cure
         raise InvalidArgumentError(f"values has shape {series.shape}. {cure}")
+    size = np.ptp(series) if series.size else 0
+    if size and not 1e-140 < size < 1e140:
+        raise PrecisionError(
+            f"The values spread over {size:.1g}, whose square a float cannot hold. Rescale them."
+        )
     return np.atleast_2d(series)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import os
 import re
 import runpy
 import shlex
@@ -89,6 +90,18 @@ def test_the_examples_in_the_help_run(path, scratch):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_the_example_scripts_run(path, scratch, capsys):
+def test_the_example_scripts_run(path, scratch, capsys, tmp_path):
     runpy.run_path(str(path), run_name="__main__")
+    assert path.name in (ROOT / "examples" / "README.md").read_text(encoding="utf-8")
+    assert list(tmp_path.glob("*.png")) or not path.name[0].isdigit()
     assert capsys.readouterr().out
+
+
+def test_the_notebook_runs(tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "inline"}
+    shutil.copy(ROOT / "examples" / "tour.ipynb", tmp_path)
+    command = [sys.executable, "-m", "jupyter", "execute", "--inplace", "tour.ipynb"]
+    environment["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), environment["PATH"]])
+    subprocess.run(command, check=True, cwd=tmp_path, env=environment)
+    shown = (tmp_path / "tour.ipynb").read_text(encoding="utf-8")
+    assert all(kind in shown for kind in ("image/png", "text/html", "text/markdown"))

@@ -2,9 +2,11 @@
 
 import argparse
 import json
+import sys
 from typing import Any
 
 from chains.chain import Chain
+from chains.display import printable
 from chains.errors import InvalidArgumentError
 from chains.formats.draft import Repairs
 from chains.formats.reading import load
@@ -41,9 +43,22 @@ def state_named(chain: Chain, text: str) -> State:
         return text
     bare = text.replace(" ", "")
     matches = [state for state in chain.states if str(state).replace(" ", "") == bare]
+    if (
+        not matches
+        and text.isdecimal()
+        and isinstance(chain.states[0], tuple)
+        and int(text) < len(chain)
+    ):
+        matches = [chain.states[int(text)]]  # A model checker's number for the state.
     if len(matches) > 1:
         raise InvalidArgumentError(f"{len(matches)} states are written as {text!r}.")
     return matches[0] if matches else chain.states[chain.index(text)]
+
+
+def print_notes(notes: list[str]) -> None:
+    """For a command whose output is data."""
+    for note in notes:
+        print(f"chains: note: {printable(note)}", file=sys.stderr)
 
 
 def print_json(data: Any) -> None:

@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Sequence
 from importlib import metadata
 
-from chains.cli import report, simulate, variance
+from chains.cli import convert, fit, hit, report, simulate, variance
 from chains.display import printable
 from chains.errors import ChainError
 
-_COMMANDS = (report, variance, simulate)
+_COMMANDS = (report, variance, hit, simulate, fit, convert)
 
 
 def _version() -> str:

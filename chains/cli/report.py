@@ -3,12 +3,16 @@
 examples:
   chains report examples/nonreversible.csv
   chains report examples/four_states.csv --exact --json
+  chains report examples/reducible.csv --html report.html
 """
 
 import argparse
+import os
+from pathlib import Path
 
 from chains.cli import options as shared
 from chains.display import printable
+from chains.formats.writing import replace
 from chains.report.findings import as_data, gather
 from chains.report.sections import headline, sections
 
@@ -16,10 +20,16 @@ from chains.report.sections import headline, sections
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_file(parser)
     parser.add_argument("--all", action="store_true", help="cut no table, skip no slow analysis")
+    parser.add_argument("--html", metavar="OUT", help="also write a page that needs no network")
 
 
 def run(options: argparse.Namespace) -> None:
     findings = gather(*shared.read_chain(options), options.all)
+    if options.html:
+        from chains.report.page import page
+
+        title = "standard input" if options.file == "-" else os.path.basename(options.file)
+        replace({Path(options.html): page(findings, title, options.all).encode()})
     if options.json:
         shared.print_json(as_data(findings))
     else:

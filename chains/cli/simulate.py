@@ -40,8 +40,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         shared.print_json({"path": chain.select(path), "notes": notes})
         return
-    for note in notes:
-        print(f"chains: note: {printable(note)}", file=sys.stderr)
+    shared.print_notes(notes)
     lines = [printable(state) + "\n" for state in chain.states]
     for at in range(0, len(path), 2**16):
         sys.stdout.write("".join(map(lines.__getitem__, path[at : at + 2**16].tolist())))

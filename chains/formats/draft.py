@@ -8,11 +8,20 @@ import numpy as np
 
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
-from chains.errors import InvalidArgumentError, InvalidChainError, RowSumError
+from chains.errors import FormatError, InvalidArgumentError, InvalidChainError, RowSumError
 from chains.hints import Array, Indices, State
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.spaces import Listed, brief, some
+from chains.spaces import Listed, Space, brief, some
+
+UNMENTIONED_STATES = 100_000
+
+
+def checked_size(size: int, entries: int) -> int:
+    """Refuse a claimed number of states that the file's contents cannot back."""
+    if not 0 < size <= 2 * entries + UNMENTIONED_STATES:
+        raise FormatError(f"The file claims {size:,} states, and has {entries:,} transitions.")
+    return size
 
 
 @dataclass
@@ -23,10 +32,14 @@ class Draft:
     rows: Indices
     columns: Indices
     values: Array
-    states: Listed | None = None
+    states: Space | None = None
     labels: dict[str, Indices] = field(default_factory=dict)
     lines: dict[int, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # What to add if a row does not sum to one, and what the file says of its precision and storage.
+    hint: str = ""
+    single: bool = False
+    storage: str | None = None
 
     def name(self, position: int) -> State:
         return position if self.states is None else self.states[position]
@@ -39,6 +52,24 @@ class Draft:
         if found is None and len(matches) != 1:
             raise InvalidArgumentError(f"{option}: {brief(state)} is not one of {some(states)}.")
         return matches[0] if found is None else found
+
+    def loop_deadlocks(self) -> None:
+        """Give a self-loop to each state with no transitions, as model checkers do."""
+        stuck = np.flatnonzero(np.bincount(self.rows, minlength=self.size) == 0)
+        if len(stuck):
+            self.add_loops(stuck)
+            self.notes.append(
+                "States with no transitions stay put, as the format says: "
+                f"{some(stuck[:7].tolist())}."
+            )
+
+    def repeated(self) -> int | None:
+        """An entry whose place an earlier one has."""
+        keys = self.rows.astype(np.int64) * self.size + self.columns
+        if (np.diff(keys) > 0).all() or np.diff(np.sort(keys)).all():
+            return None
+        order = np.argsort(keys, kind="stable")
+        return int(order[1:][np.diff(keys[order]) == 0].min())
 
     def keep(self, entries: Array) -> None:
         self.rows, self.columns = self.rows[entries], self.columns[entries]
@@ -103,7 +134,7 @@ def _explained(error: RowSumError, draft: Draft) -> InvalidChainError:
             f"or drop=[{brief(state)}] with normalize=True."
         )
     cure = f"\nThe option is --{error.option}; in Python, {error.option}=True." * bool(error.option)
-    return InvalidChainError(f"{where}{error}{cure}")
+    return InvalidChainError(f"{where}{error}{cure}{draft.hint}")
 
 
 def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
@@ -116,8 +147,8 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         _drop(draft, dropped)
     absorbing = np.unique([draft.position(x, "absorbing") for x in _listed(repairs.absorbing)])
     absorbing = absorbing.astype(int)
-    draft.keep(~np.isin(draft.rows, absorbing))
     if len(absorbing):
+        draft.keep(~np.isin(draft.rows, absorbing))
         draft.notes.append(
             f"Made absorbing: {some(list(map(draft.name, absorbing.tolist())), 20)}."
         )
@@ -130,18 +161,20 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
             draft.notes.append(
                 f"Normalised {len(off)} of {draft.size} rows, which summed to {span}."
             )
-    draft.add_loops(absorbing)
+    if len(absorbing):
+        draft.add_loops(absorbing)
 
     def build(values: Array) -> Chain:
         entries = draft.rows, draft.columns, values
         storage = matrices.from_entries(
-            draft.size, *entries, draft.states, wanted, repairs.normalize
+            draft.size, *entries, draft.states, wanted, repairs.normalize, draft.single
         )
-        chain = Chain.from_storage(storage, draft.states)
-        labels = {name: set(chain.select(found)) for name, found in draft.labels.items()}
-        return Chain.from_storage(storage, draft.states, labels).astype(
-            arithmetic or chain.arithmetic
-        )
+        storage = storage.stored_as(draft.storage) if draft.storage else storage
+        labels = {
+            name: set(map(draft.name, found.tolist())) for name, found in draft.labels.items()
+        }
+        chain = Chain.from_storage(storage, draft.states, labels)
+        return chain.astype(arithmetic or chain.arithmetic)
 
     try:
         return build(draft.values)

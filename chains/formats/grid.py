@@ -13,6 +13,8 @@ _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"[\t;|]|\d[, ]+[\d.]")
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+MISSING = {"na", "nan", "n/a", "null", "inf", "#n/a", "#div/0!", "?"}
+TOTAL = re.compile(r"((row|column|grand)[ _]?)?(totals?|sums?|summe|gesamt|all|σ|∑):?", re.I)
 
 
 class Row(NamedTuple):
@@ -37,6 +39,15 @@ def is_number(cell: str) -> bool:
     return len(cell) < 100_000 and _NUMBER.fullmatch(cell) is not None
 
 
+def rough(cell: str) -> float:
+    """A cell's value, well enough to tell a row of probabilities from a row of names."""
+    top, _, bottom = cell.replace(",", ".").rstrip("% ").partition("/")
+    try:
+        return float(top or 0) / float(bottom or 1) / (100 if cell.endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        return 0.0
+
+
 def _split(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
         text = "\n".join(line.replace("\t", " ").strip() for line in text.splitlines())
@@ -58,9 +69,14 @@ def _misfit(sample: str, delimiter: str) -> float:
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     if not widths:
         return 2
-    cells = [cell for row in rows if len(row.cells) > 1 for cell in row.filled]
-    merged = sum(not is_number(cell) and bool(_RUN_TOGETHER.search(cell)) for cell in cells)
-    stray = sum(cell.endswith((",", ";")) or cell.count('"') == 1 for cell in cells)
+    cells = [cell for row in rows if len(row.cells) > 1 for cell in row.filled] or [""]
+    merged = sum(
+        not is_number(cell) and cell[:1] != "'" and bool(_RUN_TOGETHER.search(cell))
+        for cell in cells
+    )
+    stray = sum(
+        (cell.endswith((",", ";")) and cell[:1] != "'") or cell.count('"') == 1 for cell in cells
+    )
     whole = 1 - widths.total() / len(rows)
     return (merged + stray) / len(cells) + (whole > 0.6) * whole
 

@@ -1,6 +1,5 @@
 """A grid that holds a matrix, with or without state names along its top and its left side."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,29 +7,19 @@ import numpy as np
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
-from chains.formats.grid import Row, is_number
+from chains.formats.grid import MISSING, TOTAL, Row, is_number, rough
+from chains.formats.names import unguarded
 from chains.spaces import Listed, brief, some
 
 _ZEROS = {"", "-", "–", "—"}
-_MISSING = {"na", "nan", "n/a", "null", "inf", "#n/a", "#div/0!", "?"}
-_TOTAL = re.compile(r"((row|column|grand)[ _]?)?(totals?|sums?|summe|gesamt|all|σ|∑):?", re.I)
 
 
 def _is_text(cell: str) -> bool:
-    return cell not in _ZEROS and cell.lower() not in _MISSING and not is_number(cell)
-
-
-def _rough(cell: str) -> float:
-    """A cell's value, well enough to tell a row of probabilities from a row of names."""
-    top, _, bottom = cell.replace(",", ".").rstrip("% ").partition("/")
-    try:
-        return float(top or 0) / float(bottom or 1) / (100 if cell.endswith("%") else 1)
-    except (ValueError, ZeroDivisionError):
-        return 0.0
+    return cell not in _ZEROS and cell.lower() not in MISSING and not is_number(cell)
 
 
 def _sums_to_one(cells: list[str]) -> bool:
-    total = sum(map(_rough, cells))
+    total = sum(map(rough, cells))
     return abs(total - 1) < 0.02 or abs(total - 100) < 2
 
 
@@ -140,13 +129,13 @@ def _layout(rows: list[Row], width: int) -> tuple[bool, bool]:
 def _without_totals(rows: list[Row], notes: list[str]) -> list[Row]:
     header, last = rows[0], rows[-1]
     width = max(map(_filled_width, rows))
-    has_row = len(rows) > 2 and bool(_TOTAL.fullmatch(last.cells[0]))
-    has_column = bool(_TOTAL.fullmatch(header.cell(width - 1)))
+    has_row = len(rows) > 2 and bool(TOTAL.fullmatch(last.cells[0]))
+    has_column = bool(TOTAL.fullmatch(header.cell(width - 1)))
     body = rows[1 : len(rows) - has_row]
 
     def adds_up(row: Row, skip: int) -> bool:
-        total = _rough(row.cell(width - 1))
-        return abs(sum(map(_rough, row.cells[skip : width - 1])) - total) <= 0.01 * total
+        total = rough(row.cell(width - 1))
+        return abs(sum(map(rough, row.cells[skip : width - 1])) - total) <= 0.01 * total
 
     if has_column and has_row and not any(all(adds_up(r, k) for r in body) for k in (0, 1)):
         return rows  # A state that happens to be called "all".
@@ -186,6 +175,14 @@ def _states(across: list[str], down: list[str], body: list[Row]) -> tuple[Listed
     return Listed(dict.fromkeys(down + across)), across
 
 
+def _not_square(rows: list[Row], height: int, width: int) -> FormatError:
+    return FormatError(
+        f"The table on lines {rows[0].line} to {rows[-1].line} is not square: it has {height} rows "
+        f"and {width} columns of numbers. If it stacks several tables, keep one. If some states "
+        "have no row, name both the rows and the columns. For observed states, use `chains fit`."
+    )
+
+
 def read(rows: list[Row], exact: bool) -> Draft:
     notes: list[str] = []
     rows = _without_totals(_without_captions(rows, notes), notes)
@@ -217,21 +214,20 @@ def read(rows: list[Row], exact: bool) -> Draft:
     def place(k: int) -> str:
         return body[k // len(span)].place(span[k % len(span)])
 
+    if len(body) > 2 * len(span) and len({row.cells[0] for row in body}) < len(body):
+        raise _not_square(rows, len(body), len(span))
     values = numerals.numbers(numerals.with_decimal_points(cells, place), place, exact)
     across = (
         _names(header.cells[has_names:width], list(map(header.place, span))) if has_header else []
     )
     down = _names([r.cells[0] for r in body], [r.place(0) for r in body]) if has_names else []
     if not body or not span or (len(body) != len(span) and not (across and down)):
-        raise FormatError(
-            f"The table on lines {rows[0].line} to {rows[-1].line} is not square: it has "
-            f"{len(body)} rows and {len(span)} columns of numbers. Keep one table, and if some "
-            "states have no row, name both the rows and the columns."
-        )
+        raise _not_square(rows, len(body), len(span))
     states, row_places, column_places = None, np.arange(len(body)), np.arange(len(span))
     if across or down:
         states, across = _states(across or down, down or across, body)
         column_places = np.array([states.index(name) for name in across])
+        states = Listed.checked(map(unguarded, states))
     size = len(body) if states is None else len(states)
     lines = {k: row.line for k, row in enumerate(body)}
     places = row_places.repeat(len(span)), np.tile(column_places, len(body))

@@ -3,9 +3,11 @@
 import contextlib
 import re
 from collections.abc import Callable
+from decimal import Decimal
 
 import numpy as np
 
+from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
 from chains.hints import Array
@@ -20,7 +22,7 @@ def with_decimal_points(cells: list[str], place: Callable[[int], str]) -> list[s
     commas = [k for k, cell in enumerate(cells) if "," in cell]
     if not commas:
         return cells
-    whole = any(cell.isdigit() and int(cell[:9]) > 1 for cell in cells)
+    whole = any(cell.isdigit() and cell.strip("0") not in ("", "1") for cell in cells)
     if all(_GROUPED.fullmatch(cells[k]) for k in commas) and (
         whole or any("." in cell for cell in cells)
     ):
@@ -52,9 +54,25 @@ def numbers(cells: list[str], place: Callable[[int], str], exact: bool) -> Array
             raise FormatError(f"{place(k)}: {brief(cell)} {reason}.") from None
         if value < 0:
             raise FormatError(f"{place(k)}: {brief(cell)} is negative.")
-        if not exact and value and not 5e-324 <= value < 1e308:
+        if not exact and value and not 3e-324 <= value < 1e308:
             raise FormatError(
                 f"{place(k)}: {brief(cell)} is beyond the range of floats. "
                 "Pass --exact; in Python, arithmetic='exact'."
             )
     return np.array([values[cell] for cell in cells], dtype=object if exact else float)
+
+
+def texts(chain: Chain) -> list[str]:
+    """A chain's entries as text that reads back the same, in the same arithmetic."""
+    if chain.arithmetic == "symbolic":
+        raise FormatError(
+            "A symbolic chain cannot be stored, since reading it back would mean evaluating text. "
+            "Give the symbols values with subs(), or keep the code that builds it."
+        )
+    values = chain.storage.entries.values.tolist()
+    if chain.arithmetic == "float":
+        return list(map(repr, values))
+    found = [f"{Decimal(value.numerator)}/{Decimal(value.denominator)}" for value in values]
+    if max(map(len, found)) > scalars.MOST_CHARACTERS:
+        raise FormatError("An entry has too many digits to be read back. Use astype('float').")
+    return found

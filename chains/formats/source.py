@@ -1,13 +1,18 @@
 """A file's bytes and text, whatever the encoding."""
 
 import codecs
+import contextlib
+import gzip
+import io
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from chains.errors import FormatError
+from chains.errors import ChainError, FormatError
 
 MOST_BYTES = 2**31
 _MARKS = (
@@ -30,6 +35,21 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8-sig", "cp1252")
 
 
+def most_unpacked(size: int) -> int:
+    return min(MOST_BYTES, 2**26 + 200 * size)
+
+
+@contextlib.contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """Other libraries' readers raise errors of every type on a broken file."""
+    try:
+        yield
+    except ChainError:
+        raise
+    except Exception as error:
+        raise FormatError(f"This is not a whole {kind} file: {str(error)[:200]}") from error
+
+
 @dataclass
 class Source:
     """`path` is `None` for standard input."""
@@ -42,13 +62,46 @@ class Source:
         if not isinstance(path, str | os.PathLike):
             raise FormatError(f"Give the path of a file, not a {type(path).__name__}.")
         if path == "-":
-            return cls(None, sys.stdin.buffer.read())
+            return cls._unpacked(None, sys.stdin.buffer.read(MOST_BYTES))
         try:
             if Path(path).stat().st_size > MOST_BYTES:
                 raise FormatError(f"The file is larger than the limit of {MOST_BYTES >> 30} GB.")
-            return cls(Path(path), Path(path).read_bytes())
+            return cls._unpacked(Path(path), Path(path).read_bytes())
         except OSError as error:
             raise FormatError(f"The file cannot be read: {error.strerror}.") from error
+
+    @classmethod
+    def _unpacked(cls, path: Path | None, data: bytes) -> "Source":
+        if not data.startswith(b"\x1f\x8b"):
+            return cls(path, data)
+        import tarfile
+
+        limit = most_unpacked(len(data))
+        with damaged("gzip"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+            if len(data) > limit:
+                raise FormatError(f"The file unpacks to more than the limit of {limit >> 20} MB.")
+            if data[257:262] == b"ustar":  # Storm puts an archive inside.
+                with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+                    files = [member for member in archive if member.isfile()]
+                if len(files) != 1:
+                    raise FormatError(f"The archive holds {len(files)} files, and one is expected.")
+                data = data[files[0].offset_data : files[0].offset_data + files[0].size]
+        return cls(path.with_suffix("") if path and path.suffix == ".gz" else path, data)
+
+    def beside(self, suffix: str) -> "Source | None":
+        """The file of the same name with another suffix, if there is one."""
+        path = self.path and self.path.with_suffix(suffix)
+        return Source.open(path) if path and path != self.path and path.is_file() else None
+
+    def zipped(self) -> Any:
+        import zipfile
+
+        with damaged("zip"):
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+        if sum(member.file_size for member in archive.infolist()) > most_unpacked(len(self.data)):
+            raise FormatError("The file unpacks to more than its size allows.")
+        return archive
 
     @cached_property
     def text(self) -> str:

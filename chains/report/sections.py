@@ -32,10 +32,10 @@ class Section:
         return "\n".join(lines + ([f"    {self.cut}"] if self.cut else []))
 
 
-def number(value: Number) -> str:
-    """Six digits; a fraction is given whole, with its decimal beside it."""
+def number(value: Number, digits: int = 6) -> str:
+    """A fraction is given whole, with its decimal beside it."""
     if not isinstance(value, Fraction):
-        return scalars.show(value, 6)
+        return scalars.show(value, digits)
     if abs(value.numerator) * value.denominator > 10**44:
         return f"≈ {scalars.rounded(value, 6)}"
     is_short = len(str(value)) <= 7 or value.denominator == 1

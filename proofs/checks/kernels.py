@@ -22,7 +22,14 @@ JUDGES: dict[str, Judge] = {
 
 
 def _judge(claim: str) -> Judge:
-    return JUDGES[claim]
+    def judge(subject: Subject) -> Verdict:
+        if not subject.is_symbolic:
+            return JUDGES[claim](subject)
+        from proofs.symbolic import claims
+
+        return claims.judge(subject, claim, JUDGES[claim])
+
+    return judge
 
 
 def _sampler(subject: Subject) -> Verdict:

@@ -139,6 +139,10 @@ def check_same_kernel(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
         off = arithmetic.nonzero(x - y)
     if not off.any():
         return passed(f"The two kernels are the same on all {ours.size:,} states.")
+    if arithmetic.name == "symbolic":
+        from proofs.symbolic import claims
+
+        return claims.differing(first.chain.with_storage(ours), first.chain.with_storage(theirs))
     names = [(states[i], states[j]) for i, j in zip(rows.tolist(), columns.tolist(), strict=True)]
     table, details, order = wording.comparison(
         ["move", "second", "first"], names, y, x, off, arithmetic.plain

@@ -1,0 +1,97 @@
+"""Storm's direct encoding. Rewards are skipped."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from chains.chain import Chain
+from chains.errors import FormatError
+from chains.formats import explicit, numerals, triples
+from chains.formats.draft import Draft, checked_size
+from chains.formats.source import Source
+from chains.spaces import brief
+
+
+def _header(lines: Iterator[triples.Line]) -> dict[str, list[str]]:
+    sections: dict[str, list[str]] = {}
+    words_of: list[str] = []
+    for _, words in lines:
+        text = " ".join(words)
+        if text.startswith("@model"):
+            return sections
+        if text.startswith("@"):
+            key, _, text = text.partition(":")
+            words_of = sections.setdefault(key.strip(), [])
+        words_of += text.replace(":", " ").split()
+    raise FormatError("There is no @model section. Is the file whole?")
+
+
+def read(source: Source, exact: bool) -> Draft:
+    lines = triples.lines(source, "//")
+    header = _header(lines)
+    explicit.require_dtmc(" ".join(header.get("@type", ["untyped"])))
+    kind = " ".join(header.get("@value_type", [])).lower()
+    if "interval" in kind or "param" in kind or header.get("@parameters"):
+        what = "interval" if "interval" in kind else "parametric"
+        raise FormatError(
+            f"The model has {what} probabilities; only a chain of plain numbers can be read."
+        )
+    given = header.get("@placeholders", [])
+    placeholders = {
+        "$" + name.lstrip("$"): value for name, value in zip(given[::2], given[1::2], strict=False)
+    }
+    rows, columns, cells, places = [], [], [], []
+    labels: dict[str, list[int]] = defaultdict(list)
+    state, actions = -1, 0
+    for number, words in lines:
+        if words[0] == "state":
+            state, actions = state + 1, 0
+            if triples.whole("".join(words[1:2]), number) != state:
+                raise FormatError(f"line {number}: expected state {state}.")
+            rest = re.sub(r"^\[[^\]]*\]", "", " ".join(words[2:]))
+            for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', rest):
+                labels[quoted or bare].append(state)
+        elif words[0] == "action":
+            if (actions := actions + 1) > 1:
+                explicit.require_dtmc("mdp")
+        else:
+            column, colon, cell = "".join(words).partition(":")
+            if cell.startswith("["):
+                raise FormatError(f"line {number}: an interval of probabilities cannot be read.")
+            if not colon or state < 0:
+                raise FormatError(
+                    f"line {number}: expected `to : value`, and found {brief(' '.join(words))}."
+                )
+            rows.append(state)
+            columns.append(triples.whole(column, number))
+            cells.append(placeholders.get(cell, cell))
+            places.append(number)
+    size = checked_size(triples.whole("".join(header.get("@nr_states", [])), 1), len(rows))
+    triples.require_count(size, state + 1, "states")
+    values = numerals.numbers(cells, lambda k: f"line {places[k]}", exact)
+    draft = Draft(size, np.array(rows, dtype=int), np.array(columns, dtype=int), values)
+    triples.require_within(size, 0, draft.columns)
+    draft.labels, draft.lines = (
+        explicit.label_indices(labels, size),
+        dict(zip(rows[::-1], places[::-1], strict=True)),
+    )
+    return draft
+
+
+def write(chain: Chain) -> bytes:
+    moves = list(map("\t\t{} : {}\n".format, chain.storage.entries.columns, numerals.texts(chain)))
+    names = [name if re.fullmatch(r"\w+", name) else f'"{name}"' for name in chain.labels]
+    starts, size = chain.storage.graph.indptr, len(chain)
+    parts = [
+        "@type: "
+        f"DTMC\n@parameters\n\n@reward_models\n\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
+    ]
+    for i, labels in enumerate(explicit.label_lists(chain)):
+        parts += [
+            " ".join([f"state {i}", *(names[k] for k in labels)]),
+            "\n\taction 0\n",
+            *moves[starts[i] : starts[i + 1]],
+        ]
+    return "".join(parts).encode()

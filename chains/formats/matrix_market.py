@@ -1,0 +1,58 @@
+"""Matrix Market: coordinates counted from 1, or a whole array column by column."""
+
+import numpy as np
+
+from chains.chain import Chain
+from chains.errors import FormatError
+from chains.formats import numerals, triples
+from chains.formats.draft import Draft, checked_size
+from chains.formats.source import Source
+
+
+def read(source: Source, exact: bool) -> Draft:
+    banner = source.text[:200].lstrip().partition("\n")[0].lower().split()
+    if (
+        banner[:2] != ["%%matrixmarket", "matrix"]
+        or len(banner) < 5
+        or banner[2] not in ("coordinate", "array")
+    ):
+        raise FormatError("line 1 should be like `%%MatrixMarket matrix coordinate real general`.")
+    layout, field, symmetry = banner[2:5]
+    if field not in ("real", "double", "integer") or symmetry not in ("general", "symmetric"):
+        raise FormatError(f"A {field} {symmetry} matrix holds no probabilities.")
+    header = next(triples.lines(source, "%"), triples.Line(1, []))
+    sizes = [triples.whole(word, header.number) for word in header.words]
+    if len(sizes) != (3 if layout == "coordinate" else 2) or sizes[0] != sizes[1]:
+        raise FormatError(f"line {header.number}: the size line must describe a square matrix.")
+    if layout == "coordinate":
+        rows, columns, values = triples.read(source, "%", header.number, exact)
+        triples.require_count(sizes[2], len(rows), "entries")
+        size = checked_size(sizes[0], len(rows))
+        triples.require_within(size, 1, rows, columns)
+        rows, columns = rows - 1, columns - 1
+    else:
+        cells = [
+            (n, word) for n, words in triples.lines(source, "%", header.number) for word in words
+        ]
+        size = checked_size(sizes[0], len(cells))
+        triples.require_count(
+            size * size if symmetry == "general" else size * (size + 1) // 2, len(cells), "entries"
+        )
+        values = numerals.numbers(
+            [word for _, word in cells], lambda k: f"line {cells[k][0]}", exact
+        )
+        columns, rows = (
+            np.divmod(np.arange(size**2), size) if symmetry == "general" else np.triu_indices(size)
+        )
+    mirrored = (rows != columns) & (symmetry == "symmetric")
+    rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
+    return Draft(size, rows, columns, np.append(values, values[mirrored]))
+
+
+def write(chain: Chain) -> bytes:
+    floats = chain.astype("float")
+    rows, columns, _ = floats.storage.entries
+    head = f"%%MatrixMarket matrix coordinate real general\n{len(chain)} {len(chain)} {len(rows)}\n"
+    return (
+        head + "".join(map("{} {} {}\n".format, rows + 1, columns + 1, numerals.texts(floats)))
+    ).encode()

@@ -1,0 +1,1 @@
+"""Worked solutions, as a tutor would write them."""

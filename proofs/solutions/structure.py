@@ -1,0 +1,161 @@
+"""Classes, periods and reversibility, worked out."""
+
+import itertools
+from math import gcd, prod
+
+import networkx as nx
+
+import chains
+from proofs.solutions.document import Math, Solution, joined, math, number
+from proofs.solutions.notation import Notation
+
+
+def _graph(notation: Notation) -> nx.DiGraph:
+    return nx.from_scipy_sparse_array(notation.chain.storage.graph, create_using=nx.DiGraph)
+
+
+def _tour(graph: nx.DiGraph, members: list[int]) -> list[int]:
+    """A closed walk through all the members."""
+    walk = members[:1]
+    for state in members:
+        if state not in walk:
+            walk += nx.shortest_path(graph, walk[-1], state)[1:]
+    return walk + nx.shortest_path(graph, walk[-1], walk[0])[1:]
+
+
+def classes(solution: Solution, notation: Notation) -> None:
+    graph, partition = _graph(notation), notation.chain.storage.partition
+    solution.step("Draw the arrows")
+    solution.say(
+        "There is an arrow from ", math("x"), " to ", math("y"), " when ", math("P(x, y) > 0"), "."
+    )
+    solution.show(
+        *(math(notation.state(x), " → ", notation.group(sorted(graph[x]))) for x in graph)
+    )
+    solution.step("Group the states that reach one another")
+    for members, closed in zip(map(list, partition.members), partition.closed, strict=True):
+        reason: list[str | Math] = [" is a class by itself."]
+        if len(members) > 1:
+            reason = [
+                " is a class: the walk ",
+                notation.path(_tour(graph, members)),
+                " joins its states.",
+            ]
+        if closed:
+            reason.append(" No arrow leaves it, so it is closed and its states are recurrent.")
+        else:
+            way_out = next((x, y) for x in members for y in graph[x] if y not in members)
+            reason += [
+                " The arrow ",
+                notation.path(way_out),
+                " leaves it with no way back, so it is transient.",
+            ]
+        solution.say(notation.group(members), *reason)
+    solution.step("Conclude")
+    if len(partition.closed) == 1:
+        solution.say("One class holds every state, so the chain is irreducible.")
+    else:
+        count = int(partition.closed.sum())
+        laws = (
+            "just one stationary law"
+            if count == 1
+            else f"a stationary law on each of its {count} closed classes"
+        )
+        solution.say(
+            f"There are {len(partition.closed)} classes, so the chain is reducible. It has {laws}."
+        )
+
+
+def _returns(graph: nx.DiGraph, root: int, period: int) -> list[list[int]]:
+    """Short closed walks from `root` whose lengths have the period as their gcd."""
+    out, home = nx.shortest_path(graph, root), dict(nx.shortest_path(graph, target=root))
+    walks = sorted((out[x] + home[y] for x, y in graph.edges), key=len)
+    chosen, common = [], 0
+    for walk in walks:
+        if common != period and gcd(common, len(walk) - 1) != common:
+            chosen.append(walk)
+            common = gcd(common, len(walk) - 1)
+    return chosen
+
+
+def period(solution: Solution, notation: Notation) -> None:
+    storage, graph = notation.chain.storage, _graph(notation)
+    solution.say(
+        "The period of a state is the greatest common divisor of the lengths of its returns. "
+        "It is the same throughout a class."
+    )
+    for k in storage.partition.closed.nonzero()[0]:
+        members, length = storage.partition.members[k].tolist(), int(storage.periods[k])
+        inside = graph.subgraph(members)
+        walks = _returns(inside, members[0], length)
+        solution.step("Find some returns")
+        solution.say("In the closed class ", notation.group(members), ":")
+        for walk in walks:
+            solution.say("The return ", notation.path(walk), f" has length {len(walk) - 1}.")
+        lengths = joined(", ", [number(len(walk) - 1) for walk in walks])
+        solution.say("So the period divides ", math("gcd(", lengths, f") = {length}"), ".")
+        if length > 1:
+            depths = nx.shortest_path_length(inside, members[0])
+            phases = [
+                notation.group(x for x in members if depths[x] % length == j) for j in range(length)
+            ]
+            solution.step("Check that no other return lowers it")
+            solution.say("Every arrow leads from one of these sets to the next:")
+            solution.show(joined(" → ", [*phases, phases[0]]))
+            solution.say(f"So every return takes a multiple of {length} steps.")
+    whole = chains.period(notation.chain)
+    solution.step("Conclude")
+    several = ", the least common multiple over its closed classes" * int(
+        storage.partition.closed.sum() > 1
+    )
+    solution.say(f"The chain has period {whole}{several}." + " It is aperiodic." * (whole == 1))
+
+
+def reversibility(solution: Solution, notation: Notation) -> None:
+    chain, matrix = notation.chain, notation.matrix
+    law = chains.stationary_distributions(chain).sum(axis=0)
+    recurrent = chain.storage.partition.recurrent.nonzero()[0].tolist()
+    solution.step("Find the stationary law")
+    solution.say("Solving ", math("πP = π"), " on each closed class gives")
+    solution.show(*notation.solved("π", law, recurrent))
+    solution.step("Compare the flows")
+    solution.say(
+        "Detailed balance asks that ", math("π(x) P(x, y) = π(y) P(y, x)"), " for every pair."
+    )
+    for x, y in itertools.combinations(recurrent, 2):
+        if matrix[x, y] != 0 or matrix[y, x] != 0:
+            solution.show(
+                *(
+                    math(
+                        notation.of("π", a),
+                        " ",
+                        notation.of("P", a, b),
+                        " = ",
+                        number(law[a], True),
+                        "·",
+                        number(matrix[a, b], True),
+                        " = ",
+                        notation.value(law[a] * matrix[a, b]),
+                    )
+                    for a, b in ((x, y), (y, x))
+                )
+            )
+    solution.step("Conclude")
+    cycle = chains.irreversible_cycle(chain)
+    if cycle is None:
+        solution.say("The two flows agree for every pair, so the chain is reversible.")
+        return
+    solution.say(
+        "Not every pair agrees, so the chain is not reversible. As a check that needs no ",
+        math("π"),
+        ", a reversible chain runs each cycle as often one way as the other (Kolmogorov), and here",
+    )
+    lines = []
+    for way in (cycle, cycle[::-1]):
+        path = list(map(chain.index, way))
+        steps = [matrix[edge] for edge in itertools.pairwise(path)]
+        product = joined("·", [number(step, True) for step in steps])
+        lines.append(
+            math("P(", notation.path(path), ") = ", product, " = ", notation.value(prod(steps)))
+        )
+    solution.show(*lines)

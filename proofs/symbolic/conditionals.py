@@ -1,0 +1,136 @@
+"""When conditional laws belong to one joint law, and what that law is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+import chains
+from chains import Chain, InvalidArgumentError, Product, Target
+from chains.coercion import arguments, scalars
+from chains.hints import TargetLike
+from chains.solvers import arithmetics
+from chains.spaces import brief, require_listing
+from chains.target import as_target
+from proofs.checks.kernels import check_detailed_balance
+from proofs.verdict import Verdict, Witness, passed
+
+Conditional = Callable[[tuple[Any, ...]], Mapping[Any, Any]]
+# Where the sampler goes from a state at which some conditional is undefined.
+_NOWHERE = "nowhere"
+
+
+def check_positivity(target: TargetLike) -> Verdict:
+    """That the support is the product of the marginal supports.
+
+    Then Gibbs is irreducible, and the conditionals determine the joint (Hammersley–Clifford).
+
+    >>> check_positivity({(0, 0): 1, (1, 1): 1}).witness.state
+    (0, 1)
+    """
+    support = as_target(target).support
+    if not all(isinstance(x, tuple) for x in support) or len(set(map(len, support))) > 1:
+        raise InvalidArgumentError("Positivity needs states that are tuples of one length.")
+    whole = Product(dict.fromkeys(values) for values in zip(*support, strict=True))
+    if whole.size == support.size:
+        return passed("The support is the product of the marginal supports.")
+    hole = next(x for x in whole if x not in support)
+    summary = (
+        f"Positivity fails: {brief(hole)} has weight zero, though each of its coordinates occurs "
+        f"({whole.size - support.size:,} of {whole.size:,} combinations are missing)."
+    )
+    return Verdict("fail", summary, "positivity", Witness(state=hole))
+
+
+def _random_scan(conditionals: Sequence[Conditional], given: Any) -> tuple[Product, Chain]:
+    """Gibbs with these conditionals. They are compatible just when it is reversible."""
+    space = given if isinstance(given, Product) else Product(given)
+    sites = len(space.domains)
+    if len(conditionals) != sites:
+        raise InvalidArgumentError(f"There are {len(conditionals)} conditionals for {sites} sites.")
+    require_listing(space, 500 * sites, "The conditionals at each")
+    rows: dict[Any, dict[Any, Any]] = {x: {} for x in space} | {_NOWHERE: {_NOWHERE: 1}}
+    for i, conditional in enumerate(conditionals):
+        known: dict[Any, Any] = {}
+        for x in space:
+            name, row, law = f"conditionals[{i}] at {brief(x)}", rows[x], conditional(x)
+            if not law:
+                row[_NOWHERE] = row.get(_NOWHERE, 0) + scalars.number(1) / sites
+                continue
+            chances = arguments.probabilities(law, space.domains[i], name)
+            if (
+                not arithmetics.of(chances)
+                .close(chances, known.setdefault(x[:i] + x[i + 1 :], chances), 1e-9)
+                .all()
+            ):
+                raise InvalidArgumentError(
+                    f"{name} depends on site {i} itself, so it is no conditional law."
+                )
+            for value, chance in zip(space.domains[i], chances.tolist(), strict=True):
+                y = (*x[:i], value, *x[i + 1 :])
+                row[y] = row.get(y, 0) + chance / sites
+    return space, Chain(rows)
+
+
+def _verdict(chain: Chain) -> Verdict:
+    if chain.storage.partition.closed.sum() == 1:
+        summary = (
+            "The conditionals are incompatible: they lead only to states where one is undefined."
+        )
+        return Verdict("fail", summary, "compatible")
+    verdict = (
+        check_detailed_balance(chain)
+        if chain.arithmetic != "symbolic" or not chains.is_reversible(chain)
+        else passed("")
+    )
+    if verdict.status != "fail":
+        return passed("The conditionals are those of a joint law.") if verdict else verdict
+    cycle, point = verdict.witness.cycle, verdict.witness.get("point")
+    where = "At " + ", ".join(f"{s} = {v}" for s, v in point.items()) + ", the" if point else "The"
+    summary = (
+        f"{where} conditionals are incompatible. They fix the ratio of the joint across each "
+        "change "
+        f"of one site, and around {' → '.join(map(brief, cycle))} those ratios do not multiply to "
+        "1."
+    )
+    return Verdict(
+        "fail", summary, "compatible", Witness(cycle=cycle, **({"point": point} if point else {}))
+    )
+
+
+def check_compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
+    """That some joint law has these conditionals.
+
+    On a finite `space`, a `Product` or its domains, `conditionals[i](x)` is `{value: probability}`
+    for site `i`, and may be empty where it is undefined. For densities, the conditionals are sympy
+    expressions, and `space` maps each variable to its interval.
+
+    >>> copy = lambda x: {x[1]: "3/4", 1 - x[1]: "1/4"}
+    >>> check_compatible([copy, lambda x: {0: "1/2", 1: "1/2"}], [(0, 1), (0, 1)]).failed
+    'compatible'
+    """
+    if any(map(scalars.is_sympy, conditionals)):
+        from proofs.symbolic.calculus import compatible
+
+        return compatible(conditionals, space)
+    return _verdict(_random_scan(conditionals, space)[1])
+
+
+def joint_from_conditionals(conditionals: Sequence[Conditional], space: Any) -> Target:
+    """The one joint law with these conditionals, given as for `check_compatible`.
+
+    >>> same = lambda other: {other: "3/4", 1 - other: "1/4"}
+    >>> joint = joint_from_conditionals([lambda x: same(x[1]), lambda x: same(x[0])], [(0, 1)] * 2)
+    >>> print(*joint.probabilities)
+    3/8 1/8 1/8 3/8
+    """
+    product, chain = _random_scan(conditionals, space)
+    if not (verdict := _verdict(chain)):
+        raise InvalidArgumentError(str(verdict))
+    laws = chains.stationary_distributions(chain)[:-1, :-1]
+    if len(laws) > 1:
+        raise chains.NotUniqueError(
+            f"The conditionals do not determine the joint: its support has {len(laws)} parts that "
+            "no change of one site connects, and those can be weighted freely."
+        )
+    return Target(np.asarray(laws[0]), product)

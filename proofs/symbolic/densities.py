@@ -1,0 +1,40 @@
+"""Checks of a kernel on the real line, given as a sympy density."""
+
+from typing import Any
+
+from proofs.verdict import Verdict
+
+
+def check_invariant_density(
+    kernel: Any, density: Any, x: Any, y: Any, *, domain: Any = None
+) -> Verdict:
+    r"""That :math:`\int \pi(x) k(x, y) dx = \pi(y)`.
+
+    `kernel` is the density of `y` given `x`, and `density` the target in `x`, up to a constant.
+    `domain` is their interval: by default the real line, or the positive half if `x` is positive.
+    Other symbols are admissible where the kernel is a density and the target is integrable.
+
+    >>> from sympy import exp, pi, sqrt, symbols
+    >>> x, y = symbols("x y", real=True)
+    >>> halving = exp(-((y - x / 2) ** 2) / 2) / sqrt(2 * pi)
+    >>> check_invariant_density(halving, exp(-3 * x**2 / 8), x, y).status
+    'pass'
+    """
+    from proofs.symbolic.calculus import judge_density
+
+    return judge_density(kernel, density, x, y, domain, "invariant")
+
+
+def check_detailed_balance_density(
+    kernel: Any, density: Any, x: Any, y: Any, *, domain: Any = None
+) -> Verdict:
+    r"""That :math:`\pi(x) k(x, y) = \pi(y) k(y, x)`, with arguments as `check_invariant_density`.
+
+    >>> from sympy import exp, symbols
+    >>> x, y = symbols("x y", positive=True)
+    >>> check_detailed_balance_density(exp(-y), exp(-2 * x), x, y).failed
+    'detailed_balance'
+    """
+    from proofs.symbolic.calculus import judge_density
+
+    return judge_density(kernel, density, x, y, domain, "detailed_balance")

@@ -1,0 +1,33 @@
+"""Where in a one-parameter family a chain has a property."""
+
+from typing import Any
+
+from chains.chain import as_chain
+from chains.coercion import scalars
+from chains.hints import ChainLike
+
+CLAIMS = ("stochastic", "irreducible", "aperiodic", "ergodic", "reversible")
+
+
+def parameter_set(chain: ChainLike, symbol: Any, claim: str) -> Any:
+    """The sympy set of real values of `symbol` at which the chain is stochastic and meets `claim`.
+
+    `claim` is `"stochastic"`, `"irreducible"`, `"aperiodic"`, `"ergodic"` (both) or `"reversible"`.
+    The entries must be rational functions of `symbol`. Its assumptions are not applied.
+
+    >>> import sympy
+    >>> theta = sympy.Symbol("theta")
+    >>> parameter_set(gallery.symmetric_two_state(theta), theta, "irreducible")
+    Interval.Ropen(0, 1)
+    """
+    import sympy
+
+    from proofs.symbolic.cells import judged_cells
+
+    scalars.option(claim, "claim", CLAIMS)
+    chain = as_chain(chain).astype("symbolic")
+    known = {s for value in chain.storage.entries.values for s in value.free_symbols}
+    symbol = next((s for s in known if str(s) == str(symbol)), sympy.Symbol(str(symbol)))
+    return sympy.Union(
+        *(region for region, _, holds in judged_cells(chain, symbol, claim) if holds)
+    )

@@ -1,0 +1,114 @@
+"""Counting, intervals and the order test."""
+
+import io
+import json
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import chains
+from chains import gallery
+from tests.support import ROOT
+
+COUNTS = [[1, 2], [1, 1]]  # Of a a b · b a, and a b b, with a gap at the dot.
+LONG = "id,time,state\n1,1,a\n1,2,a\n1,3,b\n1,4,NA\n1,5,b\n1,6,a\n2,1,a\n2,2,b\n2,3,b\n"
+HEAD, *RECORDS = LONG.splitlines()
+
+
+@pytest.mark.parametrize(
+    "sequences",
+    [
+        [["a", "a", "b", None, "b", "a"], ["a", "b", "b"]],
+        ["a", "a", "b", math.nan, "b", "a", pd.NA, "a", "b", "b"],
+        np.array([[3, 3, 7], [7, 3, math.nan], [3, 7, 7]]),
+        [np.array([-1, -1, 1]), np.array([1, -1, 1, 1])],
+        [np.array([5, 5, 9000]), np.array([9000, 5, 9000, 9000])],
+        [(0, 1), (0, 1), (1, 0), (1, 0), (0, 1), (1, 0)],
+        "aabbab",
+        pd.read_csv(io.StringIO(LONG)).sample(frac=1, random_state=0),
+        pd.DataFrame(
+            {"id": [1, 2], "t1": ["a", "b"], "t2": ["a", "a"], "t3": ["b", "b"], "t4": [None, "b"]}
+        ),
+    ],
+)
+def test_sequences_in_memory(sequences):
+    found = chains.fit(sequences)
+    assert found.counts.tolist() == COUNTS and found.unobserved == []
+    assert found.chain.matrix.tolist() == [[1 / 3, 2 / 3], [0.5, 0.5]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LONG,
+        "Visits\n\n" + LONG.replace(",", " ; ").replace("NA", "").replace("\n", "\r\n\r\n"),
+        "\n".join([HEAD, *RECORDS[::-1]]),
+        "patient,date,stage\n"
+        + "".join(f"{r[0]},{int(r[2]) + 10}/01/2024,{r[4:]}\n" for r in RECORDS[::-1]),
+        "name,2001,2002,2003,2004\np,a,a,b,\nq,b,a,b,b\n",
+        "a,a,b\nb,a,b,b\n",
+        "a,a,b,b,a,b\n",
+        "state\na\na\nb\n\nb\na\nb\nb\n",
+        "a\na\nb\nb\na\nb\n",
+    ],
+)
+def test_sequences_in_files(tmp_path, content):
+    (tmp_path / "log.csv").write_text(content)
+    found = chains.fit(tmp_path / "log.csv")
+    assert found.chain.states == ("a", "b") and found.counts.tolist() == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("who,when,what\n" + "\n".join(RECORDS), "--state"),
+        ("who,time,state\n" + "\n".join(RECORDS), "--id"),
+        ("date,state\n02/03/2024,a\n01/04/2024,b\n03/02/2024,a\n", "day first"),
+        ("state\na\n", "no transition"),
+    ],
+)
+def test_an_ambiguous_file_is_refused(tmp_path, content, message):
+    (tmp_path / "log.csv").write_text(content)
+    with pytest.raises(chains.ChainError, match=message):
+        chains.fit(tmp_path / "log.csv")
+
+
+def test_a_state_never_left_gets_no_uniform_row():
+    with pytest.warns(chains.ChainWarning, match="'c'.*absorbing"):
+        found = chains.fit("abac", pseudo_count=1)
+    assert found.unobserved == ["c"]
+    assert found.chain.matrix.tolist() == [[0.2, 0.4, 0.4], [0.5, 0.25, 0.25], [0, 0, 1]]
+    assert found.intervals[2].tolist() == [[0, 1]] * 3
+
+
+def test_intervals_cover_and_the_order_test_holds_its_level():
+    """Both rates are 0.95 to within about four standard errors."""
+    matrix = gallery.four_states().matrix.astype(float)
+    fits = list(map(chains.fit, chains.simulate(matrix, 2000, replicas=500, rng=0)))
+    inside = np.array(
+        [(f.intervals[..., 0] <= matrix) & (matrix <= f.intervals[..., 1]) for f in fits]
+    )
+    assert 0.93 < inside[:, matrix > 0].mean() < 0.97 and inside[:, matrix == 0].all()
+    assert 0.91 < np.mean([f.order_test.p_value > 0.05 for f in fits]) < 0.99
+    interval = stats.binomtest(
+        int(fits[0].counts[0, 1]), int(fits[0].counts[0].sum())
+    ).proportion_ci(method="wilson")
+    assert fits[0].intervals[0, 1] == pytest.approx(interval)
+
+
+def test_second_order_is_noticed():
+    assert chains.fit("aabb" * 30).order_test.p_value < 1e-10
+
+
+def test_the_commands(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(LONG.encode())))
+    found = json.loads(command("fit", "-", "--json", "--exact", "-o", tmp_path / "fitted.csv"))
+    assert found["counts"] == COUNTS and found["matrix"][0] == ["1/3", "2/3"]
+    hit = json.loads(
+        command("hit", tmp_path / "fitted.csv", "b", "--start", "a", "--within", 2, "--json")
+    )
+    assert (hit["probability"], hit["mean_time"]) == (["8/9"], ["3/2"])
+    assert "95% interval" in command("fit", ROOT / "examples" / "visits.csv")
