@@ -17,7 +17,8 @@ from chains.formats.source import PathLike, Source
 from chains.spaces import brief, some
 
 _ROLES = {
-    "id": r"id|\w+[ _.]id|(subject|patient|person|user|customer|firm|company|unit)(id)?|seq(uence)?|run",
+    "id": r"id|\w+[ _.]id|(subject|patient|person|user|customer|firm|company|unit)(id)?"
+    r"|seq(uence)?|run",
     "time": r"t|time\w*|date\w*|day|week|month|quarter|year|period|step|visit|wave",
     "state": r"state|status|stage|rating|grade|class|category|observation|value|x",
 }
