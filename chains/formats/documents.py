@@ -22,6 +22,10 @@ NAME, VERSION = "exact-chains", 1
 MOST_DEPTH = 50
 
 
+class _Decimal(str):
+    """The text of a JSON number that is not whole."""
+
+
 def _encoded(state: Any, depth: int = 0) -> Any:
     state = state.item() if isinstance(state, np.generic) else state
     if depth > MOST_DEPTH:
@@ -54,7 +58,7 @@ def _decoded(value: Any, depth: int = 0) -> Any:
             if "set" in value
             else scalars.parse(value["fraction"])
         )
-    return value
+    return float(value) if isinstance(value, _Decimal) else value
 
 
 def _whole_numbers(values: Any) -> Any:
@@ -67,18 +71,23 @@ def _own(document: dict[str, Any], exact: bool) -> Draft:
     if document.get("version") != VERSION:
         raise FormatError(
             f"The file has format version {brief(document.get('version'))}, and this release reads "
-            f"version {VERSION}. Upgrade exact-chains."
+            f"version {VERSION}. If the file is newer, upgrade exact-chains."
         )
+    for key in ("arithmetic", "size", "rows", "columns", "values"):
+        if key not in document:
+            raise FormatError(f"The key {key!r} is missing.")
     rows, columns = _whole_numbers(document["rows"]), _whole_numbers(document["columns"])
     size = checked_size(int(document["size"]), len(rows))
     triples.require_within(size, 0, rows, columns)
+    scalars.option(document["arithmetic"], "arithmetic", ("float", "exact"))
     is_exact = document["arithmetic"] == "exact"
     values = numerals.numbers(list(map(str, document["values"])), lambda k: f"value {k}", is_exact)
     for count in (len(columns), len(values)):
         triples.require_count(len(rows), count, "entries")
     draft = Draft(size, rows, columns, values, single=document.get("precision") == "single")
-    if document.get("storage") == "sparse" or size <= 20_000:
-        draft.storage = document.get("storage")
+    # A few bytes must not be able to ask for a huge dense matrix.
+    is_dense = document.get("storage") == "dense" and size**2 <= 25e6 + 100 * len(rows)
+    draft.storage = "dense" if is_dense else "sparse" if "storage" in document else None
     states = document.get("states")
     if isinstance(states, dict):
         draft.states = Product(_decoded(states["product"], -2))
@@ -91,28 +100,42 @@ def _own(document: dict[str, Any], exact: bool) -> Draft:
     return draft
 
 
-def _as_grid(document: Any) -> list[list[Any]]:
-    """PyDTMC's list of transitions, a dict of dicts, or a list of rows."""
+def _name(value: Any) -> str:
+    """A cell that is a name if it is text, and may be a number otherwise."""
+    return guarded(value) if isinstance(value, str) and not is_number(value) else str(value)
+
+
+def _named_matrix(document: dict[str, Any]) -> list[list[Any]] | None:
+    """An object with the rows under one key and names under another, as pandas' "split" has."""
+    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    tables = [rows for rows in lists.values() if all(isinstance(row, list) for row in rows)]
+    if len(tables) != 1:
+        return None
+    across, down = (
+        [guarded(str(name)) for name in next((lists[key] for key in keys if key in lists), [])]
+        for keys in (("columns", "states", "names"), ("index", "states", "names", "columns"))
+    )
+    if not across:
+        return tables[0]
+    triples.require_count(len(down), len(tables[0]), "rows")
+    return [["state", *across], *([name, *row] for name, row in zip(down, tables[0], strict=True))]
+
+
+def _as_grid(document: Any) -> tuple[list[list[Any]], str | None]:
+    """PyDTMC's list of transitions, a dict of dicts, or rows; and the shape, if that is clear."""
     if isinstance(document, dict) and all(isinstance(row, dict) for row in document.values()):
         edges = ([guarded(x), guarded(y), p] for x, row in document.items() for y, p in row.items())
-        return [["from", "to", "probability"], *edges]
+        return [["from", "to", "probability"], *edges], "edges"
+    if isinstance(document, dict) and (rows := _named_matrix(document)):
+        return rows, "matrix"
     if isinstance(document, list) and document and all(isinstance(item, dict) for item in document):
         keys = list(document[0])
-        return [
-            keys,
-            *(
-                [
-                    guarded(v) if isinstance(v, str) and not is_number(v) else v
-                    for v in map(item.get, keys)
-                ]
-                for item in document
-            ),
-        ]
+        return [keys, *([_name(item.get(key)) for key in keys] for item in document)], None
     if isinstance(document, list) and all(isinstance(row, list) for row in document):
-        return document
+        return document, None
     raise FormatError(
-        "The JSON is not a chain: expected our own format, a list of rows or of transitions, or "
-        "a dict of dicts."
+        "The JSON is not a chain: expected our own format, a list of rows or of transitions, a "
+        'dict of dicts, or {"states": ..., "matrix": ...}.'
     )
 
 
@@ -120,14 +143,19 @@ def read(source: Source, exact: bool) -> Draft:
     with damaged("JSON"):
         try:
             # Decimals stay text, so that one too small for a float is noticed.
-            is_own = NAME in source.text[:200]
-            document = json.loads(source.text, parse_float=float if is_own else str)
+            document = json.loads(source.text, parse_float=_Decimal)
         except RecursionError:
             raise FormatError("The JSON is nested too deeply to be a chain.") from None
         if isinstance(document, dict) and document.get("format") == NAME:
-            return _own(document if is_own else json.loads(source.text), exact)
-        rows = [Row(k, list(map(str, cells))) for k, cells in enumerate(_as_grid(document))]
-    return tables.from_rows(rows, exact)
+            return _own(document, exact)
+        cells, shape = _as_grid(document)
+        rows = [Row(k, list(map(str, row))) for k, row in enumerate(cells, 1)]
+    try:
+        draft = tables.from_rows(rows, exact, shape)
+    except FormatError as error:
+        raise FormatError(f"as a table: {error}") from None
+    draft.lines = {}
+    return draft
 
 
 def write(chain: Chain) -> bytes:

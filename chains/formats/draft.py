@@ -9,6 +9,7 @@ import numpy as np
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
 from chains.errors import FormatError, InvalidArgumentError, InvalidChainError, RowSumError
+from chains.formats import diagnosis
 from chains.hints import Array, Indices, State
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
@@ -47,11 +48,14 @@ class Draft:
     def position(self, state: Any, option: str) -> int:
         """The position of a state given as itself or as its text."""
         states = Listed(range(self.size)) if self.states is None else self.states
-        found = states.find(state)
+        if (found := states.find(state)) is not None:
+            return found
         matches = [k for k, known in enumerate(states) if str(known) == str(state)]
-        if found is None and len(matches) != 1:
-            raise InvalidArgumentError(f"{option}: {brief(state)} is not one of {some(states)}.")
-        return matches[0] if found is None else found
+        if len(matches) != 1:
+            raise InvalidArgumentError(
+                f"{option}: {brief(state)} is not one of {some(states, 20)}."
+            )
+        return matches[0]
 
     def loop_deadlocks(self) -> None:
         """Give a self-loop to each state with no transitions, as model checkers do."""
@@ -91,8 +95,15 @@ class Repairs:
     normalize: bool = False
 
 
-def _listed(states: Any) -> list[State]:
-    return list(states) if isinstance(states, list | set) or states == () else [states]
+def _listed(states: Any, draft: Draft) -> list[State]:
+    """One state or several. A tuple is one state only in a file whose states are tuples."""
+    if isinstance(states, tuple | frozenset) and states and draft.states and states in draft.states:
+        return [states]
+    if states is None:
+        return []
+    return (
+        list(states) if isinstance(states, Iterable) and not isinstance(states, str) else [states]
+    )
 
 
 def _drop(draft: Draft, states: list[State]) -> None:
@@ -115,26 +126,30 @@ def _drop(draft: Draft, states: list[State]) -> None:
     draft.lines = {int(places[k]): line for k, line in draft.lines.items() if kept[k]}
 
 
-def _row_sums(draft: Draft) -> Array:
+def _sums(draft: Draft, by: Indices) -> Array:
     arithmetic = arithmetics.of(draft.values)
-    return arithmetic.floats(arithmetic.sum_by(draft.values, draft.rows, draft.size))
+    with np.errstate(over="ignore"):
+        return arithmetic.floats(arithmetic.sum_by(draft.values, by, draft.size))
 
 
-def _explained(error: RowSumError, draft: Draft) -> InvalidChainError:
-    """The error with its line, and with the option that cures it."""
+def _explained(error: RowSumError, draft: Draft, repairs: Repairs) -> InvalidChainError:
+    """The error with its line, and with the options that cure it."""
     where = f"line {draft.lines[error.row]}: " if error.row in draft.lines else ""
-    state = draft.name(error.row)
-    if error.option == "absorbing":
-        empty = np.setdiff1d(np.arange(draft.size), draft.rows[draft.values != 0])
-        others = f" Nor do {some(list(map(draft.name, empty[1:].tolist())))}." * (len(empty) > 1)
-        return InvalidChainError(
-            f"{where}row {brief(state)} is missing or all zero, so it has no moves.{others}\n"
-            f"If it is never left, like a default, pass --absorbing {state}; to leave it out, like "
-            f"'not rated', pass --drop {state} --normalize. In Python: absorbing=[{brief(state)}], "
-            f"or drop=[{brief(state)}] with normalize=True."
-        )
-    cure = f"\nThe option is --{error.option}; in Python, {error.option}=True." * bool(error.option)
-    return InvalidChainError(f"{where}{error}{cure}{draft.hint}")
+    sums = _sums(draft, draft.rows), _sums(draft, draft.columns)
+    cures = "\n".join(diagnosis.cures(*sums, draft.name, repairs.normalize))
+    return InvalidChainError(f"{where}{str(error).splitlines()[0]}\n{cures}{draft.hint}")
+
+
+def _normalising(draft: Draft) -> list[str]:
+    sums = _sums(draft, draft.rows)
+    off = sums[(np.abs(sums - 1) > 1e-14) & (sums > 0)]
+    if not len(off):
+        return []
+    span = " to ".join(dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max())))
+    notes = [f"Normalised {len(off):,} of {draft.size:,} rows, which summed to {span}."]
+    if diagnosis.are_laws(_sums(draft, draft.columns)) and not diagnosis.are_laws(sums):
+        notes.append('The columns were laws. If they are the "from" states, pass --transpose.')
+    return notes
 
 
 def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
@@ -143,24 +158,19 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
     if repairs.transpose:
         draft.rows, draft.columns, draft.lines = draft.columns, draft.rows, {}
         draft.notes.append('Transposed: the columns of the file are the "from" states.')
-    if dropped := _listed(repairs.drop):
+    if dropped := _listed(repairs.drop, draft):
         _drop(draft, dropped)
-    absorbing = np.unique([draft.position(x, "absorbing") for x in _listed(repairs.absorbing)])
+    absorbing = np.unique(
+        [draft.position(x, "absorbing") for x in _listed(repairs.absorbing, draft)]
+    )
     absorbing = absorbing.astype(int)
     if len(absorbing):
         draft.keep(~np.isin(draft.rows, absorbing))
         draft.notes.append(
             f"Made absorbing: {some(list(map(draft.name, absorbing.tolist())), 20)}."
         )
-    if repairs.normalize and arithmetics.of(draft.values).name != "symbolic":
-        sums = _row_sums(draft)
-        if len(off := sums[(np.abs(sums - 1) > 1e-14) & (sums > 0)]):
-            span = " to ".join(
-                dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max()))
-            )
-            draft.notes.append(
-                f"Normalised {len(off)} of {draft.size} rows, which summed to {span}."
-            )
+    if repairs.normalize:
+        draft.notes += _normalising(draft)
     if len(absorbing):
         draft.add_loops(absorbing)
 
@@ -171,7 +181,8 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         )
         storage = storage.stored_as(draft.storage) if draft.storage else storage
         labels = {
-            name: set(map(draft.name, found.tolist())) for name, found in draft.labels.items()
+            name: set(map(draft.name, found.tolist()) if draft.states else found.tolist())
+            for name, found in draft.labels.items()
         }
         chain = Chain.from_storage(storage, draft.states, labels)
         return chain.astype(arithmetic or chain.arithmetic)
@@ -180,7 +191,7 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         return build(draft.values)
     except RowSumError as error:
         rounded = arithmetic == "exact" and arithmetics.of(draft.values).name == "exact"
-        if not rounded or np.abs(_row_sums(draft) - 1).max() > 1e-14:
-            raise _explained(error, draft) from None
+        if not rounded or np.abs(_sums(draft, draft.rows) - 1).max() > 1e-14:
+            raise _explained(error, draft, repairs) from None
     draft.notes.append("The decimals are rounded floats, and were read as the simplest fractions.")
     return build(FLOAT.array(draft.values))

@@ -19,6 +19,9 @@ _MODELS = {
     "pomdp": "a partly observed decision process",
     "ma": "a Markov automaton",
     "idtmc": "an interval chain",
+    "imdp": "an interval decision process",
+    "lts": "a transition system without probabilities",
+    "smg": "a stochastic game",
 }
 
 
@@ -80,8 +83,12 @@ def read(source: Source, exact: bool) -> Draft:
         require_dtmc(named[1])
     number, words = next(triples.lines(source, "#"), (1, [""]))
     is_storm = words[0].isalpha()
-    if is_storm or len(words) == 3:
-        require_dtmc(words[0] if is_storm else "mdp")
+    if words[0] == "STATES":
+        raise FormatError("This is MRMC's format. Export the model in PRISM's or Storm's own.")
+    if is_storm:
+        require_dtmc(words[0])
+    elif len(words) in (3, 4) and all(map(str.isdigit, words)):
+        require_dtmc("mdp" if len(words) == 3 else "pomdp")
     elif len(words) != 2:
         raise FormatError(
             f"line {number} should be `dtmc`, or the numbers of states and transitions."

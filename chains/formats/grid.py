@@ -3,18 +3,27 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
 from chains.errors import FormatError
+from chains.spaces import some
 
 _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"[\t;|]|\d[, ]+[\d.]")
-_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+_PADDING = " \t\r\n\x1a\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32}
+_RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
+# A matrix as NumPy, MATLAB or Python prints it.
+BRACKETED = re.compile(r"\s*(\[\s*){1,2}[\d.][\d\s\[\].,;eE+/-]*\]\s*", re.ASCII)
+ZEROS = {"", "-", "–", "—", ".", "·"}
 MISSING = {"na", "nan", "n/a", "null", "inf", "#n/a", "#div/0!", "?"}
-TOTAL = re.compile(r"((row|column|grand)[ _]?)?(totals?|sums?|summe|gesamt|all|σ|∑):?", re.I)
+TOTAL = re.compile(
+    r"((row|col|column|grand)[ _.]?)?(totals?|sums?|summe|somme|gesamt|all|σ|∑)( ?\(?%\)?)?:?", re.I
+)
 
 
 class Row(NamedTuple):
@@ -34,9 +43,28 @@ class Row(NamedTuple):
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is not blank."""
+        return next((k for k in range(len(self.cells), 0, -1) if self.cells[k - 1]), 0)
+
+
+def cleaned(cell: str) -> str:
+    """A cell without padding, and with one spelling for text that looks the same."""
+    cell = cell.strip(_PADDING)
+    if cell.isascii():
+        return cell
+    if len(cell) == 1 and unicodedata.decomposition(cell).startswith("<fraction>"):
+        return unicodedata.normalize("NFKC", cell).replace("⁄", "/")
+    return unicodedata.normalize("NFC", cell.translate(_NARROW))
+
 
 def is_number(cell: str) -> bool:
     return len(cell) < 100_000 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    return cell not in ZEROS and cell.lower() not in MISSING and not is_number(cell)
 
 
 def rough(cell: str) -> float:
@@ -48,13 +76,35 @@ def rough(cell: str) -> float:
         return 0.0
 
 
+def sums_to_one(cells: list[str]) -> bool:
+    """Roughly, as probabilities or as percentages."""
+    total = sum(map(rough, cells))
+    return abs(total - 1) < 0.02 or abs(total - 100) < 2
+
+
+def skipped_note(rows: list[Row], kept: list[Row]) -> list[str]:
+    lines = sorted({row.line for row in rows} - {row.line for row in kept})
+    note = f"Skipped text outside the table, on line{'s' * (len(lines) > 1)} {some(lines)}."
+    return [note] if lines else []
+
+
+def _has_spaced_names(lines: list[str]) -> bool:
+    """Whether columns are set apart by wide gaps, so that single spaces are inside names."""
+    rows = [cells for line in lines[:200] if len(cells := re.split(r" {2,}", line)) > 1]
+    inner = [cell.split() for cells in rows for cell in cells if " " in cell]
+    return bool(inner) and not any(is_number(word) for words in inner for word in words)
+
+
 def _split(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
-        text = "\n".join(line.replace("\t", " ").strip() for line in text.splitlines())
+        lines = [line.replace("\t", " ").replace(" %", "%").strip() for line in text.splitlines()]
+        text = "\n".join(lines)
+        if _has_spaced_names(lines):
+            text, delimiter = re.sub(r" {2,}", "\t", text), "\t"
     stream = io.StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     try:
-        return [Row(reader.line_num, [cell.strip(_PADDING) for cell in cells]) for cells in reader]
+        return [Row(reader.line_num, list(map(cleaned, cells))) for cells in reader]
     except csv.Error as error:
         raise FormatError(f"line {reader.line_num}: {error}. Check the quotes.") from None
 
@@ -82,8 +132,8 @@ def _misfit(sample: str, delimiter: str) -> float:
 
 
 def tidy(rows: list[Row]) -> list[Row]:
-    """The rows without blank ones, and without blank columns on the left."""
-    rows = [row for row in rows if row.filled]
+    """The rows without blank ones and ruled lines, and without blank columns on the left."""
+    rows = [row for row in rows if not all(map(_RULE.fullmatch, row.filled))]
     if not rows:
         raise FormatError("The file is empty.")
     wide = [row for row in rows if len(row.filled) > 1 or is_number(row.filled[0])] or rows
@@ -93,6 +143,9 @@ def tidy(rows: list[Row]) -> list[Row]:
 
 def split(text: str) -> list[Row]:
     """All rows of cells. The delimiter is the one that leaves the cleanest cells."""
+    if BRACKETED.fullmatch(text):
+        ends = re.sub(r"[\];][\],; \t]*(?:\r?\n)?", "\n", text)
+        return _split(ends.replace("[", " ").replace(",", " "), " ")
     declared = re.match(r'"?sep=(.)"?\r?\n', text)
     if declared and declared[1] in _DELIMITERS:
         return _split("\n" + text[declared.end() :], declared[1])

@@ -19,7 +19,10 @@ def read(source: Source, exact: bool) -> Draft:
         raise FormatError("line 1 should be like `%%MatrixMarket matrix coordinate real general`.")
     layout, field, symmetry = banner[2:5]
     if field not in ("real", "double", "integer") or symmetry not in ("general", "symmetric"):
-        raise FormatError(f"A {field} {symmetry} matrix holds no probabilities.")
+        raise FormatError(
+            f"A {field} {symmetry} matrix holds no probabilities. It must be real or integer, and "
+            "general or symmetric."
+        )
     header = next(triples.lines(source, "%"), triples.Line(1, []))
     sizes = [triples.whole(word, header.number) for word in header.words]
     if len(sizes) != (3 if layout == "coordinate" else 2) or sizes[0] != sizes[1]:
@@ -44,6 +47,10 @@ def read(source: Source, exact: bool) -> Draft:
         columns, rows = (
             np.divmod(np.arange(size**2), size) if symmetry == "general" else np.triu_indices(size)
         )
+    if symmetry == "symmetric" and (rows < columns).any() and (rows > columns).any():
+        pairs = np.minimum(rows, columns) * size + np.maximum(rows, columns)
+        if len(np.unique(pairs)) < len(pairs):
+            raise FormatError("The banner says symmetric, but both triangles are stored.")
     mirrored = (rows != columns) & (symmetry == "symmetric")
     rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
     return Draft(size, rows, columns, np.append(values, values[mirrored]))

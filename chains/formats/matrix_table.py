@@ -1,234 +1,175 @@
-"""A grid that holds a matrix, with or without state names along its top and its left side."""
+"""A grid that holds a matrix, with or without state names along its top and its side."""
 
-from collections.abc import Iterator
+import re
 
 import numpy as np
 
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
-from chains.formats.grid import MISSING, TOTAL, Row, is_number, rough
-from chains.formats.names import unguarded
+from chains.formats.grid import TOTAL, ZEROS, Row, is_number, rough, skipped_note, sums_to_one
+from chains.formats.matrix_frame import Frame, locate
+from chains.formats.names import matched, unguarded
 from chains.spaces import Listed, brief, some
 
-_ZEROS = {"", "-", "–", "—"}
+# What pandas and R call rows and columns that have no names.
+_NUMBERED = re.compile(r"[VX]?(\d+)|\[,?(\d+),?\]")
+_TO_THEN_FROM = re.compile(r"to\W+from", re.IGNORECASE)
 
 
-def _is_text(cell: str) -> bool:
-    return cell not in _ZEROS and cell.lower() not in MISSING and not is_number(cell)
-
-
-def _sums_to_one(cells: list[str]) -> bool:
-    total = sum(map(rough, cells))
-    return abs(total - 1) < 0.02 or abs(total - 100) < 2
-
-
-def _filled_width(row: Row) -> int:
-    return max(k for k, cell in enumerate(row.cells) if cell) + 1
-
-
-def _without_captions(rows: list[Row], notes: list[str]) -> list[Row]:
-    """The rows without the titles above the table and the remarks below it."""
-
-    def is_data(row: Row) -> bool:
-        if row.cells[0].startswith("#") and not all(map(is_number, row.filled[1:] or [""])):
+def _adds_up(frame: Frame, column: int, columns: list[int], to_one: bool = False) -> bool:
+    """Whether the column holds the sum of the others in every row."""
+    for row in frame.body:
+        cells, total = [row.cell(k) for k in columns if k != column], rough(row.cell(column))
+        if TOTAL.fullmatch(row.cell(frame.side or 0)) or not any([*cells, total]):
+            continue
+        off = min(abs(sum(map(rough, cells)) * unit - total) for unit in (1, 100))
+        if off > 0.02 * total or (to_one and not sums_to_one(cells)):
             return False
-        values = row.filled[_is_text(row.cells[0]) :]
-        numbers = sum(not _is_text(cell) for cell in values)
-        return 2 * numbers > len(values) or (
-            numbers > 0 and is_number(row.cells[0]) and "." in row.cells[0]
-        )
-
-    found = [k for k, row in enumerate(rows) if is_data(row)]
-    if not found:
-        raise FormatError(
-            f"line {rows[0].line}: no row of numbers was found. For a log of observed states, "
-            "use `chains fit`."
-        )
-    widest = max(len(rows[k].filled) for k in found)
-    # A line like "Year, 2024" has a number too, but comes before a wider line of names.
-    while len(found) > 1 and found[1] > found[0] + 1 and _is_text(rows[found[0]].cells[0]):
-        between = rows[found[1] - 1]
-        if len(between.filled) < max(widest - 1, 2) or between.cells[0].startswith("#"):
-            break
-        del found[0]
-    first, last = found[0], found[-1]
-    above = rows[first - 1] if first else None
-    if above and _filled_width(above) >= min(widest - 1, 2) + (widest == 2):
-        width = max(map(_filled_width, rows[first : last + 1]))
-        is_comment = above.cells[0].startswith("#")
-        first -= _filled_width(above) >= width - (_is_text(rows[last].cells[0]) and not is_comment)
-    while last + 1 < len(rows) and (
-        rows[last + 1].cells[0] in rows[first].cells[1:] or len(rows[last + 1].filled) >= widest > 2
-    ):
-        last += 1
-    kept = [row for row in rows[first : last + 1] if is_data(row) or row.cells[0][:1] != "#"]
-    kept = kept if kept[0] is rows[first] else [rows[first], *kept]
-    if skipped := sorted({row.line for row in rows} - {row.line for row in kept}):
-        notes.append(
-            f"Skipped text outside the table, on line{'s' * (len(skipped) > 1)} {some(skipped)}."
-        )
-    return kept
+    return True
 
 
-def _layouts(rows: list[Row], width: int) -> Iterator[tuple[bool, bool]]:
-    """Each way to read the grid that fits its shape: (has a header, has a column of names)."""
-    top, side = [rows[0].cell(k) for k in range(width)], [row.cells[0] for row in rows]
-    corner, height = top[0], len(rows)
-    text_top, text_side = any(map(_is_text, top[1:])), any(map(_is_text, side[1:]))
-    if text_top or text_side:
-        same = sum(name in top for name in side[1:]) > len(side[1:]) / 2
-        if text_top and is_number(corner) and height == width and "." in corner:
-            yield False, False  # A mistyped number, not a header.
-        elif text_top:
-            numbered = not corner or (corner not in side and (same or height == width))
-            yield (
-                True,
-                text_side or (numbered and not all(map(_sums_to_one, (r.cells for r in rows[1:])))),
-            )
+def _without_extras(frame: Frame, notes: list[str]) -> Frame:
+    """The frame without totals, row numbers, remarks and blank columns."""
+    header, side, body, columns = frame
+    if header is None or side is None:
+        last = columns[-1]
+        is_named = header is not None and TOTAL.fullmatch(header.cell(last))
+        if len(columns) == len(body) + 1 > 2 and (is_named or _adds_up(frame, last, columns, True)):
+            notes.append("Left out the last column, which holds totals.")
+            return frame._replace(columns=columns[:-1])
+        return frame
+    known = matched([row.cell(side) for row in body], [header.cell(k) for k in columns])
+    states = set(known.values())
+    if not states:
+        return frame
+    first = min(k for k in columns if header.cell(k) in states)
+    kept = []
+    for k in columns:
+        cells = [row.cell(k) for row in body]
+        has_numbers = not k < side < first and any(map(is_number, cells))
+        has_dashes = header.cell(k) and ZEROS.intersection(filter(None, cells))
+        if header.cell(k) in states or has_numbers or has_dashes:
+            kept.append(k)
+        elif any(cells):
+            notes.append(f"Left out column {k + body[0].offset + 1}, which holds no probabilities.")
+    for k in kept[:]:
+        name = header.cell(k)
+        if name in states:  # A state may happen to be called "all".
+            is_total = bool(TOTAL.fullmatch(name)) and len(kept) > 2 and _adds_up(frame, k, kept)
         else:
-            yield (not _is_text(corner) or same), True
-        return
-    distinct = len(set(top[1:])) == width - 1 and all(top[1:])
-    if distinct and height > 1 and set(side[1:]) <= set(top[1:]) and not is_number(corner):
-        yield True, True
-    if _is_text(corner):
-        yield height > width, height <= width
-        return
-    if height == width:
-        yield False, False
-    whole = all(cell.isdigit() for cell in top) and top != ["1", "0"]
-    if height == width + 1 and len(set(top)) == width and (whole or not _sums_to_one(top)):
-        yield True, False
-    if (
-        width == height + 1
-        and len(set(side)) == height
-        and all(cell.isdigit() for cell in side)
-        and not all(_sums_to_one(row.cells) for row in rows)
-    ):
-        yield False, True
+            is_total = bool(TOTAL.fullmatch(name)) or _adds_up(frame, k, kept, to_one=bool(name))
+        if is_total:
+            kept.remove(k)
+            notes.append(f"Left out column {k + body[0].offset + 1}, which holds totals.")
+    states &= {header.cell(k) for k in kept}
+    totals = [
+        row
+        for row in body
+        if TOTAL.fullmatch(row.cell(side)) and known.get(row.cell(side)) not in states
+    ]
+    notes += [f"Left out the totals on line {row.line}." for row in totals]
+    return Frame(header, side, [row for row in body if row not in totals], kept)
 
 
-def _layout(rows: list[Row], width: int) -> tuple[bool, bool]:
-    layouts = list(_layouts(rows, width))
-    if len(layouts) > 1:
-        fitting = [
-            (header, names)
-            for header, names in layouts
-            if all(_sums_to_one(row.cells[names:]) for row in rows[header:])
-        ]
-        if not fitting and all(not row.cell(k) for k, row in enumerate(rows)):
-            raise FormatError(
-                f"line {rows[0].line} could be a header of state names or a row of numbers. "
-                "Write the zeros out, or put a word in the corner above the names."
-            )
-        layouts = fitting or layouts
-    return layouts[0] if layouts else (False, False)
-
-
-def _without_totals(rows: list[Row], notes: list[str]) -> list[Row]:
-    header, last = rows[0], rows[-1]
-    width = max(map(_filled_width, rows))
-    has_row = len(rows) > 2 and bool(TOTAL.fullmatch(last.cells[0]))
-    has_column = bool(TOTAL.fullmatch(header.cell(width - 1)))
-    body = rows[1 : len(rows) - has_row]
-
-    def adds_up(row: Row, skip: int) -> bool:
-        total = rough(row.cell(width - 1))
-        return abs(sum(map(rough, row.cells[skip : width - 1])) - total) <= 0.01 * total
-
-    if has_column and has_row and not any(all(adds_up(r, k) for r in body) for k in (0, 1)):
-        return rows  # A state that happens to be called "all".
-    if has_row and (has_column or last.cells[0] not in header.cells):
-        notes.append(f"Left out the totals on line {last.line}.")
-        rows = rows[:-1]
-    unnamed = width == len(rows) + 1 > 2 and not any(_is_text(row.cells[0]) for row in rows)
-    if (has_column and all(header.cell(width - 1) != row.cells[0] for row in rows[1:])) or (
-        unnamed and all(adds_up(row, 0) and _sums_to_one(row.cells[-1:]) for row in rows)
-    ):
-        notes.append("Left out the last column, which holds totals.")
-        rows = [row._replace(cells=row.cells[: width - 1]) for row in rows]
-    return [row for row in rows if row.filled]
-
-
-def _names(cells: list[str], places: list[str]) -> list[str]:
+def _distinct(cells: list[str], places: list[str]) -> list[str]:
     seen: dict[str, str] = {}
     for name, place in zip(cells, places, strict=True):
         if not name:
             raise FormatError(f"{place}: a state name is missing.")
         if name in seen:
-            raise FormatError(f"{place}: duplicate state {brief(name)}, first at {seen[name]}.")
+            raise FormatError(
+                f"{place}: duplicate state {brief(name)}, first at {seen[name]}. If the file "
+                "stacks several tables, keep one."
+            )
         seen[name] = place
     return cells
 
 
-def _states(across: list[str], down: list[str], body: list[Row]) -> tuple[Listed, list[str]]:
-    """The states in the order of the rows, and the columns' names as the rows spell them."""
-    if across == [f"V{name}" for name in down] or across == [f"X{name}" for name in down]:
-        across = down  # R's names for columns that it cannot call by a number.
-    if not (set(down) <= set(across) or set(across) <= set(down)):
-        row = next(row for row, name in zip(body, down, strict=True) if name not in across)
+def _counts(names: list[str]) -> bool:
+    """Whether the names only number the rows or columns, from 0 or from 1."""
+    found = [match and int(match[1] or match[2]) for match in map(_NUMBERED.fullmatch, names)]
+    return found in (list(range(len(names))), list(range(1, len(names) + 1)))
+
+
+def _names(frame: Frame, notes: list[str]) -> tuple[list[str], list[str]]:
+    """The names of the rows and of the columns, spelled alike. Both are empty if there are none."""
+    header, side, body, columns = frame
+    down, across = [], []
+    if header is not None:
+        across = _distinct(list(map(header.cell, columns)), list(map(header.place, columns)))
+    if side is None:
+        return across, across
+    down = _distinct([row.cell(side) for row in body], [row.place(side) for row in body])
+    known = matched(down, across)
+    if not across or (len(down) == len(across) and not known and _counts(across)):
+        down = [name.strip("[,]") for name in down] if _counts(down) else down
+        return down, down
+    if len(down) == len(across) and not known and _counts(down):
+        return across, across
+    if len(known) < min(len(down), len(across)):
+        row = next(row for row in body if row.cell(side) not in known)
         raise FormatError(
-            f"{row.place(0)}: row {brief(row.cells[0])} has no column; the columns are "
-            f"{some(across)}. Spell each state the same way in both."
+            f"{row.place(side)}: row {brief(row.cell(side))} has no column; the columns are "
+            f"{some(across)}. Spell each state the same way in both, and give each state a column."
         )
-    return Listed(dict.fromkeys(down + across)), across
+    if unentered := [name for name in down if name not in known]:
+        notes.append(f"There is a row but no column for {some(unentered)}, so nothing leads there.")
+    spelled = {column: name for name, column in known.items()}
+    return down, [spelled.get(name, name) for name in across]
 
 
-def _not_square(rows: list[Row], height: int, width: int) -> FormatError:
-    return FormatError(
-        f"The table on lines {rows[0].line} to {rows[-1].line} is not square: it has {height} rows "
-        f"and {width} columns of numbers. If it stacks several tables, keep one. If some states "
-        "have no row, name both the rows and the columns. For observed states, use `chains fit`."
-    )
+def _require_shape(frame: Frame) -> None:
+    header, side, body, columns = frame
+    width = max(columns, default=0) + 1
+    common = max({row.width for row in body}, key=[row.width for row in body].count, default=0)
+    for row in body:
+        is_long = row.width > (header.width if header else common) and row.width == width
+        if is_long and (header is not None or len(body) == common - (side is not None)):
+            expected = header.width if header else common
+            raise FormatError(f"line {row.line} has {row.width} cells; the table has {expected}.")
+    for row in body:
+        if len(row.cells) < width and (side is None or len(row.filled) > 1):
+            raise FormatError(
+                f"line {row.line} has {len(row.cells)} cell{'s' * (len(row.cells) > 1)}, and the "
+                f"table has {width} columns. A row must have a cell for every state, which may "
+                "be blank for zero."
+            )
+    if not body or not columns or (len(body) != len(columns) and None in (header, side)):
+        lines = f" on lines {body[0].line} to {body[-1].line}" if body else ""
+        raise FormatError(
+            f"The table{lines} is not square: it has {len(body)} rows and {len(columns)} columns "
+            "of numbers. If it stacks several tables, keep one. If some states have no row, name "
+            "both the rows and the columns. For an edge list, put the header from,to,probability "
+            "above it. For observed states, use `chains fit`."
+        )
 
 
 def read(rows: list[Row], exact: bool) -> Draft:
-    notes: list[str] = []
-    rows = _without_totals(_without_captions(rows, notes), notes)
-    if (
-        len(rows) > 1
-        and len(rows[0].cells) + 1 == len(rows[1].cells) == len(rows)
-        and (all(map(_is_text, rows[0].cells)) or rows[0].cells == [r.cells[0] for r in rows[1:]])
-        and all(row.cells[-1] for row in rows)
-    ):
-        # A header with no cell above the names, as R's write.table makes.
-        rows[0] = Row(rows[0].line, ["", *rows[0].cells], rows[0].offset - 1)
-    width = max(map(_filled_width, rows))
-    if width < len(rows) == min(len(row.cells) for row in rows) and not _is_text(rows[0].cell(1)):
-        width = len(rows)  # The last columns are all blank, for zero.
-    has_header, has_names = _layout(rows, width)
-    header, body = rows[0], rows[has_header:]
-    width = _filled_width(header) if has_header else width
-    for row in body:
-        short = len(row.cells) < width and (not has_header or len(row.filled) > 1)
-        if _filled_width(row) > width or short:
-            count = len(row.cells) if short else _filled_width(row)
-            raise FormatError(
-                f"line {row.line} has {count} cells, and the table has {width} columns. A row "
-                "must have a cell for every state, which may be blank for zero."
-            )
-    span = range(has_names, width)
-    cells = [cell if cell not in _ZEROS else "0" for row in body for cell in map(row.cell, span)]
+    whole = locate(rows)
+    notes = skipped_note(rows, whole.body + ([whole.header] if whole.header else []))
+    frame = header, side, body, columns = _without_extras(whole, notes)
+    _require_shape(frame)
+    cells = [cell if cell not in ZEROS else "0" for row in body for cell in map(row.cell, columns)]
 
     def place(k: int) -> str:
-        return body[k // len(span)].place(span[k % len(span)])
+        return body[k // len(columns)].place(columns[k % len(columns)])
 
-    if len(body) > 2 * len(span) and len({row.cells[0] for row in body}) < len(body):
-        raise _not_square(rows, len(body), len(span))
     values = numerals.numbers(numerals.with_decimal_points(cells, place), place, exact)
-    across = (
-        _names(header.cells[has_names:width], list(map(header.place, span))) if has_header else []
+    down, across = _names(frame, notes)
+    names = Listed(dict.fromkeys(down + across))
+    heads = np.array([names.index(name) for name in across] or range(len(body)))
+    if header and side is not None and _TO_THEN_FROM.match(header.cell(side)):
+        notes.append(
+            f'The corner says {header.cell(side)!r}. Without --transpose, rows are the "from" '
+            "states."
+        )
+    return Draft(
+        len(names) or len(body),
+        np.arange(len(body)).repeat(len(columns)),
+        np.tile(heads, len(body)),
+        values,
+        Listed.checked(map(unguarded, names)) if names else None,
+        lines={k: row.line for k, row in enumerate(body)},
+        notes=notes,
     )
-    down = _names([r.cells[0] for r in body], [r.place(0) for r in body]) if has_names else []
-    if not body or not span or (len(body) != len(span) and not (across and down)):
-        raise _not_square(rows, len(body), len(span))
-    states, row_places, column_places = None, np.arange(len(body)), np.arange(len(span))
-    if across or down:
-        states, across = _states(across or down, down or across, body)
-        column_places = np.array([states.index(name) for name in across])
-        states = Listed.checked(map(unguarded, states))
-    size = len(body) if states is None else len(states)
-    lines = {k: row.line for k, row in enumerate(body)}
-    places = row_places.repeat(len(span)), np.tile(column_places, len(body))
-    return Draft(size, *places, values, states, lines=lines, notes=notes)

@@ -51,9 +51,14 @@ def numbers(cells: list[str], place: Callable[[int], str], exact: bool) -> Array
             values[cell] = value = scalars.parse(cell)
         except ValueError as problem:
             reason = str(problem).split(". ")[0]
-            raise FormatError(f"{place(k)}: {brief(cell)} {reason}.") from None
+            is_date = re.fullmatch(r"\d\d?-[A-Z][a-z]{2}|\d{4}-\d\d-\d\d.*", cell)
+            cure = " A spreadsheet may have made a date of a fraction." * bool(is_date)
+            raise FormatError(f"{place(k)}: {brief(cell)} {reason}.{cure}") from None
         if value < 0:
-            raise FormatError(f"{place(k)}: {brief(cell)} is negative.")
+            raise FormatError(
+                f"{place(k)}: {brief(cell)} is negative. If the table holds the rates of a "
+                "continuous-time chain, it cannot be read."
+            )
         if not exact and value and not 3e-324 <= value < 1e308:
             raise FormatError(
                 f"{place(k)}: {brief(cell)} is beyond the range of floats. "

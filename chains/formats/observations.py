@@ -219,9 +219,9 @@ def _has_header(rows: list[list[str]], layout: Layout) -> bool:
 
 def _grid(source: Source) -> tuple[list[grid.Row], list[str]]:
     if detected(source) == "xlsx":
-        from chains.formats.spreadsheets import sheet_rows
+        from chains.formats.spreadsheets import from_sheet
 
-        return sheet_rows(source)
+        return from_sheet(source, lambda rows, notes: (rows, notes))
     rows = grid.split(source.text)
     spaced = all(set(line) & set(",;\t|") == set() for line in source.text[:5000].splitlines())
     widths = [len(row.filled) for row in rows if row.filled]

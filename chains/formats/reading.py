@@ -7,8 +7,9 @@ from typing import Any
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import ChainError, FormatError
+from chains.formats import grid
 from chains.formats.draft import Repairs, finish
-from chains.formats.source import PathLike, Source
+from chains.formats.source import PathLike, Source, described
 
 # The module that reads and writes each format, which is imported when it is needed.
 FORMATS = {
@@ -24,6 +25,8 @@ FORMATS = {
     "json": "documents",
     "dot": "dot",
 }
+# A table's shape may be given in place of its format.
+SHAPES = ("matrix", "edges")
 _OPENINGS = {
     "mtx": r"%%MatrixMarket",
     "json": r"[\[{]\s*[\[\]{}\"]",
@@ -34,12 +37,13 @@ _OPENINGS = {
 
 
 def module_of(format: str) -> Any:
-    scalars.option(format, "format", FORMATS)
     return importlib.import_module(f"chains.formats.{FORMATS[format]}")
 
 
 def detected(source: Source) -> str:
     """The content decides where it can, and otherwise the name."""
+    if not source.data:
+        raise FormatError("The file is empty.")
     if source.data.startswith(b"\x93NUMPY"):
         return "npy"
     if source.data.startswith(b"PK\x03\x04"):
@@ -47,31 +51,39 @@ def detected(source: Source) -> str:
     if source.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FormatError("This is an old Excel file. Save it as .xlsx or .csv.")
     head = source.data[:4096].decode("ascii", "ignore").replace("\0", "").lstrip()
+    if grid.BRACKETED.fullmatch(head + "]"):
+        return "txt" if grid.BRACKETED.fullmatch(source.text) else "json"
     for format, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE):
             return format
     suffix = source.path.suffix[1:].lower() if source.path else ""
-    return (
-        suffix
-        if suffix in FORMATS
-        else "tra"
-        if re.match(r"\d+ \d+\s*\n\d+ \S+ \S", head)
-        else "csv"
-    )
+    if suffix in FORMATS:
+        return suffix
+    is_prism = re.match(r"(\d+) \d+\s*\n(\d+ \d+ \S+|\d+ \S+:\d)", head)
+    return "tra" if is_prism and suffix not in ("dat", "prn", "tab") else "csv"
 
 
 def load(
-    path: PathLike, format: str | None, arithmetic: str | None, repairs: Repairs
+    path: PathLike,
+    format: str | None,
+    arithmetic: str | None,
+    repairs: Repairs,
+    sheet: str | None = None,
 ) -> tuple[Chain, list[str]]:
     """The chain, and notes on what was skipped or changed."""
+    if format is not None:
+        scalars.option(format, "format", [*FORMATS, *SHAPES])
     try:
-        source = Source.open(path)
-        draft = module_of(format or detected(source)).read(
-            source, arithmetic in ("exact", "symbolic")
-        )
+        source, exact = Source.open(path), arithmetic in ("exact", "symbolic")
+        source.sheet = sheet
+        if format in SHAPES:
+            table = "xlsx" if detected(source) == "xlsx" else "csv"
+            draft = module_of(table).read(source, exact, format)
+        else:
+            draft = module_of(format or detected(source)).read(source, exact)
         return finish(draft, arithmetic, repairs), draft.notes
     except ChainError as error:
-        raise type(error)(f"{path}: {error}") from None
+        raise type(error)(f"{described(path)}: {error}") from None
 
 
 def read(
@@ -83,15 +95,26 @@ def read(
     transpose: bool = False,
     drop: Any = (),
     absorbing: Any = (),
+    sheet: str | None = None,
 ) -> Chain:
     """The chain in a file. It is exact if the file has fractions, and float otherwise.
 
-    The format is found from the content and the name; docs/formats.md lists them.
+    Parameters
+    ----------
+    format
+        One of csv, tsv, txt, xlsx, mtx, npy, npz, tra, drn and json; by default it is found from
+        the content and the name. `"matrix"` or `"edges"` says how to read a table.
+    transpose, drop, absorbing, normalize
+        Repairs, applied in this order and only if asked for: take the columns as the "from"
+        states, remove these states, make these stay put, and divide each row by its sum.
+    sheet
+        The sheet of a workbook in which several hold a table.
 
-    Nothing is repaired unless asked for: `transpose` takes columns as the "from" states, `drop`
-    removes states, `absorbing` makes states stay put, and `normalize` rescales each row.
-
+    Examples
+    --------
     >>> print(*chains.stationary(read("examples/nonreversible.csv")))
     1/2 1/3 1/6
+    >>> read("examples/ratings.csv", drop="NR", absorbing="D", normalize=True).states
+    ('A', 'B', 'C', 'D')
     """
-    return load(path, format, arithmetic, Repairs(transpose, drop, absorbing, normalize))[0]
+    return load(path, format, arithmetic, Repairs(transpose, drop, absorbing, normalize), sheet)[0]

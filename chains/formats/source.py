@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from chains.errors import ChainError, FormatError
 
-MOST_BYTES = 2**31
+MOST_BYTES, _PIECE = 2**31, 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,6 +23,11 @@ _MARKS = (
 )
 
 PathLike = str | os.PathLike[str]
+
+
+def described(path: PathLike) -> str:
+    """A path, for a message."""
+    return "standard input" if isinstance(path, str) and path == "-" else str(path)[:500]
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
@@ -50,23 +55,37 @@ def damaged(kind: str) -> Iterator[None]:
         raise FormatError(f"This is not a whole {kind} file: {str(error)[:200]}") from error
 
 
+def _within_limit(stream: BinaryIO) -> bytes:
+    """A pipe has no size to check beforehand."""
+    parts = []
+    while part := stream.read(_PIECE):
+        parts.append(part)
+        if (len(parts) - 1) * _PIECE >= MOST_BYTES:
+            raise FormatError(f"The input is larger than the limit of {MOST_BYTES >> 30} GB.")
+    return b"".join(parts)
+
+
 @dataclass
 class Source:
-    """`path` is `None` for standard input."""
+    """`path` is `None` for standard input. `sheet` is the one to read of a workbook."""
 
     path: Path | None
     data: bytes
+    sheet: str | None = None
 
     @classmethod
     def open(cls, path: PathLike) -> "Source":
         if not isinstance(path, str | os.PathLike):
             raise FormatError(f"Give the path of a file, not a {type(path).__name__}.")
         if path == "-":
-            return cls._unpacked(None, sys.stdin.buffer.read(MOST_BYTES))
+            return cls._unpacked(None, _within_limit(sys.stdin.buffer))
+        if "\0" in os.fspath(path):
+            raise FormatError("A path cannot hold a NUL character.")
         try:
             if Path(path).stat().st_size > MOST_BYTES:
                 raise FormatError(f"The file is larger than the limit of {MOST_BYTES >> 30} GB.")
-            return cls._unpacked(Path(path), Path(path).read_bytes())
+            with open(path, "rb") as stream:
+                return cls._unpacked(Path(path), _within_limit(stream))
         except OSError as error:
             raise FormatError(f"The file cannot be read: {error.strerror}.") from error
 
@@ -87,12 +106,15 @@ class Source:
                 if len(files) != 1:
                     raise FormatError(f"The archive holds {len(files)} files, and one is expected.")
                 data = data[files[0].offset_data : files[0].offset_data + files[0].size]
-        return cls(path.with_suffix("") if path and path.suffix == ".gz" else path, data)
+        return cls(path.with_suffix("") if path and path.suffix.lower() == ".gz" else path, data)
 
     def beside(self, suffix: str) -> "Source | None":
         """The file of the same name with another suffix, if there is one."""
-        path = self.path and self.path.with_suffix(suffix)
-        return Source.open(path) if path and path != self.path and path.is_file() else None
+        for ending in (suffix, suffix.upper(), f"{suffix}.gz") if self.path else ():
+            path = self.path and self.path.with_suffix(ending)
+            if path and path != self.path and path.is_file():
+                return Source.open(path)
+        return None
 
     def zipped(self) -> Any:
         import zipfile
@@ -112,4 +134,6 @@ class Source:
                 continue
             if "\0" not in text:
                 return text
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise FormatError(f"line {line} has a NUL character, so the file is not plain text.")
         raise FormatError("The file is not text in UTF-8, UTF-16 or Windows-1252.")

@@ -2,16 +2,19 @@
 
 import io
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import tables
 from chains.formats.draft import Draft
-from chains.formats.grid import Row
+from chains.formats.grid import Row, cleaned
 from chains.formats.source import Source, damaged
+from chains.spaces import some
 
 _MOST_CELLS = 50_000_000
+Found = TypeVar("Found")
 
 
 def _library() -> Any:
@@ -27,7 +30,7 @@ def _library() -> Any:
 def _text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else cleaned(str(value))
 
 
 def _rows(sheet: Any, formulas: Any) -> list[Row]:
@@ -51,8 +54,8 @@ def _rows(sheet: Any, formulas: Any) -> list[Row]:
     return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
-def sheet_rows(source: Source) -> tuple[list[Row], list[str]]:
-    """The first sheet that has a table, and a note if there are other sheets."""
+def from_sheet(source: Source, parse: Callable[[list[Row], list[str]], Found]) -> Found:
+    """What `parse` makes of the sheet that was asked for, or of the only one that it can read."""
     library = _library()
     source.zipped()
     with damaged("xlsx"), warnings.catch_warnings():
@@ -60,19 +63,35 @@ def sheet_rows(source: Source) -> tuple[list[Row], list[str]]:
         books = [
             library.load_workbook(io.BytesIO(source.data), True, data_only=k) for k in (True, False)
         ]
-        rows: list[Row] = []
-        for sheet, formulas in zip(*(book.worksheets for book in books), strict=True):
-            rows = _rows(sheet, formulas)
-            if sum(len(row.filled) for row in rows) > 3 or len(books[0].worksheets) == 1:
-                return rows, [f"Read the sheet {sheet.title!r}, one of several."] * (
-                    len(books[0].worksheets) > 1
-                )
-    return rows, []
+        titles = [sheet.title for sheet in books[0].worksheets]
+        if source.sheet is not None and source.sheet not in titles:
+            raise FormatError(f"There is no sheet {source.sheet!r}; there are {some(titles, 20)}.")
+        visible = [sheet.title for sheet in books[0].worksheets if sheet.sheet_state == "visible"]
+        found, errors = {}, []
+        for title in visible if source.sheet is None else [source.sheet]:
+            notes = [f"Read the sheet {title!r}, one of {len(titles)}."] * (len(titles) > 1)
+            rows = []
+            try:
+                rows = _rows(*(book[title] for book in books))
+                found[title] = parse(rows, notes)
+            except FormatError as error:
+                errors.append((sum(len(row.filled) for row in rows), title, error))
+    if len(found) > 1:
+        raise FormatError(
+            f"The sheets {some(list(found))} each hold a table. Choose one with --sheet (sheet=)."
+        )
+    if not found:
+        _, title, problem = max(errors, key=lambda e: e[0], default=(0, "", "The file is empty."))
+        raise FormatError(f"sheet {title!r}: " * (len(titles) > 1) + str(problem))
+    return next(iter(found.values()))
 
 
-def read(source: Source, exact: bool) -> Draft:
-    rows, notes = sheet_rows(source)
-    draft = tables.from_rows(rows, exact)
+def read(source: Source, exact: bool, shape: str | None = None) -> Draft:
+    return from_sheet(source, lambda rows, notes: _draft(rows, notes, exact, shape))
+
+
+def _draft(rows: list[Row], notes: list[str], exact: bool, shape: str | None) -> Draft:
+    draft = tables.from_rows(rows, exact, shape)
     draft.notes += notes
     return draft
 

@@ -16,13 +16,17 @@ from chains.formats.source import Source
 _MATRIX_STATES = 200
 
 
-def from_rows(rows: list[grid.Row], exact: bool) -> Draft:
+def from_rows(rows: list[grid.Row], exact: bool, shape: str | None = None) -> Draft:
+    """`shape` is "matrix" or "edges" if the user has said which."""
     rows = grid.tidy(rows)
-    return edge_table.read(rows, exact) or matrix_table.read(rows, exact)
+    edges = None if shape == "matrix" else edge_table.read(rows, exact, shape == "edges")
+    if edges is None and shape == "edges":
+        raise FormatError("No line has the three cells of an edge list: from, to, probability.")
+    return edges or matrix_table.read(rows, exact)
 
 
-def read(source: Source, exact: bool) -> Draft:
-    return from_rows(grid.split(source.text), exact)
+def read(source: Source, exact: bool, shape: str | None = None) -> Draft:
+    return from_rows(grid.split(source.text), exact, shape)
 
 
 def cells(chain: Chain) -> Iterator[list[Any]]:

@@ -67,6 +67,10 @@ def read(
                 f"line {number}: expected `from to value`, and found {brief(' '.join(words))}."
             )
         for column, cell in pairs:
+            if cell.startswith("["):
+                raise FormatError(
+                    f"line {number}: this is an interval chain, which cannot be read."
+                )
             rows.append(whole(words[0], number))
             columns.append(whole(column, number))
             cells.append(cell)

@@ -1,0 +1,56 @@
+"""Why the rows of a file do not sum to one, and every option that it takes to mend them."""
+
+import shlex
+from collections.abc import Callable
+
+import numpy as np
+
+from chains.hints import Array, State
+from chains.spaces import brief, some
+
+
+def _near(sums: Array, total: float) -> bool:
+    return bool(len(sums)) and bool(np.abs(sums / total - 1).max() < 0.03)
+
+
+def are_laws(sums: Array) -> bool:
+    """Whether these are the sums of probabilities or of percentages, perhaps rounded."""
+    sums = sums[sums > 0]
+    return _near(sums, 1) or _near(sums, 100)
+
+
+def _are_one(sums: Array) -> bool:
+    return bool((np.abs(sums[sums > 0] - 1) <= 1e-9).all())
+
+
+def _rowless(states: list[State]) -> str:
+    first, last = (shlex.quote(str(state)[:60]) for state in (states[0], states[-1]))
+    return (
+        f"There are no moves from {some(states)}. If such a state is never left, like a default, "
+        f"pass --absorbing {first} (absorbing=[{brief(states[0])}]). To leave one out, like 'not "
+        f"rated', pass --drop {last} --normalize (drop=[{brief(states[-1])}], normalize=True)."
+    )
+
+
+def cures(rows: Array, columns: Array, name: Callable[[int], State], normalize: bool) -> list[str]:
+    """From the sums of the rows and of the columns. Python's form of an option is in brackets."""
+    found, filled = [], rows[rows > 0]
+    is_turned = are_laws(columns) and (not are_laws(rows) or (_are_one(columns) and columns.all()))
+    if is_turned:
+        both = not (_are_one(columns) or normalize)
+        return [
+            f"The columns sum to {'about ' * both}{100 if columns.max() > 50 else 1}: if they are "
+            f'the "from" states, pass --transpose{" --normalize" * both} '
+            f"(transpose=True{', normalize=True' * both})."
+        ]
+    if np.isinf(rows).any():
+        return ["The entries are too large to add; scale them down."]
+    if len(empty := np.flatnonzero(rows == 0)[:7].tolist()):
+        found.append(_rowless(list(map(name, empty))))
+    if not normalize and (not found or not _are_one(rows)):
+        cause = "Check that row. If the entries are counts or weights,"
+        if are_laws(filled):
+            rounded = "If the entries were rounded,"
+            cause = "The entries look like percentages:" if filled.max() > 50 else rounded
+        found.append(f"{cause} pass --normalize (normalize=True) to divide each row by its sum.")
+    return found
