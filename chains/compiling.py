@@ -12,7 +12,8 @@ _unregistered: list[Callable[..., Any]] = []
 
 
 def part(function: Function) -> Function:
-    """Marks a function that inner loops call. It may not allocate: it counts no references.
+    """Marks a function that inner loops call. It counts no references, so it may not allocate, and
+    may return an array only to another part.
 
     Keep it in the file of its callers, whose date keys their cache.
     """

@@ -11,8 +11,8 @@ from chains.hints import Array, Indices, Mask, Numbers
 from chains.solvers.dense_elimination import DenseFactors
 from chains.solvers.guarded import EPSILON, GuardedSolver
 from chains.solvers.interface import Arithmetic, Solver, Storage
+from chains.solvers.multifrontal.factors import SparseFactors
 from chains.solvers.wide import Wide
-from chains.solvers.wide_elimination import WideFactors
 
 # The least float with all its digits, and the least of all.
 TINY = float(np.finfo(float).tiny)
@@ -21,14 +21,12 @@ TINIEST = 5e-324
 
 def dense_solver(negated: Callable[[], Array], exits: Array, blurred: bool = False) -> Solver:
     """A solver for the moves whose negation `negated()` gives, as a fresh array each time."""
-
-    def wide() -> WideFactors:
-        from scipy.sparse import csgraph
-
-        moves = -sparse.csr_array(negated())
-        return WideFactors(moves, exits, csgraph.reverse_cuthill_mckee(moves))
-
-    return GuardedSolver(DenseFactors(negated(), exits), wide, blurred)
+    return GuardedSolver(
+        len(exits),
+        DenseFactors(negated(), exits),
+        lambda: SparseFactors(-sparse.csr_array(negated()), exits),
+        blurred,
+    )
 
 
 class FloatArithmetic(Arithmetic):

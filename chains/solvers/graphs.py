@@ -49,6 +49,13 @@ def edges(graph: sparse.csr_array) -> tuple[Indices, Indices]:
     return np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr)), graph.indices
 
 
+def inverse(order: Indices) -> Indices:
+    """Where each state is in `order`."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
 def components_by_networkx(graph: sparse.csr_array) -> Indices:
     import networkx as nx
 

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from chains.errors import PrecisionError
-from chains.hints import Array, Numbers
-from chains.solvers.dense_elimination import smallest_nonzero
+from chains.hints import Numbers
+from chains.solvers.dense_elimination import DenseFactors, smallest_nonzero
 from chains.solvers.interface import Solver, Table, Vectors
+from chains.solvers.multifrontal.factors import SparseFactors
 from chains.solvers.wide import Wide
-from chains.solvers.wide_elimination import WideFactors
 
 EPSILON = 2.0**-53
 _SAFE = 1e-290
@@ -21,25 +20,14 @@ LOST_ENTRIES = (
 )
 
 
-class Factors(Protocol):
-    """Triangular factors in plain floats, as `dense_elimination` defines them."""
-
-    pivots: Array
-
-    @property
-    def smallest(self) -> float: ...
-
-    def lower(self, b: Array, transposed: bool = False) -> Array: ...
-
-    def upper(self, b: Array, transposed: bool = False) -> Array: ...
-
-
 def noise(size: int) -> float:
     """The relative error to expect in a subtraction-free solve: roundings add up like a walk."""
     return float(EPSILON * (8 + np.sqrt(size) / 2))
 
 
-def _solve(factors: Factors | WideFactors, b: Numbers, left: bool) -> tuple[Numbers, Numbers]:
+def _solve(
+    factors: DenseFactors | SparseFactors, b: Numbers, left: bool
+) -> tuple[Numbers, Numbers]:
     """The result after the first triangle, and after both."""
     half: Numbers = factors.upper(b, True) if left else factors.lower(b)
     return half, factors.lower(half, True) if left else factors.upper(half)
@@ -54,18 +42,26 @@ class GuardedSolver(Solver):
       times `max|x| · A⁻¹1`, and this is negligible in every component.
     - The smallest numbers involved are too large for any product of two to have underflowed.
 
+    A large sparse chain has no plain factors, and goes straight to the wide ones.
+
     `blurred` says that entries of `Q` have underflowed already; then only the first will do.
     """
 
-    def __init__(self, plain: Factors, wide: Callable[[], WideFactors], blurred: bool) -> None:
-        self._size = len(plain.pivots)
-        self._plain = plain if (plain.pivots > _SAFE).all() else None
+    def __init__(
+        self,
+        size: int,
+        plain: DenseFactors | None,
+        wide: Callable[[], SparseFactors],
+        blurred: bool,
+    ) -> None:
+        self._size = size
+        self._plain = plain if plain is not None and (plain.pivots > _SAFE).all() else None
         self._make_wide, self._blurred = wide, blurred
         self._blur = Wide(4.0 * self._size**2, -1074)
         self._reaches: dict[tuple[bool, bool], Wide] = {}
 
     @cached_property
-    def _wide(self) -> WideFactors:
+    def _wide(self) -> SparseFactors:
         return self._make_wide()
 
     def _reach(self, left: bool, wide: bool) -> Wide:
