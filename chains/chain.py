@@ -12,12 +12,12 @@ import numpy as np
 from chains import display
 from chains.coercion import arguments, matrices, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
-from chains.hints import Array, ChainLike, Indices, Mask, State, StateSet
+from chains.hints import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
 from chains.solvers import arithmetics
 from chains.solvers.interface import Storage
-from chains.spaces import Listed, Space, as_space, brief, some
+from chains.spaces import Listed, Numbered, Space, as_space, brief, some
 
-_SHOWN = 10
+_SHOWN, _MANY = 10, 4096
 
 
 class Chain:
@@ -27,7 +27,8 @@ class Chain:
     ----------
     matrix
         Nested lists, an array, a SciPy sparse matrix, a sympy matrix, a dict of dicts, a pandas
-        frame or a weighted networkx graph. It is copied.
+        frame or a weighted networkx graph, which is copied; or a SciPy `LinearOperator` whose
+        `matvec` is `P v` and whose `rmatvec` is `μ P`.
     states
         Hashable names, `0..n-1` by default. For a form that has names, their order.
     arithmetic
@@ -36,6 +37,9 @@ class Chain:
         Divide each row by its sum, instead of refusing rows that do not sum to one.
     labels
         Named sets of states, usable wherever a set of states is.
+    assume_irreducible
+        For a `LinearOperator`: take irreducibility on trust, instead of searching by products.
+        The classes of a matrix are always read from its entries.
 
     Examples
     --------
@@ -57,6 +61,7 @@ class Chain:
         arithmetic: str | None = None,
         normalize: bool = False,
         labels: Mapping[str, StateSet] | None = None,
+        assume_irreducible: bool = False,
     ) -> None:
         wanted = None if arithmetic is None else arithmetics.named(arithmetic)
         space = None if states is None else as_space(states)
@@ -69,7 +74,9 @@ class Chain:
             elif space.size != len(matrix):
                 raise InvalidChainError(f"{space.size} states were named for {len(matrix)} rows.")
         else:
-            storage, space = matrices.to_storage(matrix, space, wanted, normalize)
+            storage, space = matrices.to_storage(
+                matrix, space, wanted, normalize, assume_irreducible
+            )
         self._storage: Storage = arithmetics.convert(storage, wanted or storage.arithmetic)
         self._space: Space | None = space
         self._labels: dict[str, set[State]] = {}
@@ -132,12 +139,12 @@ class Chain:
 
     @property
     def matrix(self) -> Any:
-        """The read-only matrix: an array, or a `csr_array` for a sparse float chain."""
+        """The read-only matrix: an array, a `csr_array` or a `LinearOperator`, by the storage."""
         return self._storage.matrix
 
     @cached_property
     def _numbered(self) -> Space:
-        return Listed(range(len(self)))
+        return Numbered(range(len(self)))
 
     @property
     def states(self) -> Space:
@@ -226,6 +233,8 @@ class Chain:
     def _cells(self) -> tuple[str, list[list[str]]]:
         title = f"Chain of {len(self):,} state{'s' * (len(self) > 1)}, {self.arithmetic}"
         shown = np.arange(min(len(self), _SHOWN))
+        if self._storage.is_matrix_free:
+            return f"{title}, matrix-free", [[""]]
         if len(self) > _SHOWN:
             title += f" (the first {_SHOWN} are shown)"
         names = [str(state) for state in self.select(shown)]
@@ -235,7 +244,7 @@ class Chain:
 
     def __repr__(self) -> str:
         title, cells = self._cells()
-        return f"{title}\n{display.text_table(cells)}"
+        return f"{title}\n{display.text_table(cells)}".rstrip()
 
     def _repr_html_(self) -> str:
         title, cells = self._cells()
@@ -262,6 +271,21 @@ def align(chain: Chain, like: Chain) -> Chain:
     raise InvalidArgumentError(
         f"The chains have different states: {some(like.states)} and {some(chain.states)}."
     )
+
+
+def _goes_to_floats(chain: Chain) -> bool:
+    """Whether making fractions of an argument, only to round them, would be slow."""
+    return chain.arithmetic == "float" and len(chain) > _MANY
+
+
+def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
+    """A function of state as a vector."""
+    return arguments.evaluate(f, chain.states, name, floats=_goes_to_floats(chain))
+
+
+def start_on(chain: Chain, start: Start) -> Array:
+    """One state or a law, as a law."""
+    return arguments.start_law(start, chain.states, floats=_goes_to_floats(chain))
 
 
 def unify(chain: Chain, *vectors: Array) -> tuple[Storage, list[Array]]:

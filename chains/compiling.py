@@ -29,9 +29,9 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     while _unregistered:
         numba.extending.register_jitable(forceinline=True, _nrt=False)(_unregistered.pop())
     try:
-        return numba.njit(cache=True, nogil=True)(loop)
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(loop)
     except RuntimeError:  # Nowhere to keep the cache: a read-only install and home.
-        return numba.njit(nogil=True)(loop)
+        return numba.njit(nogil=True, error_model="numpy")(loop)
 
 
 def for_work(loop: Callable[..., Any], steps: float) -> Callable[..., Any]:

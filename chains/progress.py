@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Iterator
 from typing import Any, Self
 
 PATIENCE = 1.5
@@ -34,3 +35,11 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def steps_shown(steps: int) -> Iterator[int]:
+    """`range(steps)`, for a loop that takes a step of a chain each time."""
+    with Progress("stepping", steps, "step") as progress:
+        for step in range(steps):
+            yield step
+            progress.advance()

@@ -6,8 +6,7 @@ import numpy as np
 
 from chains import compiling, memory
 from chains.analysis.equilibrium import stationary
-from chains.chain import as_chain
-from chains.coercion import arguments
+from chains.chain import as_chain, start_on
 from chains.hints import Array, ChainLike, Indices, Seed, Start
 from chains.progress import Progress
 from chains.schedule import Schedule
@@ -130,7 +129,7 @@ def simulate(
     chain, schedule = as_chain(chain), Schedule.checked(n, burn_in, thin, replicas)
     generators = schedule.generators(rng)
     tables = chain.storage.remember("aliases", lambda: _alias_tables(chain.storage))
-    law = stationary(chain) if start is None else arguments.start_law(start, chain.states)
+    law = stationary(chain) if start is None else start_on(chain, start)
     cumulative = np.cumsum(arithmetics.of(law).floats(law))
     names = None if indices or not chain.is_named else chain.states.array
     example = np.zeros(1, dtype=np.int64) if names is None else names

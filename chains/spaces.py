@@ -101,6 +101,19 @@ class Listed(tuple[Any, ...]):
         return self.find(state) is not None
 
 
+class Numbered(Listed):
+    """The states `0..n-1`, which need no table of positions."""
+
+    def find(self, state: Any) -> int | None:
+        if type(state) is int:
+            return state if 0 <= state < len(self) else None
+        try:
+            position = hash(state)  # That of a number equal to a small integer is the integer.
+        except TypeError:
+            return None
+        return position if 0 <= position < len(self) and state == position else None
+
+
 class Product(Sequence[tuple[Any, ...]]):
     """All tuples with one value from each domain, in `itertools.product` order, never listed.
 

@@ -209,7 +209,8 @@ class Target:
     @cached_property
     def support(self) -> Space:
         """The states of positive weight, in order."""
-        if len(self.support_positions) == self.states.size:
+        whole = self.table.dtype != object and self.table.min() > (-np.inf if self.log else 0)
+        if whole or len(self.support_positions) == self.states.size:
             return self.states
         return Listed(self.states[k] for k in self.support_positions.tolist())
 

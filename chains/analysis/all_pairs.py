@@ -6,7 +6,7 @@ from chains import memory
 from chains.analysis.passage import accumulated, possible_and_certain
 from chains.chain import as_chain
 from chains.hints import Array, ChainLike, Numbers
-from chains.solvers.anchoring import closed_parts
+from chains.solvers.closed import closed_parts
 from chains.solvers.interface import Arithmetic, Storage
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from chains import memory
 from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, unify
-from chains.coercion import arguments, scalars
+from chains.chain import as_chain, start_on, unify
+from chains.coercion import scalars
 from chains.errors import PrecisionError
 from chains.hints import Array, ChainLike, Number, Numbers, Start, TargetLike
 from chains.solvers import arithmetics
-from chains.solvers.anchoring import class_laws, closed_parts
+from chains.solvers.closed import class_laws, closed_parts
 from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE
 from chains.target import unify_target
@@ -91,7 +91,7 @@ def limiting_distribution(chain: ChainLike, start: Start) -> Array:
     2/3 0 0 1/3
     """
     chain = as_chain(chain)
-    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    storage, (law,) = unify(chain, start_on(chain, start))
     return storage.arithmetic.finish(long_run_law(storage, law))
 
 

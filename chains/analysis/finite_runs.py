@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chains.analysis.poisson import Centred
 from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, unify
-from chains.coercion import arguments, scalars
+from chains.chain import as_chain, start_on, unify, values_on
+from chains.coercion import scalars
 from chains.errors import PrecisionError
 from chains.hints import Array, ChainLike, Number, Start, StateFunction
-from chains.solvers.anchoring import class_laws
+from chains.progress import steps_shown
+from chains.solvers.anchoring import Centred
+from chains.solvers.closed import class_laws
 from chains.solvers.interface import Storage
 
 
@@ -59,7 +60,7 @@ def _moments(storage: Storage, f: Array, n: int, thin: int) -> tuple[Array, Arra
             whole = whole.then(one) if bit == "1" else whole
         return whole.first, whole.second
     first, second = f, f * f
-    for _ in range(n - 1):
+    for _ in steps_shown(n - 1):
         for _ in range(thin):
             first, second = storage.apply(first), storage.apply(second)
         first, second = f + first, f * f + 2 * f * first + second
@@ -88,8 +89,8 @@ def estimator_error(
     if n > 10**18:
         raise PrecisionError("n is beyond 1e18. The variance is then asymptotic_variance() / n.")
     only_closed_class(chain)
-    starts = [] if start is None else [arguments.start_law(start, chain.states)]
-    storage, (values, *starts) = unify(chain, arguments.evaluate(f, chain.states), *starts)
+    starts = [] if start is None else [start_on(chain, start)]
+    storage, (values, *starts) = unify(chain, values_on(chain, f), *starts)
     storage.require_steps(n * thin)
     arithmetic, limit = storage.arithmetic, class_laws(storage)
     law = storage.advance(starts[0], burn_in) if starts else arithmetic.plain(limit)

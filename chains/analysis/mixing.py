@@ -8,13 +8,14 @@ import numpy as np
 
 from chains.analysis.equilibrium import long_run_law
 from chains.analysis.structure import only_closed_class, period
-from chains.chain import Chain, as_chain, unify
+from chains.chain import Chain, as_chain, start_on, unify
 from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError, PrecisionError
 from chains.hints import Array, ChainLike, Number, Start, State
+from chains.progress import Progress, steps_shown
 from chains.solvers import arithmetics
-from chains.solvers.anchoring import class_laws
 from chains.solvers.arithmetics import simplest_fraction
+from chains.solvers.closed import class_laws
 from chains.solvers.floats import FLOAT
 from chains.solvers.interface import Arithmetic, Storage
 from chains.spaces import Listed, freeze
@@ -31,7 +32,7 @@ def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
     1/3 1/3 1/3
     """
     chain = as_chain(chain)
-    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    storage, (law,) = unify(chain, start_on(chain, start))
     return storage.arithmetic.finish(storage.advance(law, scalars.whole(steps, "steps")))
 
 
@@ -78,7 +79,7 @@ def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array,
         storage.require_dense(5, "Following every start", "Give one start=.")
         laws, limit = storage.arithmetic.identity(len(chain)), class_laws(storage)
     else:
-        storage, (laws,) = unify(chain, arguments.start_law(start, chain.states))
+        storage, (laws,) = unify(chain, start_on(chain, start))
         limit = long_run_law(storage, laws)
     return storage, laws, storage.arithmetic.plain(limit)
 
@@ -98,7 +99,7 @@ def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None =
     storage.require_steps(steps)
     arithmetic = storage.arithmetic
     distances = [_distance(arithmetic, laws, limit)]
-    for _ in range(steps):
+    for _ in steps_shown(steps):
         laws = storage.push(laws)
         distances.append(_distance(arithmetic, laws, limit))
     return arithmetic.clip(arithmetic.finish(np.array(distances)), 0, 1)
@@ -118,8 +119,10 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
         return bool(np.abs(gaps).sum(axis=-1).max() > 2 * epsilon)
 
     gaps, time = laws - limit, 0
-    while far(gaps) and gaps.ndim == 1 and not storage.squaring_pays(time + 1):
-        gaps, time = moved(gaps, storage), time + 1
+    with Progress("stepping", None, "step") as progress:
+        while far(gaps) and gaps.ndim == 1 and not storage.squaring_pays(time + 1):
+            gaps, time = moved(gaps, storage), time + 1
+            progress.advance()
     if not far(gaps):
         return time
     powers = [storage]

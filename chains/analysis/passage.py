@@ -5,12 +5,13 @@ The answers 0, 1 and ∞ come from the graph; only the rest is solved for.
 
 import numpy as np
 
-from chains.chain import as_chain, unify
-from chains.coercion import arguments, scalars
+from chains.chain import as_chain, start_on, unify, values_on
+from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.hints import Array, ChainLike, Indices, Mask, Numbers, Start, StateFunction, StateSet
+from chains.progress import steps_shown
 from chains.solvers import graphs
-from chains.solvers.anchoring import class_laws
+from chains.solvers.closed import class_laws
 from chains.solvers.guarded import noise
 from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
@@ -40,10 +41,10 @@ def _stopped(storage: Storage, stop: Mask) -> Storage:
 
 def _hit_within(storage: Storage, goal: Mask, stop: Mask, steps: int) -> Array:
     storage.require_steps(steps)
-    start = chance = storage.arithmetic.array(goal.astype(int).tolist())
+    start = chance = storage.arithmetic.indicator(goal)
     if storage.squaring_pays(steps):
         return _stopped(storage, stop).power(steps).apply(start)
-    for _ in range(steps):
+    for _ in steps_shown(steps):
         chance = np.where(stop, start, storage.apply(chance))
     return chance
 
@@ -68,7 +69,7 @@ def hitting_probability(
         chances = _hit_within(storage, wanted, stop, scalars.whole(within, "within"))
     else:
         possible, certain = possible_and_certain(storage, wanted, barred)
-        chances = arithmetic.lift(arithmetic.array(certain.astype(int).tolist()))
+        chances = arithmetic.lift(arithmetic.indicator(certain))
         inside = np.flatnonzero(possible & ~certain)
         if len(inside):
             chances[inside] = storage.solver(inside).right(storage.mass_into(certain)[inside])
@@ -101,7 +102,7 @@ def hitting_time(chain: ChainLike, goal: StateSet, reward: StateFunction | None 
     if reward is None:
         storage, rewards = chain.storage, chain.storage.arithmetic.ones(len(chain))
     else:
-        storage, (rewards,) = unify(chain, arguments.evaluate(reward, chain.states, "reward"))
+        storage, (rewards,) = unify(chain, values_on(chain, reward, "reward"))
     return _mean_times(storage, chain.mask(goal, "goal"), rewards)
 
 
@@ -109,7 +110,8 @@ def _time_variances(storage: Storage, goal: Mask, certain: Mask) -> Numbers | No
     arithmetic, inside = storage.arithmetic, np.flatnonzero(certain & ~goal)
     means = accumulated(storage, inside, arithmetic.ones(storage.size))
     squares = accumulated(storage, inside, means * 2 - 1)
-    variances, slip = squares - means * means, 4 * noise(storage.size)
+    variances = squares - means * means
+    slip = 4 * max(noise(storage.size), storage.solver(inside).slip if len(inside) else 0)
     holds = arithmetic.accurate(lambda: (squares * slip, variances), TOLERANCE)
     if holds.all():
         return variances
@@ -167,10 +169,10 @@ def first_passage_law(chain: ChainLike, goal: StateSet, start: Start, steps: int
     """
     chain, steps = as_chain(chain), scalars.whole(steps, "steps")
     wanted = chain.mask(goal, "goal")
-    storage, (law,) = unify(chain, arguments.start_law(start, chain.states))
+    storage, (law,) = unify(chain, start_on(chain, start))
     storage.require_steps(steps)
     chances, zero = storage.arithmetic.zeros(steps + 1), storage.arithmetic.zeros(1)
-    for time in range(steps + 1):
+    for time in steps_shown(steps + 1):
         chances[time] = law[wanted].sum()
         law = storage.push(np.where(wanted, zero, law))
     return storage.arithmetic.finish(chances)

@@ -3,48 +3,50 @@
 import numpy as np
 
 from chains.analysis.structure import only_closed_class, require_irreducible
-from chains.chain import as_chain, unify
-from chains.coercion import arguments
+from chains.chain import as_chain, unify, values_on
+from chains.errors import TooLargeError
 from chains.hints import Array, ChainLike, Number, Numbers, StateFunction
-from chains.solvers.anchoring import class_laws, closed_parts, heavily_anchored
-from chains.solvers.interface import Arithmetic, Storage
+from chains.progress import Progress
+from chains.solvers.anchoring import Centred, heavily_anchored
+from chains.solvers.closed import class_laws, closed_parts, equilibrium
+from chains.solvers.guarded import noise
+from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
 
-
-class Centred:
-    """`values` is `f − πf`. A heavy state's value is taken off first, so an offset is harmless."""
-
-    def __init__(self, arithmetic: Arithmetic, law: Numbers, f: Array) -> None:
-        self._law, self._shifted = law, arithmetic.lift(f) - f[arithmetic.heaviest(law)]
-        self.values = self._shifted - (law * self._shifted).sum()
-
-    @property
-    def size(self) -> Numbers:
-        """How large the terms were that made each value."""
-        return abs(self._shifted) + (self._law * abs(self._shifted)).sum()
+# The diagonal of an inverse is found some columns at a time, with this many entries in all.
+_CELLS, _MOST_COLUMNS = 2**22, 30_000
 
 
 class Potential:
-    """A solution of the Poisson equation that is zero at a heavy state of the one closed class."""
+    """A solution of the Poisson equation: on the one closed class, and then on the rest."""
 
     def __init__(self, storage: Storage, f: Array) -> None:
-        ((members, part),) = closed_parts(storage)
-        anchored, self._arithmetic = heavily_anchored(part), storage.arithmetic
-        self.law = class_laws(storage)
+        ((self._members, part),) = closed_parts(storage)
+        self._storage, self.law = storage, class_laws(storage)
         self.centred = Centred(storage.arithmetic, self.law, f)
-        self._rest = np.delete(np.arange(storage.size), members[anchored.anchor])
-        self._solver = anchored.solver if part is storage else storage.solver(self._rest)
-        self.values = self._spread(self._solver.right(self.centred.values[self._rest]))
+        self._transient = np.flatnonzero(~storage.partition.recurrent)
+        closed, self._closed_error = equilibrium(part).potential(f[self._members])
+        self.values = self._extended(closed, self.centred.values)
 
-    def _spread(self, on_rest: Numbers) -> Numbers:
-        full = self._arithmetic.lift(self._arithmetic.zeros(len(self._rest) + 1))
-        full[self._rest] = on_rest
+    def _extended(self, closed: Numbers, reward: Numbers) -> Numbers:
+        """The total reward until the closed class is entered, and the given value there."""
+        storage, transient = self._storage, self._transient
+        full = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
+        full[self._members] = closed
+        if len(transient):
+            b = (reward + storage.expected(full))[transient]
+            full[transient] = storage.solver(transient).right(b)
         return full
 
     @property
     def error(self) -> Numbers:
-        b, size = self.centred.values[self._rest], self.centred.size[self._rest]
-        return self._spread(self._solver.right_error(b, size))
+        storage, closed = self._storage, self._closed_error()
+        if not len(self._transient):
+            return closed
+        slip = max(noise(storage.size), storage.solver(self._transient).slip)
+        return self._extended(
+            closed + abs(self.values[self._members]) * slip, self.centred.size * slip
+        )
 
 
 def _solution(storage: Storage, f: Array) -> Numbers | None:
@@ -65,18 +67,34 @@ def poisson_solution(chain: ChainLike, f: StateFunction) -> Array:
     """
     chain = as_chain(chain)
     only_closed_class(chain)
-    storage, (values,) = unify(chain, arguments.evaluate(f, chain.states))
+    storage, (values,) = unify(chain, values_on(chain, f))
     return certified(_solution, "The Poisson solution", storage, values)
 
 
-def anchored_visits(storage: Storage, what: str) -> tuple[Numbers, Numbers]:
-    """The law, and the mean visits from each state to each before a heavy one is reached."""
-    storage.require_dense(10, what, "Use poisson_solution() or hitting_time() for one column.")
-    arithmetic, anchored = storage.arithmetic, heavily_anchored(storage)
-    visits = arithmetic.lift(arithmetic.zeros((storage.size, storage.size)))
-    inner = np.ix_(anchored.rest, anchored.rest)
-    visits[inner] = anchored.solver.right(arithmetic.identity(storage.size - 1))
-    return anchored.law, visits
+class Visits:
+    """Sums over `V`, the mean visits from each state to each before a heavy one is reached."""
+
+    def __init__(self, storage: Storage, what: str) -> None:
+        if storage.size > _MOST_COLUMNS:
+            raise TooLargeError(
+                f"{what} needs a solve for each of {storage.size:,} states, and the limit is "
+                f"{_MOST_COLUMNS:,}. Use asymptotic_variance() or hitting_time() for one state."
+            )
+        arithmetic, base = storage.arithmetic, heavily_anchored(storage)
+        self.law, rest, count = base.law, base.rest, len(base.rest)
+        self.own, self.times, self.weighted = (
+            arithmetic.lift(arithmetic.zeros(storage.size)) for _ in range(3)
+        )
+        self.times[rest] = base.solver.right(arithmetic.ones(count))  # V 1
+        self.weighted[rest] = base.solver.left(self.law[rest])  # π V
+        width = max(_CELLS // storage.size, 1)
+        with Progress("solving", count, "column") as progress:
+            for first in range(0, count, width):
+                rows = np.arange(first, min(first + width, count))
+                units = arithmetic.zeros((count, len(rows)))
+                units[rows, rows - first] = arithmetic.ones(1)[0]
+                self.own[rest[rows]] = base.solver.right(units)[rows, rows - first]  # diag V
+                progress.advance(len(rows))
 
 
 def fundamental_matrix(chain: ChainLike) -> Array:
@@ -89,9 +107,13 @@ def fundamental_matrix(chain: ChainLike) -> Array:
     """
     chain = as_chain(chain)
     require_irreducible(chain, "The fundamental matrix Z")
-    law, visits = anchored_visits(chain.storage, "The fundamental matrix")
+    storage, arithmetic = chain.storage, chain.storage.arithmetic
+    storage.require_dense(10, "The fundamental matrix", "Use poisson_solution() for one column.")
+    base = heavily_anchored(storage)
+    law, visits = base.law, arithmetic.lift(arithmetic.zeros((storage.size, storage.size)))
+    visits[np.ix_(base.rest, base.rest)] = base.solver.right(arithmetic.identity(storage.size - 1))
     centred = visits - visits.sum(axis=1)[:, None] * law
-    return chain.storage.arithmetic.finish(centred - (law[:, None] * centred).sum(axis=0) + law)
+    return arithmetic.finish(centred - (law[:, None] * centred).sum(axis=0) + law)
 
 
 def kemeny_constant(chain: ChainLike) -> Number:
@@ -102,8 +124,7 @@ def kemeny_constant(chain: ChainLike) -> Number:
     """
     chain = as_chain(chain)
     require_irreducible(chain, "Kemeny's constant")
-    law, visits = anchored_visits(chain.storage, "Kemeny's constant")
-    diagonal = np.arange(len(chain))
+    visits = Visits(chain.storage, "Kemeny's constant")
     # With a heavy anchor, the difference is at least about 1/n of either term.
-    total = visits[diagonal, diagonal].sum() - (law * visits.sum(axis=1)).sum()
+    total = visits.own.sum() - (visits.law * visits.times).sum()
     return chain.storage.arithmetic.scalar(total)

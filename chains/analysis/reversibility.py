@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from chains.chain import Chain, as_chain
-from chains.hints import ChainLike, Indices, Numbers, State, TargetLike
+from chains.hints import ChainLike, Indices, State, TargetLike
 from chains.solvers import graphs
-from chains.solvers.anchoring import class_laws
+from chains.solvers.balance import tree_weights
+from chains.solvers.closed import class_laws
 from chains.solvers.interface import Entries, Storage
 from chains.spaces import Listed
 from chains.target import unify_target
@@ -34,18 +35,6 @@ def _one_way_cycle(size: int, moves: Entries, one_way: Indices) -> list[int]:
     return min(cycles, key=len)
 
 
-def _tree_weights(storage: Storage, parents: Indices) -> Numbers:
-    """The weights that balance every edge of a spanning forest."""
-    arithmetic, states = storage.arithmetic, np.arange(storage.size)
-    child = parents != states
-    weights = arithmetic.lift(arithmetic.ones(storage.size))
-    down, up = storage.at(parents[child], states[child]), storage.at(states[child], parents[child])
-    weights[child] = arithmetic.lift(down) / up
-    while (parents != parents[parents]).any():
-        weights, parents = weights * weights[parents], parents[parents]
-    return weights
-
-
 def _unbalanced_cycle(storage: Storage) -> list[int] | None:
     moves = _recurrent_entries(storage).moves()
     rows, columns, forward = moves
@@ -55,7 +44,9 @@ def _unbalanced_cycle(storage: Storage) -> list[int] | None:
         return _one_way_cycle(storage.size, moves, one_way)
     roots = np.array([members[0] for members in storage.partition.closed_members])
     depths, parents = graphs.search(storage.size, rows, columns, roots)
-    weights = _tree_weights(storage, parents)
+    children = np.flatnonzero(parents != np.arange(storage.size))
+    down, up = storage.at(parents[children], children), storage.at(children, parents[children])
+    weights = tree_weights(arithmetic, parents, down, up)
     there, back = weights[rows] * forward, weights[columns] * backward
     tolerance = storage.tolerance + 8 * depths.max() * arithmetic.rounding
     off = np.flatnonzero(~arithmetic.close(there, back, tolerance))

@@ -12,7 +12,7 @@ from chains.chain import as_chain
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.hints import Array, ChainLike, Number, StateSet
-from chains.solvers.anchoring import class_laws, closed_parts
+from chains.solvers.closed import class_laws, closed_parts
 from chains.solvers.spectra import assembly
 
 

@@ -15,14 +15,16 @@ from fractions import Fraction
 import numpy as np
 
 from chains import memory
-from chains.analysis.poisson import Centred, Potential, anchored_visits
+from chains.analysis.poisson import Potential, Visits
 from chains.analysis.structure import only_closed_class
-from chains.chain import Chain, as_chain, unify
-from chains.coercion import arguments, scalars
+from chains.chain import Chain, as_chain, unify, values_on
+from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.hints import Array, ChainLike, Mask, Number, Numbers, StateFunction
+from chains.progress import steps_shown
 from chains.solvers import arithmetics, graphs
-from chains.solvers.anchoring import anchored, closed_parts, heavily_anchored
+from chains.solvers.anchoring import Centred
+from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.guarded import noise
 from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
@@ -31,11 +33,12 @@ from chains.solvers.retry import TOLERANCE, certified
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
     """The chain on its one closed class, and the functions there, in one arithmetic."""
     members = only_closed_class(chain)
-    given = [arguments.evaluate(f, chain.states) for f in fs]
+    given = [values_on(chain, f) for f in fs]
     # Only differences matter, and exact values should lose their offset before they are rounded.
     shifted = [f - sorted(f)[len(f) // 2] if isinstance(f[0], Fraction) else f for f in given]
     storage, values = unify(chain, *shifted)
-    return closed_parts(storage)[0][1], [f[members] for f in values]
+    inner = values if len(members) == len(chain) else [f[members] for f in values]
+    return closed_parts(storage)[0][1], inner
 
 
 def _scale(covariance: Numbers) -> Numbers:
@@ -46,28 +49,20 @@ def _scale(covariance: Numbers) -> Numbers:
 
 
 def _by_inner_products(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
-    arithmetic, base = storage.arithmetic, heavily_anchored(storage)
-    law, rest = base.law, base.rest
-    centred = [Centred(arithmetic, law, f) for f in fs]
-    us, vs = [(law * f.values)[rest] for f in centred], [f.values[rest] for f in centred]
-    forms = arithmetic.stack(base.solver.forms(us, vs))
-    static = arithmetic.stack(
-        [[(law * f.values * h.values).sum() for f in centred] for h in centred]
-    )
+    forms, static, form_errors = equilibrium(storage).moments(fs)
     covariance = forms + forms.T - static
 
     def estimate() -> tuple[Numbers, Numbers]:
-        sizes = [(law * f.size)[rest] for f in centred], [f.size[rest] for f in centred]
-        errors = arithmetic.stack(base.solver.form_errors(us, vs, *sizes))
+        errors = form_errors()
         return errors + errors.T + _scale(static) * noise(storage.size), _scale(covariance)
 
-    return covariance, arithmetic.accurate(estimate, TOLERANCE)
+    return covariance, storage.arithmetic.accurate(estimate, TOLERANCE)
 
 
 def _by_squares(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
     arithmetic = storage.arithmetic
     rows, columns, values = storage.stochastic_entries()
-    weights = heavily_anchored(storage).law[rows] * values
+    weights = equilibrium(storage).law[rows] * values
     jumps = []
     for f in fs:
         g = Potential(storage, f)
@@ -151,10 +146,10 @@ def indicator_variances(chain: ChainLike) -> Array:
     chain = as_chain(chain)
     members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
     storage = closed_parts(chain.storage)[0][1]
-    law, visits = anchored_visits(storage, "Every indicator's variance")
-    times, states = visits.sum(axis=1), np.arange(storage.size)
-    gains = (visits[states, states] + law * (law * times).sum()) * 2 + law
-    losses = (times * law + (law[:, None] * visits).sum(axis=0)) * 2 + 1
+    visits = Visits(storage, "Every indicator's variance")
+    law, times = visits.law, visits.times
+    gains = (visits.own + law * (law * times).sum()) * 2 + law
+    losses = (times * law + visits.weighted) * 2 + 1
     holds = arithmetic.accurate(lambda: (losses * noise(storage.size), gains - losses), TOLERANCE)
     variances = arithmetic.zeros(len(chain))
     variances[members] = arithmetic.finish(law * (gains - losses))
@@ -177,12 +172,12 @@ def autocovariance(chain: ChainLike, f: StateFunction, lags: int) -> Array:
     storage, (values,) = on_closed_class(as_chain(chain), [f])
     storage.require_steps(lags)
     memory.require(24 * lags, f"A result of {lags:,} lags", "Ask for fewer.")
-    arithmetic, law = storage.arithmetic, anchored(storage).law
+    arithmetic, law = storage.arithmetic, equilibrium(storage).law
     centred = Centred(arithmetic, law, values).values
     weights, later = arithmetic.plain(law * centred), arithmetic.plain(centred)
     covariances = arithmetic.zeros(lags + 1)
     with np.errstate(all="ignore"):  # An overflow is reported by `finish`.
-        for lag in range(lags + 1):
+        for lag in steps_shown(lags + 1):
             later = storage.apply(later) if lag else later
             covariances[lag] = (weights * later).sum()
     return arithmetic.finish(covariances)
@@ -201,7 +196,7 @@ def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
         )
 
     def ratio(storage: Storage, values: Array) -> Numbers | None:
-        law, limit = anchored(storage).law, _covariance(storage, values)
+        law, limit = equilibrium(storage).law, _covariance(storage, values)
         centred = Centred(storage.arithmetic, law, values).values
         return None if limit is None else limit / (law * centred * centred).sum()
 

@@ -1,5 +1,7 @@
 """Functions of state, sets of states and starts, in each form that users may give."""
 
+import contextlib
+import functools
 from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
@@ -59,11 +61,34 @@ def per_state(f: StateFunction, space: Space, name: str, missing: Any = 0) -> An
     return values
 
 
-def evaluate(f: StateFunction, space: Space, name: str = "f") -> Array:
-    """A function of state as a finite vector, in the arithmetic of its values."""
-    values = scalars.collect(
-        per_state(f, space, name), lambda k: f"{name} at state {brief(space[k])}"
-    )
+def _as_floats(values: Any) -> Any:
+    """An array, if floats hold these values exactly; otherwise the values as they are."""
+    if isinstance(values, np.ndarray):
+        return values.astype(float) if values.dtype == bool else values
+    kinds = set(map(type, values))
+    if all(issubclass(kind, float | int | np.integer | np.bool_) for kind in kinds):
+        with contextlib.suppress(OverflowError):
+            floats = np.fromiter(values, dtype=float, count=len(values))
+            return floats if max(floats.max(), -floats.min()) < 2**53 else values
+    return values
+
+
+def _per_state_in_floats(f: StateFunction, space: Space, name: str) -> Any:
+    if f is sum and isinstance(space, Product):
+        domains = [_as_floats(list(domain)) for domain in space.domains]
+        if all(isinstance(domain, np.ndarray) for domain in domains):
+            require_listing(space, 16, f"Evaluating {name} at each")
+            return functools.reduce(lambda a, b: np.add.outer(a, b).ravel(), domains)
+    return _as_floats(per_state(f, space, name))
+
+
+def evaluate(f: StateFunction, space: Space, name: str = "f", floats: bool = False) -> Array:
+    """A function of state as a finite vector, in the arithmetic of its values.
+
+    With `floats`, whole numbers become floats at once.
+    """
+    given = (_per_state_in_floats if floats else per_state)(f, space, name)
+    values = scalars.collect(given, lambda k: f"{name} at state {brief(space[k])}")
     if values.dtype != object and not np.isfinite(values).all():
         k = int(np.isfinite(values).argmin())
         value = "NaN" if np.isnan(values[k]) else values[k]
@@ -81,9 +106,9 @@ def nonnegative(values: Array, space: Space, name: str) -> Array:
     return values
 
 
-def probabilities(law: Any, space: Space, name: str) -> Array:
+def probabilities(law: Any, space: Space, name: str, floats: bool = False) -> Array:
     """A law given as a list, an array or a dict."""
-    values = nonnegative(evaluate(law, space, name), space, name)
+    values = nonnegative(evaluate(law, space, name, floats), space, name)
     slack = SINGLE_ROW_SLACK if getattr(law, "dtype", None) == np.float32 else ROW_SLACK
     total = values.sum(keepdims=True)
     if not arithmetics.of(values).close(total, 1, slack).all():
@@ -93,14 +118,14 @@ def probabilities(law: Any, space: Space, name: str) -> Array:
     return np.asarray(values / total)
 
 
-def start_law(start: Start, space: Space) -> Array:
+def start_law(start: Start, space: Space, floats: bool = False) -> Array:
     """One state or a law, as a law."""
     if is_a(start, "chains.target", "Target"):
         law = start.probabilities
         start = dict(zip(start.states, law, strict=True)) if start.is_named else law
     if isinstance(start, list | np.ndarray | Mapping) or is_a(start, "pandas", "Series"):
-        return probabilities(start, space, "start")
-    law = arithmetics.named("exact").zeros(space.size)
+        return probabilities(start, space, "start", floats)
+    law = arithmetics.named("float" if floats else "exact").zeros(space.size)
     law[space.index(start)] += 1
     return law
 
@@ -145,7 +170,7 @@ def state_set(states: StateSet, space: Space, labels: Mapping[str, Any], name: s
     if states in space:
         return _from_list([states], False, space, name)
     if callable(states):
-        return np.array([bool(states(state)) for state in space])
+        return np.fromiter(map(bool, map(states, space)), dtype=bool, count=space.size)
     if hasattr(states, "__array__") and np.ndim(states) > 0:
         array = np.asarray(states)
         if array.dtype == bool and array.shape == (space.size,) and space.size > 2:

@@ -179,9 +179,18 @@ def _from_rows(matrix: Any, space: Space | None) -> Array:
 
 
 def to_storage(
-    matrix: Any, space: Space | None, arithmetic: Arithmetic | None, normalize: bool
+    matrix: Any,
+    space: Space | None,
+    arithmetic: Arithmetic | None,
+    normalize: bool,
+    assume_irreducible: bool = False,
 ) -> tuple[Storage, Space | None]:
     """Checked storage that shares no memory with `matrix`, and the states if they have names."""
+    if is_a(matrix, "scipy.sparse.linalg", "LinearOperator"):
+        from chains.coercion.operators import checked_operator
+
+        _check_shape(matrix.shape, space)
+        return checked_operator(matrix, _namer(space), normalize, assume_irreducible), space
     if is_a(matrix, "networkx", "Graph"):
         matrix = _from_graph(matrix)
     if is_a(matrix, "pandas", "DataFrame"):

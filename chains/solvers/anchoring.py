@@ -1,11 +1,12 @@
-"""The factorisation under every question about equilibrium: all states but one, the anchor."""
+"""Equilibrium by elimination of all states but one, the anchor."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from chains.hints import Indices, Numbers
-from chains.solvers.interface import Solver, Storage
+from chains.hints import Array, Indices, Numbers
+from chains.solvers.interface import Arithmetic, Equilibrium, Moments, Solver, Storage
 
 # The Poisson solve loses as many digits as the anchor is rarer than the heaviest state.
 _RARE = 1 / 64
@@ -57,25 +58,52 @@ def heavily_anchored(storage: Storage) -> Anchored:
     return storage.remember("heavily anchored", settle)
 
 
-def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
-    """Each closed class, with the chain on it."""
-    if len(storage.partition.closed) == 1:
-        return [(np.arange(storage.size), storage)]
+class Centred:
+    """`values` is `f − πf`. A heavy state's value is taken off first, so an offset is harmless."""
 
-    def split() -> list[tuple[Indices, Storage]]:
-        point = np.zeros(1, dtype=int)
-        absorbing = storage.arithmetic.store(1, point, point, storage.arithmetic.ones(1))
-        return [
-            (members, storage.restricted(members) if len(members) > 1 else absorbing)
-            for members in storage.partition.closed_members
-        ]
+    def __init__(self, arithmetic: Arithmetic, law: Numbers, f: Array) -> None:
+        self._law, self._shifted = law, arithmetic.lift(f) - f[arithmetic.heaviest(law)]
+        self.values = self._shifted - (law * self._shifted).sum()
 
-    return storage.remember("closed parts", split)
+    @property
+    def size(self) -> Numbers:
+        """How large the terms were that made each value."""
+        return abs(self._shifted) + (self._law * abs(self._shifted)).sum()
 
 
-def class_laws(storage: Storage) -> Numbers:
-    """Each state's mass under the law of its own closed class; zero if it is transient."""
-    laws = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
-    for members, part in closed_parts(storage):
-        laws[members] = anchored(part).law
-    return laws
+class Eliminated(Equilibrium):
+    def __init__(self, storage: Storage) -> None:
+        self._storage, self._guess = storage, anchored(storage)
+
+    @property
+    def law(self) -> Numbers:
+        return self._guess.law
+
+    def potential(self, f: Array) -> tuple[Numbers, Callable[[], Numbers]]:
+        arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
+        centred = Centred(arithmetic, base.law, f)
+        b = centred.values[base.rest]
+
+        def spread(on_rest: Numbers) -> Numbers:
+            full = arithmetic.lift(arithmetic.zeros(len(f)))
+            full[base.rest] = on_rest
+            return full
+
+        return spread(base.solver.right(b)), lambda: spread(
+            base.solver.right_error(b, centred.size[base.rest])
+        )
+
+    def moments(self, fs: Sequence[Array]) -> Moments:
+        arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
+        law, rest = base.law, base.rest
+        centred = [Centred(arithmetic, law, f) for f in fs]
+        us, vs = [(law * f.values)[rest] for f in centred], [f.values[rest] for f in centred]
+        static = [[(law * f.values * h.values).sum() for f in centred] for h in centred]
+
+        def errors() -> Numbers:
+            sizes = [(law * f.size)[rest] for f in centred], [f.size[rest] for f in centred]
+            return arithmetic.stack(base.solver.form_errors(us, vs, *sizes))
+
+        return Moments(
+            arithmetic.stack(base.solver.forms(us, vs)), arithmetic.stack(static), errors
+        )

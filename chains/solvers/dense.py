@@ -96,8 +96,8 @@ class DenseStorage(FloatStorage):
     def stored_as(self, kind: str) -> Storage:
         from chains.solvers.sparse import SparseStorage
 
-        if kind == "dense":
-            return self
+        if kind != "sparse":
+            return self if kind == "dense" else self._as_operator()
         return SparseStorage(csr_array(self._matrix), single=self.single, blurred=self.blurred)
 
     def restricted(self, members: Indices) -> Storage:

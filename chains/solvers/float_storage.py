@@ -75,8 +75,16 @@ class FloatStorage(Storage):
     def push(self, laws: Array) -> Array:
         return np.asarray(laws @ self._settled)
 
+    def _as_operator(self) -> Storage:
+        from scipy.sparse.linalg import aslinearoperator
+
+        from chains.solvers.matrix_free.storage import OperatorStorage
+
+        return OperatorStorage(aslinearoperator(self._settled), build=self.compact)
+
     def product(self, other: Storage) -> Storage:
-        assert isinstance(other, FloatStorage)
+        if not isinstance(other, FloatStorage):
+            return self.stored_as("operator").product(other)
         edges = None
         if self.smallest * other.smallest < TINY:
             edges = (self._matrix > 0).astype(np.float32) @ (other._matrix > 0).astype(np.float32)

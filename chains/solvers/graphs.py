@@ -23,14 +23,21 @@ class Partition:
     def whole(cls, size: int) -> "Partition":
         return cls(np.zeros(size, dtype=np.int32), np.ones(1, dtype=bool))
 
+    def members_of(self, wanted: Mask) -> list[Indices]:
+        """The states of each class that is marked."""
+        if len(wanted) == 1:
+            return [np.arange(len(self.labels))] if wanted[0] else []
+        states = np.flatnonzero(wanted[self.labels])
+        order = states[np.argsort(self.labels[states], kind="stable")]
+        return np.split(order, np.cumsum(np.bincount(self.labels)[wanted]))[:-1]
+
     @cached_property
     def members(self) -> list[Indices]:
-        order = np.argsort(self.labels, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.labels))[:-1])
+        return self.members_of(np.ones_like(self.closed))
 
-    @property
+    @cached_property
     def closed_members(self) -> list[Indices]:
-        return [self.members[k] for k in np.flatnonzero(self.closed)]
+        return self.members_of(self.closed)
 
     @property
     def recurrent(self) -> Mask:

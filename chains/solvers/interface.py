@@ -5,14 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from chains import memory
 from chains.hints import Array, Indices, Mask, Number, Numbers
+from chains.progress import steps_shown
 from chains.solvers import graphs
+
+if TYPE_CHECKING:
+    from chains.solvers.iterative.jumps import Jumps
 
 T = TypeVar("T")
 Vectors = list[Numbers]
@@ -37,6 +41,9 @@ class Entries(NamedTuple):
 class Solver(ABC):
     """Solves with `A = I − Q`, where `Q` is the chain on a set that it leaves with certainty."""
 
+    # The relative error of its solves so far, where that is more than rounding.
+    slip: float = 0
+
     @abstractmethod
     def right(self, b: Numbers) -> Numbers:
         """`A⁻¹ b`, for a vector or for the columns of a matrix."""
@@ -57,6 +64,29 @@ class Solver(ABC):
     def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
         """How far off `forms(us, vs)` may be, with sizes as in `right_error`."""
         return [[0 for _ in vs] for _ in us]
+
+
+class Moments(NamedTuple):
+    """For centred functions: each `⟨f, Z h⟩_π`, each `⟨f, h⟩_π`, and the errors of the first."""
+
+    forms: Numbers
+    static: Numbers
+    errors: Callable[[], Numbers]
+
+
+class Equilibrium(ABC):
+    """What is solved for on an irreducible chain."""
+
+    @property
+    @abstractmethod
+    def law(self) -> Numbers: ...
+
+    @abstractmethod
+    def potential(self, f: Array) -> tuple[Numbers, Callable[[], Numbers]]:
+        """A solution of `(I − P) g = f − πf`, and how far off it may be."""
+
+    @abstractmethod
+    def moments(self, fs: Sequence[Array]) -> Moments: ...
 
 
 class Arithmetic(ABC):
@@ -97,6 +127,9 @@ class Arithmetic(ABC):
 
     def ones(self, shape: int | tuple[int, ...]) -> Array:
         return np.full(shape, self.array([1])[0])
+
+    def indicator(self, marked: Mask) -> Array:
+        return np.where(marked, self.ones(1), self.zeros(1))
 
     def identity(self, size: int) -> Array:
         matrix = self.zeros((size, size))
@@ -176,6 +209,7 @@ class Storage(ABC):
     arithmetic: Arithmetic
     # How far apart two probabilities may be, relatively, and count as equal.
     tolerance: float = 0
+    is_matrix_free = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memory"}
@@ -213,7 +247,7 @@ class Storage(ABC):
 
     @abstractmethod
     def factor(self, inside: Indices) -> Solver:
-        """A solver for the chain on the sorted states `inside`."""
+        """Elimination of the chain on the sorted states `inside`."""
 
     @abstractmethod
     def restricted(self, members: Indices) -> Storage:
@@ -267,6 +301,13 @@ class Storage(ABC):
         rows, _, values = self.entries.where(goal[self.entries.columns])
         return self.arithmetic.plain(self.arithmetic.sum_by(values, rows, self.size))
 
+    def expected(self, values: Numbers) -> Numbers:
+        """`P v` in working form, with the self-loops as stored."""
+        rows, columns, chances = self.entries.where(
+            self.arithmetic.nonzero(values)[self.entries.columns]
+        )
+        return self.arithmetic.sum_by(values[columns] * chances, rows, self.size)
+
     def row(self, state: int) -> Array:
         return self.block(np.array([state]), np.arange(self.size))[0]
 
@@ -303,12 +344,28 @@ class Storage(ABC):
         """A guess at a state of high stationary mass."""
         return self.size - 1
 
+    def iterates(self, inside: Indices | None) -> bool:
+        """Whether solves on `inside`, or with `None` on the whole chain, should try iteration."""
+        return False
+
+    def jumps(self, inside: Indices | None) -> Jumps:
+        """The chain there, for a storage that `iterates`."""
+        raise NotImplementedError
+
+    def _new_solver(self, inside: Indices) -> Solver:
+        if not self.iterates(inside):
+            return self.factor(inside)
+        from chains.solvers.iterative.absorbing import IterativeSolver
+        from chains.solvers.iterative.resorts import ResortingSolver
+
+        return ResortingSolver(IterativeSolver(self.jumps(inside)), lambda: self.factor(inside))
+
     def solver(self, inside: Indices) -> Solver:
-        """`factor(inside)`, keeping the latest one for the next question about the same set."""
+        """A solver for the sorted states `inside`. The latest is kept for the next question."""
         known = self._memory.get("solver")
         if known is None or not np.array_equal(known[0], inside):
             known = self._memory["solver"] = None  # Free the old factors first.
-            known = self._memory["solver"] = inside, self.factor(inside)
+            known = self._memory["solver"] = inside, self._new_solver(inside)
         solver: Solver = known[1]
         return solver
 
@@ -341,7 +398,7 @@ class Storage(ABC):
         return self
 
     def stored_as(self, kind: str) -> Storage:
-        """This matrix as `"dense"` or `"sparse"`, where its arithmetic has both."""
+        """This matrix as `"dense"`, `"sparse"` or `"operator"`, where its arithmetic has those."""
         return self
 
     def squaring_pays(self, steps: int) -> bool:
@@ -359,7 +416,7 @@ class Storage(ABC):
         self.require_steps(steps)
         if self.squaring_pays(steps):
             return self.power(steps).push(law)
-        for _ in range(steps):
+        for _ in steps_shown(steps):
             law = self.push(law)
         return law
 

@@ -12,14 +12,23 @@ from chains import memory
 from chains.errors import TooLargeError
 from chains.hints import Array, Indices, Numbers
 from chains.solvers import graphs
+from chains.solvers.balance import balancing_weights
 from chains.solvers.dense import DenseStorage
 from chains.solvers.float_storage import FloatStorage
 from chains.solvers.floats import FLOAT, TINIEST, TINY, dense_solver
+from chains.solvers.guarded import GuardedSolver
 from chains.solvers.interface import Entries, Solver, Storage
+from chains.solvers.iterative.jumps import Jumps
+from chains.solvers.multifrontal.factors import SparseFactors
+from chains.solvers.multifrontal.plan import Plan, plan_for
 
 # Chains that the toolkit builds itself are dense up to this size.
 DENSE_STATES = 1024
-_SOLVED_STATES = 15_000
+# Up to this many states, ordering them costs more than dense elimination does.
+_DENSE_SOLVE = 1000
+# Multiplications: those always spent on elimination, those spent on it for each entry of the
+# matrix, and those spent when iteration has failed.
+_CHEAP_WORK, _WORK_PER_ENTRY, _MOST_WORK = 5e10, 1e5, 2e13
 
 
 class SparseStorage(FloatStorage):
@@ -30,8 +39,8 @@ class SparseStorage(FloatStorage):
         super().__init__(matrix, single=single, blurred=blurred)
 
     def stored_as(self, kind: str) -> Storage:
-        if kind == "sparse":
-            return self
+        if kind != "dense":
+            return self if kind == "sparse" else self._as_operator()
         return DenseStorage(self.dense(), single=self.single, blurred=self.blurred)
 
     def compact(self) -> Storage:
@@ -54,16 +63,55 @@ class SparseStorage(FloatStorage):
     def block(self, rows: Indices, columns: Indices) -> Array:
         return np.asarray(self._matrix[rows][:, columns].toarray())
 
+    def _moves(self, inside: Indices | None) -> sparse.csr_array:
+        part = self._matrix.copy() if inside is None else self._matrix[inside][:, inside]
+        rows, columns = graphs.edges(part)
+        part.data[rows == columns] = 0
+        part.eliminate_zeros()
+        part.sort_indices()
+        return part
+
+    def _exits(self, inside: Indices) -> Array:
+        return np.asarray(self._matrix @ self._outside(inside).astype(float))[inside]
+
+    def _cheap_plan(self, inside: Indices) -> Plan | None:
+        """A plan for elimination, unless it fills in. The latest is kept for `factor`."""
+        known = self._memory.get("plan")
+        if known is None or not np.array_equal(known[0], inside):
+            moves = self._moves(inside)
+            plan = plan_for(moves, effort=30 * moves.nnz + 1e8)
+            most = max(_CHEAP_WORK, _WORK_PER_ENTRY * moves.nnz)
+            cheap = plan is not None and plan.work <= most and plan.bytes <= memory.budget()
+            known = self._memory["plan"] = inside, plan if cheap else None
+        found: Plan | None = known[1]
+        return found
+
+    def iterates(self, inside: Indices | None) -> bool:
+        if inside is None:
+            inside = np.delete(np.arange(self.size), self.heavy_state())
+        return len(inside) > _DENSE_SOLVE and not self.blurred and not self._cheap_plan(inside)
+
+    def jumps(self, inside: Indices | None) -> Jumps:
+        moves = self._moves(inside)
+        exits = 0.0 if inside is None else self._exits(inside)
+        rates, weights = moves.sum(axis=1) + exits, balancing_weights(moves)
+        moves.data /= rates.repeat(np.diff(moves.indptr))
+        products = moves.dot, moves.T.dot
+        return Jumps(len(rates), *products, rates, exits / rates, weights, weights is not None)
+
     def factor(self, inside: Indices) -> Solver:
-        if len(inside) > _SOLVED_STATES:
+        moves, exits = self._moves(inside), self._exits(inside)
+        if len(inside) <= _DENSE_SOLVE:
+            return dense_solver(lambda: (-moves).toarray(), exits, self.blurred)
+        plan = self._cheap_plan(inside) or plan_for(moves, effort=300 * moves.nnz + 1e9)
+        del self._memory["plan"]
+        if plan is None or plan.work > _MOST_WORK:
             raise TooLargeError(
-                f"This needs a solve on {len(inside):,} states, and the limit for a sparse chain "
-                f"is {_SOLVED_STATES:,}. Lump the chain, or cut off its rarest states."
+                f"Eliminating these {len(inside):,} states would fill in too much of the matrix. "
+                "Lump the chain, or ask for one vector at a time, which iteration can give."
             )
-        memory.require(8 * len(inside) ** 2, f"Factoring {len(inside):,} states", "Lump the chain.")
-        moves = self._matrix[inside][:, inside]
-        exits = self.mass_into(self._outside(inside))[inside]
-        return dense_solver(lambda: (-moves).toarray(), exits, self.blurred)
+        factors = SparseFactors(moves, exits, plan)
+        return GuardedSolver(len(inside), None, lambda: factors, self.blurred)
 
     def restricted(self, members: Indices) -> Storage:
         part = self._matrix[members][:, members]

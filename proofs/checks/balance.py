@@ -6,7 +6,7 @@ import numpy as np
 
 import chains
 from chains.hints import Indices, Mask, Numbers
-from chains.solvers.anchoring import class_laws
+from chains.solvers.closed import class_laws
 from chains.solvers.floats import FLOAT
 from chains.spaces import brief
 from proofs.checks import wording

@@ -7,7 +7,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,15 @@ from chains.schedule import generator
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT, TINY
 from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.iterative.jumps import FAINT
 from chains.solvers.rational import EXACT
-from chains.spaces import brief, count, freeze
+from chains.spaces import brief, count, freeze, require_listing
 from samplers.walkers import StepWalker, Walker
 
 # How many states' worth of worked-out moves a kernel keeps.
 REMEMBERED = 2**16
+# Past this many states, a kernel that can do without its matrix does.
+_MATRIX_STATES = 4096
 
 
 class Kernel(ABC):
@@ -73,6 +76,25 @@ class FiniteKernel(Kernel):
         """A bound on the entries in a row, where one is known without building them."""
         return 1
 
+    @property
+    def keeps_target(self) -> bool:
+        """Whether the target is invariant by the way that the kernel is made."""
+        return True
+
+    @property
+    def is_ergodic(self) -> bool:
+        """Whether the way that it is made shows it to be irreducible and aperiodic."""
+        return False
+
+    @property
+    def needs_no_matrix(self) -> bool:
+        """Whether `operator` is so cheap that a large chain should use it."""
+        return False
+
+    def operator(self, law: Array | None) -> Any:
+        """A `LinearOperator`, given the `positive_law` of the target."""
+        return self.build(FLOAT).stored_as("operator").matrix
+
     def checked(self, x: Any) -> State:
         state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
         space = self.target.known_states
@@ -94,31 +116,50 @@ class FiniteKernel(Kernel):
     def chain(self, *, arithmetic: str | None = None, storage: str | None = None) -> Chain:
         """The transition matrix on the target's support.
 
-        `arithmetic` is by default that of the weights. `storage` is `"dense"` or `"sparse"`, and
-        by default chosen by size.
+        `arithmetic` is by default that of the weights. `storage` is `"dense"`, `"sparse"` or
+        `"operator"`, which is matrix-free and in floats; by default it is chosen by size.
         """
         if storage is not None:
-            scalars.option(storage, "storage", ("dense", "sparse"))
+            scalars.option(storage, "storage", ("dense", "sparse", "operator"))
         if (arithmetic, storage) not in self._chain_cache:
             self._chain_cache[arithmetic, storage] = self._new_chain(arithmetic, storage)
         return self._chain_cache[arithmetic, storage]
 
     def _new_chain(self, name: str | None, storage: str | None) -> Chain:
-        size = self.target.support.size
-        entries = size * (size if storage == "dense" else min(size, self.row_width))
-        memory.require(
-            min(100 * entries, 32 * size**2),
-            f"The matrix of this kernel on {count(size)} states",
-            "Analyse a smaller instance exactly, and use run() on this one.",
-        )
+        support = self.target.support
         if name is None:
             arithmetic = arithmetics.common(arithmetics.of(self.target.table), self.own_arithmetic)
         else:
             arithmetic = arithmetics.named(name)
-        built = self.build(arithmetic)
-        return Chain.from_storage(
-            built.compact() if storage is None else built.stored_as(storage), self.target.support
+        if storage == "operator" and name not in (None, "float"):
+            raise InvalidArgumentError(f"A matrix-free chain is in floats, and cannot be {name}.")
+        suits = storage is None and arithmetic is FLOAT and support.size > _MATRIX_STATES
+        if storage == "operator" or (suits and self.needs_no_matrix):
+            require_listing(support, 48, "A few vectors on each")
+            law = positive_law(self.target)
+            if storage == "operator" or law is not None:
+                return Chain.from_storage(self._matrix_free(law), support)
+        return Chain.from_storage(self._matrix(arithmetic, storage), support)
+
+    def _matrix_free(self, law: Array | None) -> Storage:
+        from chains.solvers.matrix_free.storage import Facts, OperatorStorage
+
+        facts = Facts(law if self.keeps_target else None, self.is_ergodic, self.is_ergodic)
+        return OperatorStorage(self.operator(law), facts, partial(self._matrix, FLOAT, None))
+
+    def _matrix(self, arithmetic: Arithmetic, storage: str | None) -> Storage:
+        size = self.target.support.size
+        entries = size * (size if storage == "dense" else min(size, self.row_width))
+        cure = "Analyse a smaller instance exactly, and use run() on this one."
+        if self.needs_no_matrix:
+            cure = "With storage='operator', whatever needs only products with vectors still works."
+        memory.require(
+            min(250 * entries, 32 * size**2),
+            f"The matrix of this kernel on {count(size)} states",
+            cure,
         )
+        built = self.build(arithmetic)
+        return built.compact() if storage is None else built.stored_as(storage)
 
     def stored(
         self, arithmetic: Arithmetic, rows: Indices, columns: Indices, values: Numbers
@@ -138,6 +179,18 @@ class FiniteKernel(Kernel):
                     "arithmetic='exact', or leave the rarest states out of the target."
                 )
         return arithmetic.store(support.size, rows, columns, values)
+
+
+def positive_law(target: Target) -> Array | None:
+    """The probabilities on the support, unless floats cannot hold the least of them well."""
+    table = target.table
+    if target.log and table.dtype != object and target.support is target.states:
+        law = table - table.max()  # Without the wide form, which takes many times the memory.
+        np.exp(law, out=law)
+    else:
+        law = support_weights(target, FLOAT).scaled()[0]
+    law /= law.sum()
+    return law if law.min() > FAINT**0.5 else None
 
 
 def converted(values: Array, arithmetic: Arithmetic) -> Numbers:

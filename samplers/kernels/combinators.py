@@ -59,6 +59,39 @@ class FiniteCombined(Combined, FiniteKernel):
         widths = [part.row_width for part in self.parts if part is not None]
         return sum(widths) if self.how == "mixture" else math.prod(widths)
 
+    @property
+    def keeps_target(self) -> bool:
+        return all(part is None or part.keeps_target for part in self.parts)
+
+    @property
+    def needs_no_matrix(self) -> bool:
+        parts = [part for part in self.parts if part is not None]
+        return self._has_one_order and all(part.needs_no_matrix for part in parts)
+
+    @property
+    def _has_one_order(self) -> bool:
+        return all(
+            part is None or part.target.support == self.target.support for part in self.parts
+        )
+
+    def operator(self, law: Array | None) -> Any:
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import aslinearoperator
+
+        from samplers.kernels import operators
+
+        if not self._has_one_order:
+            return super().operator(law)
+        parts = [
+            aslinearoperator(eye_array(self.target.support.size))
+            if part is None
+            else part.operator(law)
+            for part in self.parts
+        ]
+        if self.how == "mixture":
+            return operators.at_random(parts, self.weights)
+        return operators.in_turn(parts) if self.how == "cycle" else operators.InAnyOrder(parts)
+
     def build(self, arithmetic: Arithmetic) -> Storage:
         built: dict[int, Storage] = {}
         for part in self.parts:

@@ -56,6 +56,10 @@ class Moves(FiniteKernel):
     def own_arithmetic(self) -> Arithmetic:
         return self._successors.arithmetic
 
+    @property
+    def keeps_target(self) -> bool:
+        return False
+
     def build(self, arithmetic: Arithmetic) -> Storage:
         listing, support, own = self._successors.listing, self.target.support, self.own_arithmetic
         totals = own.sum_by(listing.weights, listing.rows, support.size)

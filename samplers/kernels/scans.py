@@ -1,5 +1,6 @@
 """Gibbs sampling and Metropolis within Gibbs: a rule for one block of sites, and a scan."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from chains import InvalidArgumentError, Product, Target
+from chains import InvalidArgumentError, Product, Target, TooLargeError
 from chains.coercion import scalars
 from chains.hints import Array, Indices, Number, State, TargetLike
 from chains.solvers import arithmetics
@@ -194,16 +195,54 @@ class SiteBySite(FiniteKernel):
         )
         return self.stored(arithmetic, *entries)
 
-    def build(self, arithmetic: Arithmetic) -> Storage:
+    def _block_matrices(self, arithmetic: Arithmetic) -> list[Storage]:
         weights, digits = support_weights(self.target, arithmetic), None
         if self.space is not self.target.states:
             digits = np.array([self.space.digits(x) for x in self.target.support])
-        return self.scan.matrix(
-            [
-                self._block_matrix(arithmetic, weights, self._groups(block, digits), size)
-                for block, size in zip(self.blocks, self.sizes, strict=True)
-            ]
-        )
+        return [
+            self._block_matrix(arithmetic, weights, self._groups(block, digits), size)
+            for block, size in zip(self.blocks, self.sizes, strict=True)
+        ]
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        return self.scan.matrix(self._block_matrices(arithmetic))
+
+    @property
+    def is_ergodic(self) -> bool:
+        used = arithmetics.of(self.scan.weights).nonzero(self.scan.weights)
+        sites = {site for block in itertools.compress(self.blocks, used) for site in block}
+        covers = len(sites) == len(self.space.shape)
+        return covers and not self.metropolis and self.target.support is self.space
+
+    @property
+    def needs_no_matrix(self) -> bool:
+        return self.target.support is self.space and self.scan.name != "shuffled"
+
+    def operator(self, law: Array | None) -> Any:
+        from samplers.kernels import operators
+        from samplers.kernels.site_products import SiteUpdates
+
+        scan = self.scan
+        if law is None or self.target.support is not self.space:
+            if self.target.support.size > _LARGEST_BLOCK:
+                raise TooLargeError(
+                    "Without a matrix, a target needs positive weights within 1e140 of each other."
+                )
+            parts = [part.stored_as("operator").matrix for part in self._block_matrices(FLOAT)]
+        else:
+            size = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
+            tie = float(acceptance.tie_tolerance(2 * size)) * self.metropolis
+            updates = functools.partial(SiteUpdates, self.space.shape, law, tie=tie)
+            if scan.name == "random":
+                return updates(self.blocks, operators.shares_of(scan.weights))
+            if scan.name != "shuffled":
+                return updates([self.blocks[k] for k in scan.sweep], None)
+            parts = [updates([block], None) for block in self.blocks]
+        if scan.name == "random":
+            return operators.at_random(parts, scan.weights)
+        if scan.name == "shuffled":
+            return operators.InAnyOrder(parts)
+        return operators.in_turn([parts[k] for k in scan.sweep])
 
 
 def gibbs(

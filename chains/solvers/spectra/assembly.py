@@ -4,17 +4,20 @@ The matrix is block triangular, so taking the classes apart loses nothing, and s
 eigensolver the defective eigenvalues that equal classes in a row would make.
 """
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from operator import methodcaller
+from typing import Any, TypeVar
 
 import numpy as np
-import scipy.linalg
 
 from chains import memory
 from chains.errors import PrecisionError
 from chains.hints import Array, Indices, Number
 from chains.solvers import arithmetics
-from chains.solvers.anchoring import anchored, closed_parts
+from chains.solvers.closed import closed_parts, equilibrium
+from chains.solvers.dense import DenseStorage
 from chains.solvers.floats import FLOAT
 from chains.solvers.interface import Storage
 from chains.solvers.rational import EXACT
@@ -26,6 +29,10 @@ from chains.solvers.spectra.floats import Block
 EXACT_STATES = 40
 # Where floats fail, the characteristic polynomial is still affordable up to this size.
 RETRY_STATES = 120
+# Past these sizes a matrix-free class, and a sparse one, are not made dense unless iteration fails;
+# past the last, not even then.
+_ITERATED_STATES, _DENSE_STATES, _LAST_RESORT_STATES = 100, 1500, 5000
+T = TypeVar("T")
 
 # A closed class as its own chain, or a transient one as its members in the whole chain.
 Class = tuple[Storage, Indices | None]
@@ -36,9 +43,9 @@ def _classes(storage: Storage) -> Iterator[Class]:
     for _, part in closed_parts(storage):
         if part.size > 1:
             yield part, None
-    for members, closed in zip(storage.partition.members, storage.partition.closed, strict=True):
-        if not closed and len(members) > 1:
-            yield storage, members
+    partition = storage.partition
+    for members in partition.members_of(~partition.closed & (np.bincount(partition.labels) > 1)):
+        yield storage, members
 
 
 def _passing(storage: Storage) -> Array:
@@ -63,11 +70,33 @@ def _is_small_and_exact(storage: Storage, members: Indices | None) -> bool:
 def _float_block(storage: Storage, members: Indices | None) -> Block:
     size = storage.size if members is None else len(members)
     memory.require(
-        96 * size**2, f"The spectrum of a class of {size:,} states", "Lump the chain first."
+        96 * size**2,
+        f"The whole spectrum of a class of {size:,} states",
+        "Ask for the first few with eigenvalues(k=), on a sparse or matrix-free chain.",
     )
     key = ("block", None if members is None else int(members[0]))
+    return storage.remember(key, lambda: Block(storage, members))
+
+
+def _asked(storage: Storage, members: Indices | None, count: int, ask: Callable[[Any], T]) -> T:
+    """Put a question on `count` eigenvalues to the class, without a dense matrix if it is large."""
+    size = storage.size if members is None else len(members)
     floats = arithmetics.convert(storage, FLOAT)
-    return floats.remember(key, lambda: Block(floats, members))
+    least = _ITERATED_STATES if floats.is_matrix_free else _DENSE_STATES
+    if size > least and 8 * count < size and not isinstance(floats, DenseStorage):
+        from chains.solvers.spectra.krylov import NotFound
+        from chains.solvers.spectra.large import LargeBlock
+
+        with contextlib.suppress(NotFound):
+            if (answer := ask(LargeBlock(floats, members))) is not None:
+                return answer
+        if size > _LAST_RESORT_STATES:
+            raise PrecisionError(
+                f"The leading eigenvalues of this class of {size:,} states lie too close to each "
+                "other, or to the unit circle, for iteration to find them to 1e-9. "
+                "autocorrelation_time() and mixing_time() with a start do not need them."
+            )
+    return ask(_float_block(floats, members))
 
 
 def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
@@ -120,10 +149,11 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
             values = rational.eigenvalues(_dense(part, members), members is None)
             off = [0.0] * len(values)
         else:
+            aim = min(tolerance, TOLERANCE)
             values, off = map(
-                list, _float_block(part, members).eigenvalues(count, min(tolerance, TOLERANCE))
+                list, _asked(part, members, count, methodcaller("eigenvalues", count, aim))
             )
-            blocks = _exact_blocks(part, members) if max(off) > min(tolerance, TOLERANCE) else []
+            blocks = _exact_blocks(part, members) if max(off, default=0) > aim else []
             if blocks:
                 *others, values = (rational.eigenvalues(b, members is None) for b in blocks)
                 off = [min(abs(z - w) for w in (others or [values])[0]) for z in values]
@@ -154,7 +184,7 @@ def gap(storage: Storage, absolute: bool) -> Number:
         if _is_small_and_exact(part, members):
             found = rational.gap(_dense(part, members), members is None, absolute)
         else:
-            found = _float_block(part, members).gap(absolute)
+            found = _asked(part, members, 1, methodcaller("gap", absolute))
         if found is None:
             exact = [
                 rational.gap(b, members is None, absolute) for b in _exact_blocks(part, members)
@@ -180,10 +210,9 @@ def maximal_correlation(storage: Storage, lag: int) -> Number:
     if storage.arithmetic not in (FLOAT, EXACT):
         from chains.solvers.spectra import symbolic
 
-        law, forward = anchored(storage).law, storage.power(lag).dense()
+        law, forward = equilibrium(storage).law, storage.power(lag).dense()
         there_and_back = storage.arithmetic.multiply(forward, forward.T * law / law[:, None])
         return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
     if storage.size == 1:
         return 0.0
-    block, power = _float_block(storage, None), arithmetics.convert(storage, FLOAT).power(lag)
-    return min(float(scipy.linalg.svdvals(block.centred(power.dense()))[0]), 1.0)
+    return min(_asked(storage, None, 1, methodcaller("maximal_correlation", lag)), 1.0)

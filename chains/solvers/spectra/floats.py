@@ -113,10 +113,9 @@ class Block:
         part = self._storage if self._members is None else self._storage.restricted(self._members)
         return Wide.of(heavily_anchored(part).law).sqrt()
 
-    def centred(self, power: Array) -> Array:
-        """A power of the matrix, scaled, less what it tends to on average."""
-        root = self._root_law.narrow()
-        return np.asarray(_scaled(power, self._root_law) - np.outer(root, root))
+    def maximal_correlation(self, lag: int) -> float:
+        root, power = self._root_law.narrow(), self._storage.power(lag).dense()
+        return float(scipy.linalg.svdvals(_scaled(power, self._root_law) - np.outer(root, root))[0])
 
     def _without_one(self, spectra: Spectra) -> Spectra:
         if not self.closed:

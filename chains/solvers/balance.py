@@ -1,0 +1,37 @@
+"""Weights that put a chain in detailed balance, read off a spanning forest."""
+
+import numpy as np
+from scipy import sparse
+
+from chains.hints import Array, Indices, Numbers
+from chains.solvers import graphs
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic
+from chains.solvers.wide import Wide
+
+
+def tree_weights(arithmetic: Arithmetic, parents: Indices, down: Array, up: Array) -> Numbers:
+    """The weights that balance each edge between a state and its parent, with one at the roots."""
+    weights = arithmetic.lift(arithmetic.ones(len(parents)))
+    weights[parents != np.arange(len(parents))] = arithmetic.lift(down) / up
+    while (parents != parents[parents]).any():
+        weights, parents = weights * weights[parents], parents[parents]
+    return weights
+
+
+def balancing_weights(moves: sparse.csr_array) -> Wide | None:
+    """Weights that balance every move but for rounding, if there are any. Indices are sorted."""
+    back = sparse.csr_array(moves.T)
+    if not (np.array_equal(moves.indptr, back.indptr) and (moves.indices == back.indices).all()):
+        return None
+    size, (rows, columns) = moves.shape[0], graphs.edges(moves)
+    roots = np.unique(graphs.components_by_csgraph(moves), return_index=True)[1]
+    depths, parents = graphs.search(size, rows, columns, roots)
+    upward = (columns == parents[rows]) & (columns != rows)
+    weights: Wide = tree_weights(FLOAT, parents, back.data[upward], moves.data[upward])
+    tolerance = FLOAT.rounding * (256 + 8 * int(depths.max()))
+    for at in (slice(k, k + 2**20) for k in range(0, len(rows), 2**20)):
+        flows = weights[rows[at]] * moves.data[at], weights[columns[at]] * back.data[at]
+        if not FLOAT.close(*flows, tolerance).all():
+            return None
+    return weights

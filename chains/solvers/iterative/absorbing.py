@@ -1,0 +1,129 @@
+"""Iterative solves on a set of states that is left with certainty, right in every component.
+
+Each round solves for a correction in units of the answer so far, and so reaches components some
+eight digits smaller than the round before. The error is then bounded by a vector `z` for which
+`(I − N) z` is seen to exceed the residual everywhere; the inverse has no negative entry.
+"""
+
+import math
+
+import numpy as np
+
+from chains.hints import Array, Mask, Numbers
+from chains.solvers.interface import Solver
+from chains.solvers.iterative import krylov
+from chains.solvers.iterative.jumps import AIM, FAINT, SLIP, Jumps, Linear, unreached
+from chains.solvers.matrix_free.searches import spread
+from chains.solvers.retry import TOLERANCE
+from chains.solvers.wide import Wide
+
+_ROUNDS = 60
+# The share of its residual that a round leaves, and the share of its correction in doubt.
+SHARE, DOUBT = 1e-10, 1e-7
+
+
+class _System:
+    """`x = b + N x` for a `b` that is nowhere negative, and at most one."""
+
+    def __init__(self, step: Linear, b: Array, exits: Array | None, weights: Array | None) -> None:
+        self._step, self._b, self._exits, self._weights = step, b, exits, weights
+        self._support: Mask = spread(step, b > 0, np.ones(len(b), dtype=bool)) >= 0
+
+    def _residual(self, x: Array) -> tuple[Array, Array]:
+        """With its rounding. A long wait is nearly constant, and the constant is taken apart."""
+        level, drained = 0.0, np.zeros(1)
+        if self._exits is not None and 8 * x.min() > np.median(x):
+            level = float(np.median(x))
+            drained = level * self._exits
+        rest = x - level
+        residual = (self._b - drained) - (rest - self._step(rest))
+        return residual, SLIP * (self._b + drained + np.abs(rest) + self._step(np.abs(rest)))
+
+    def _scaled(self, scale: Array) -> tuple[Linear, Array | None]:
+        """`I − N` in units of `scale`, and the weights under which it is self-adjoint."""
+        units = scale * self._support
+
+        def apply(h: Array) -> Array:
+            return h - self._step(units * h) / scale
+
+        if self._weights is None:
+            return apply, None
+        weights = self._weights * (scale / scale.max()) ** 2
+        return apply, weights / weights.sum() if weights.min() > FAINT**0.5 else None
+
+    def _bound(self, apply: Linear, weights: Array | None, slack: Array) -> float:
+        """The most by which a residual within `slack` can move the answer."""
+        slack = slack + 1e-4 * slack.max()
+        z = krylov.solve(apply, slack, weights, 1e-5)
+        covered = float((apply(z) / slack).min())
+        return float(z.max()) / covered if covered > 0.1 else math.inf
+
+    def solve(self) -> tuple[Array, float]:
+        """The solution, and a bound on the relative error of every component."""
+        x, scale, error = np.zeros(len(self._b)), np.ones(len(self._b)), math.inf
+        support, failures = self._support, 0
+        for _ in range(_ROUNDS):
+            apply, weights = self._scaled(scale)
+            residual, rounding = (part * support / scale for part in self._residual(x))
+            change = krylov.solve(apply, residual, weights, SHARE)
+            left = np.abs(residual - apply(change))
+            x = np.maximum(x + scale * change, 0) * support
+            moved = krylov.largest(change)
+            if moved < 0.01 and (2 * x > scale)[support].all():
+                before = error
+                error = 2 * self._bound(apply, weights, left + rounding + SLIP * moved) + SLIP
+                if error <= AIM or error > before / 4 or left.max() < rounding.max() / 100:
+                    break
+            failures += left.max() > 0.1 * krylov.largest(residual) > 0
+            if failures > 2:
+                break
+            scale = np.where(support, x + DOUBT * max(moved, 1e-4) * scale, 1)
+            if not FAINT < scale.min() <= scale.max() < 1 / FAINT:
+                return x, math.inf
+        return x, error
+
+
+class IterativeSolver(Solver):
+    """`slip` is the largest relative error of any solve so far."""
+
+    def __init__(self, jumps: Jumps) -> None:
+        self._jumps, self._weights = jumps, None
+        if jumps.reversible:
+            weights = (Wide.of(jumps.weights) * jumps.rates).scaled()[0]
+            self._weights = weights if weights.min() > FAINT**0.5 else None
+
+    def _positive(self, b: Wide, left: bool) -> Wide:
+        values, exponent = b.scaled()
+        if not values.any():
+            return Wide(values)
+        jumps, weights = self._jumps, self._weights
+        if left:
+            system = _System(jumps.backward, values, None, None if weights is None else 1 / weights)
+        else:
+            system = _System(jumps.forward, values, np.asarray(jumps.exits), weights)
+        lost = np.count_nonzero(values) < np.count_nonzero(b.mantissa)
+        x, error = (values, math.inf) if lost else system.solve()
+        if not error <= TOLERANCE:
+            raise unreached("A passage time or probability", error)
+        self.slip = max(self.slip, error)
+        return Wide(x, exponent)
+
+    def _signed(self, b: Wide, left: bool) -> Wide:
+        return self._positive(b * (b.mantissa > 0), left) - self._positive(
+            -b * (b.mantissa < 0), left
+        )
+
+    def right(self, b: Numbers) -> Wide:
+        given = Wide.of(b)
+        if len(given.shape) == 1:
+            return self._signed(given / self._jumps.rates, left=False)
+        solved = given.copy()
+        for k in range(given.shape[1]):
+            solved[:, k] = self.right(given[:, k])
+        return solved
+
+    def left(self, b: Numbers) -> Wide:
+        return self._signed(Wide.of(b), left=True) / self._jumps.rates
+
+    def right_error(self, b: Numbers, size: Numbers) -> Wide:
+        return self.right(size) * self.slip

@@ -1,0 +1,63 @@
+"""`I − N + 1w` for an irreducible chain: its solves, and how much its inverse can magnify."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from chains.hints import Array
+from chains.solvers.iterative import krylov
+from chains.solvers.iterative.jumps import FAINT, SLIP, Linear
+
+# A random vector has a part along every slow mode. Once its residual is this share of a typical
+# part, the solve has met them all, but for a chance of about the same size.
+_UNSEEN = 1e-4
+
+
+class Deflated:
+    """`weights` is the law of `N`, or near it. The last term moves the eigenvalue 0 to 1."""
+
+    def __init__(self, step: Linear, weights: Array, reversible: bool) -> None:
+        self._step, self.weights = step, weights
+        self.is_symmetric = reversible and weights.min() > FAINT
+
+    def apply(self, vector: Array) -> Array:
+        image = self._step(vector)
+        np.subtract(vector, image, out=image)
+        image += np.einsum("i,i", self.weights, vector)
+        return image
+
+    def solve(self, b: Array, share: float) -> Array:
+        return krylov.solve(self.apply, b, self.weights if self.is_symmetric else None, share)
+
+    def residual(self, b: Array, solution: Array) -> Array:
+        image = self.apply(solution)
+        return np.subtract(b, image, out=image)
+
+    @cached_property
+    def gap(self) -> float:
+        """A lower estimate of the least eigenvalue, if the operator is self-adjoint."""
+        probe = np.random.default_rng(0).standard_normal(len(self.weights))
+        probe /= np.sqrt(self.weights)
+        found = krylov.conjugate_gradients(
+            self.apply, probe, self.weights, _UNSEEN, everywhere=False
+        )
+        return max(found.least / 2 - 8 * SLIP, 0.0)
+
+    @cached_property
+    def reach(self) -> float:
+        """An upper estimate of the error that a residual of at most one can hide."""
+        if self.is_symmetric:  # Within this time the chain has mixed, from every start.
+            return (3 - math.log(self.weights.min())) / self.gap if self.gap else math.inf
+        size, found = len(self.weights), 0.0
+        probe, share = np.random.default_rng(0).uniform(-1, 1, size), _UNSEEN / math.sqrt(size)
+        for _ in range(6):
+            image = self.solve(probe, share)
+            if not krylov.largest(self.residual(probe, image)) <= 2 * share:
+                return math.inf
+            before, found = found, max(found, krylov.largest(image))
+            if found <= 2 * before:
+                break
+            # Its signs are the right-hand side that the slowest mode magnifies most.
+            probe, share = np.where(image > np.median(image), 1.0, -1.0), _UNSEEN
+        return 4 * found

@@ -1,0 +1,1 @@
+"""Chains that are known only by their products with vectors."""

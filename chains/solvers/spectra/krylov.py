@@ -1,0 +1,88 @@
+"""A few extreme eigenvalues of a large operator, by ARPACK, with their multiplicities.
+
+One Krylov space holds one eigenvector of a repeated eigenvalue. So what has been found is projected
+out, and the search is made again until it turns up nothing that belongs among the first few.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import linalg
+
+from chains import memory
+from chains.hints import Array
+from chains.progress import Progress
+from chains.solvers.iterative.jumps import SLIP, Linear
+
+_RESTARTS = 400
+
+
+class NotFound(Exception):
+    """The iteration did not converge."""
+
+
+class Search(NamedTuple):
+    """`known` has an orthonormal row for each direction of an invariant subspace to leave out."""
+
+    apply: Linear
+    known: Array
+    is_symmetric: bool
+    # Whether to rank by modulus. If not, it is by real part, and none of those may be negative.
+    by_modulus: bool = True
+    tolerance: float = 1e-13
+    restarts: int = _RESTARTS
+
+    def _rank(self, values: Array) -> Array:
+        return np.abs(values) if self.by_modulus else values.real
+
+    def _round(self, basis: Array, count: int) -> tuple[Array, Array]:
+        """Some eigenvalues of the operator beside `basis`, and their vectors as columns."""
+        size = basis.shape[1]
+        width = min(max(2 * count + 8, 40 if size < 2**21 else 14), size - len(basis))
+        memory.require(
+            8 * size * (width + 2 * len(basis) + 2 * count + 8),
+            f"{count} eigenvalues of {size:,} states",
+            "Ask for fewer with k=.",
+        )
+        with Progress("iterating", None, "product") as progress:
+
+            def apply(vector: Array) -> Array:
+                progress.advance()
+                image = self.apply(vector - (basis @ vector) @ basis)
+                return np.asarray(image - (basis @ image) @ basis)
+
+            probe = np.random.default_rng(len(basis)).standard_normal(basis.shape[1:])
+            start = apply(probe)
+            if np.linalg.norm(start) <= 8 * SLIP * np.linalg.norm(probe):
+                return np.zeros(count), np.zeros((size, 0))
+            find = linalg.eigsh if self.is_symmetric else linalg.eigs
+            which = "LM" if self.by_modulus else "LA" if self.is_symmetric else "LR"
+            options = {"v0": start, "ncv": width, "tol": self.tolerance, "maxiter": self.restarts}
+            try:
+                operator = linalg.LinearOperator((size, size), apply, dtype=float)
+                values, vectors = find(operator, count, which=which, **options)
+            except linalg.ArpackError:
+                raise NotFound from None
+        return values, vectors
+
+    def first(self) -> complex:
+        return complex(self._round(self.known, 1)[0][0])
+
+    def leading(self, count: int) -> Array:
+        """At least `count` eigenvalues, in falling rank."""
+        basis, found = self.known, np.zeros(0)
+        while True:
+            values, vectors = self._round(basis, count if not len(found) else 1)
+            ranks = np.sort(self._rank(found))[::-1]
+            if len(found) >= count and self._rank(values).max() <= ranks[count - 1] * (1 + 1e-11):
+                return found[np.argsort(-self._rank(found), kind="stable")]
+            if vectors.size:
+                fresh = np.hstack([vectors.real, vectors.imag[:, vectors.imag.any(axis=0)]])
+                fresh = scipy.linalg.orth(fresh - basis.T @ (basis @ fresh), 1e-7).T
+                # On the real subspace, so that each value comes with its conjugate, once.
+                values = scipy.linalg.eigvals(fresh @ np.array([*map(self.apply, fresh)]).T)
+                basis = np.vstack([basis, fresh])
+            found = np.append(found, values.real if self.is_symmetric else values)
+            if count == 1:
+                return found[np.argsort(-self._rank(found), kind="stable")]
