@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ("core", "sampling", "tracing", "symbolic", "files")
+SUITES = ("core", "sampling", "tracing", "symbolic", "files", "scale", "models", "weighted")
 
 
 def main(names: list[str]) -> int:

@@ -14,7 +14,7 @@ from chains.coercion import arguments, matrices, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
 from chains.hints import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
 from chains.solvers import arithmetics
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, Numbered, Space, as_space, brief, some
 
 _SHOWN, _MANY = 10, 4096

@@ -11,7 +11,7 @@ from chains.hints import Array, ChainLike, Indices, Seed, Start
 from chains.progress import Progress
 from chains.schedule import Schedule
 from chains.solvers import arithmetics
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 
 _PIECE = 2**18
 

@@ -7,7 +7,8 @@ from chains.analysis.passage import accumulated, possible_and_certain
 from chains.chain import as_chain
 from chains.hints import Array, ChainLike, Numbers
 from chains.solvers.closed import closed_parts
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 
 
 def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:

@@ -10,8 +10,8 @@ from chains.errors import PrecisionError
 from chains.hints import Array, ChainLike, Number, Numbers, Start, TargetLike
 from chains.solvers import arithmetics
 from chains.solvers.closed import class_laws, closed_parts
-from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE
+from chains.solvers.storage import Storage
 from chains.target import unify_target
 
 

@@ -14,7 +14,7 @@ from chains.hints import Array, ChainLike, Number, Start, StateFunction
 from chains.progress import steps_shown
 from chains.solvers.anchoring import Centred
 from chains.solvers.closed import class_laws
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from chains.chain import Chain, as_chain
 from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError
 from chains.hints import ChainLike, Indices
-from chains.solvers.interface import Entries, Storage
+from chains.solvers.interface import Entries
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, brief, freeze
 
 _UNPLACED = object()

@@ -10,14 +10,15 @@ from chains.analysis.equilibrium import long_run_law
 from chains.analysis.structure import only_closed_class, period
 from chains.chain import Chain, as_chain, start_on, unify
 from chains.coercion import arguments, scalars
-from chains.errors import InvalidArgumentError, PrecisionError
+from chains.errors import InvalidArgumentError, PrecisionError, TooLargeError
 from chains.hints import Array, ChainLike, Number, Start, State
 from chains.progress import Progress, steps_shown
 from chains.solvers import arithmetics
 from chains.solvers.arithmetics import simplest_fraction
 from chains.solvers.closed import class_laws
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, freeze
 from chains.target import Target
 
@@ -121,6 +122,11 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
     gaps, time = laws - limit, 0
     with Progress("stepping", None, "step") as progress:
         while far(gaps) and gaps.ndim == 1 and not storage.squaring_pays(time + 1):
+            if time > max(10_000, 1e10 / storage.size):
+                raise TooLargeError(
+                    f"The mixing time is over {time:,} steps, and a chain of {storage.size:,} "
+                    "states must be followed one step at a time. Use relaxation_time()."
+                )
             gaps, time = moved(gaps, storage), time + 1
             progress.advance()
     if not far(gaps):

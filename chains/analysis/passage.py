@@ -13,8 +13,8 @@ from chains.progress import steps_shown
 from chains.solvers import graphs
 from chains.solvers.closed import class_laws
 from chains.solvers.guarded import noise
-from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
+from chains.solvers.storage import Storage
 from chains.spaces import brief
 
 

@@ -10,8 +10,8 @@ from chains.progress import Progress
 from chains.solvers.anchoring import Centred, heavily_anchored
 from chains.solvers.closed import class_laws, closed_parts, equilibrium
 from chains.solvers.guarded import noise
-from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
+from chains.solvers.storage import Storage
 
 # The diagonal of an inverse is found some columns at a time, with this many entries in all.
 _CELLS, _MOST_COLUMNS = 2**22, 30_000

@@ -9,7 +9,8 @@ from chains.hints import ChainLike, Indices, State, TargetLike
 from chains.solvers import graphs
 from chains.solvers.balance import tree_weights
 from chains.solvers.closed import class_laws
-from chains.solvers.interface import Entries, Storage
+from chains.solvers.interface import Entries
+from chains.solvers.storage import Storage
 from chains.spaces import Listed
 from chains.target import unify_target
 

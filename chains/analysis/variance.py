@@ -26,8 +26,8 @@ from chains.solvers import arithmetics, graphs
 from chains.solvers.anchoring import Centred
 from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.guarded import noise
-from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE, certified
+from chains.solvers.storage import Storage
 
 
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:

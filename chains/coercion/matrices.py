@@ -14,7 +14,8 @@ from chains.errors import InvalidChainError
 from chains.hints import Array, Indices, State
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Entries, Storage
+from chains.solvers.interface import Arithmetic, Entries
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, Space, brief, some
 
 

@@ -9,8 +9,8 @@ from chains.coercion.validation import Namer, checked_floats
 from chains.errors import InvalidChainError
 from chains.hints import Array
 from chains.solvers.float_storage import ROW_SLACK
-from chains.solvers.interface import Storage
 from chains.solvers.matrix_free.storage import LISTED_STATES, Facts, OperatorStorage, columns_of
+from chains.solvers.storage import Storage
 
 _PROBES = 3
 

@@ -7,7 +7,7 @@ from chains.coercion import matrices, scalars
 from chains.errors import InvalidArgumentError
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 from chains.solvers.symbolic import SYMBOLIC
 from chains.spaces import Space
 

@@ -12,8 +12,9 @@ from chains.hints import Array, Mask
 from chains.solvers.dense import DenseStorage
 from chains.solvers.float_storage import ROW_SLACK, SINGLE_ROW_SLACK
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Entries, Storage
+from chains.solvers.interface import Arithmetic, Entries
 from chains.solvers.sparse import SparseStorage
+from chains.solvers.storage import Storage
 
 Namer = Callable[[int], str]
 

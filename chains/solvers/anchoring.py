@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chains.hints import Array, Indices, Numbers
-from chains.solvers.interface import Arithmetic, Equilibrium, Moments, Solver, Storage
+from chains.solvers.interface import Arithmetic, Equilibrium, Moments, Solver
+from chains.solvers.storage import Storage
 
 # The Poisson solve loses as many digits as the anchor is rarer than the heaviest state.
 _RARE = 1 / 64

@@ -9,8 +9,9 @@ from chains.errors import InvalidArgumentError, PrecisionError
 from chains.hints import Array, Indices
 from chains.solvers.float_storage import FloatStorage
 from chains.solvers.floats import FLOAT, TINY
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
 from chains.solvers.rational import EXACT
+from chains.solvers.storage import Storage
 
 FLOAT_AMONG_SYMBOLS = (
     "A float cannot be mixed with symbols. Write it as a fraction, such as '1/5' or "

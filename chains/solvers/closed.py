@@ -4,7 +4,8 @@ import numpy as np
 
 from chains.hints import Indices, Numbers
 from chains.solvers.anchoring import Eliminated
-from chains.solvers.interface import Equilibrium, Storage
+from chains.solvers.interface import Equilibrium
+from chains.solvers.storage import Storage
 
 
 def equilibrium(storage: Storage) -> Equilibrium:

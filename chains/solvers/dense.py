@@ -15,7 +15,8 @@ from chains.solvers import graphs
 from chains.solvers.dense_elimination import smallest_nonzero
 from chains.solvers.float_storage import FloatStorage
 from chains.solvers.floats import FLOAT, TINIEST, TINY, dense_solver
-from chains.solvers.interface import Entries, Solver, Storage
+from chains.solvers.interface import Entries, Solver
+from chains.solvers.storage import Storage
 
 
 def _runs(indices: Indices) -> list[tuple[slice, slice]]:

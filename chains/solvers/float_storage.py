@@ -20,7 +20,8 @@ from chains.errors import PrecisionError
 from chains.hints import Array, Indices, Numbers
 from chains.solvers.floats import FLOAT, TINIEST, TINY
 from chains.solvers.guarded import EPSILON, LOST_ENTRIES
-from chains.solvers.interface import Entries, Storage
+from chains.solvers.interface import Entries
+from chains.solvers.storage import Storage
 
 # The most states on which a hard float problem is solved again in rational arithmetic: in
 # general, and with at most four entries to a row on average.

@@ -10,8 +10,9 @@ from chains.errors import PrecisionError
 from chains.hints import Array, Indices, Mask, Numbers
 from chains.solvers.dense_elimination import DenseFactors
 from chains.solvers.guarded import EPSILON, GuardedSolver
-from chains.solvers.interface import Arithmetic, Solver, Storage
+from chains.solvers.interface import Arithmetic, Solver
 from chains.solvers.multifrontal.factors import SparseFactors
+from chains.solvers.storage import Storage
 from chains.solvers.wide import Wide
 
 # The least float with all its digits, and the least of all.

@@ -29,7 +29,7 @@ class Partition:
             return [np.arange(len(self.labels))] if wanted[0] else []
         states = np.flatnonzero(wanted[self.labels])
         order = states[np.argsort(self.labels[states], kind="stable")]
-        return np.split(order, np.cumsum(np.bincount(self.labels)[wanted]))[:-1]
+        return [*np.split(order, np.cumsum(np.bincount(self.labels)[wanted]))[:-1]]
 
     @cached_property
     def members(self) -> list[Indices]:

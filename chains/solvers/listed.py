@@ -10,7 +10,8 @@ import numpy as np
 from chains import memory
 from chains.errors import TooLargeError
 from chains.hints import Array, Indices, Numbers
-from chains.solvers.interface import Arithmetic, Entries, Solver, Storage
+from chains.solvers.interface import Arithmetic, Entries, Solver
+from chains.solvers.storage import Storage
 
 
 class ListedArithmetic(Arithmetic):

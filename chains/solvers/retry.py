@@ -6,8 +6,8 @@ from chains.errors import PrecisionError
 from chains.hints import Array, Numbers
 from chains.solvers.float_storage import EXACT_RETRY_STATES
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Storage
 from chains.solvers.rational import EXACT
+from chains.solvers.storage import Storage
 
 # The relative error allowed in an answer that needs a subtraction.
 TOLERANCE = 1e-9

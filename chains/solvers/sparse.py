@@ -17,10 +17,11 @@ from chains.solvers.dense import DenseStorage
 from chains.solvers.float_storage import FloatStorage
 from chains.solvers.floats import FLOAT, TINIEST, TINY, dense_solver
 from chains.solvers.guarded import GuardedSolver
-from chains.solvers.interface import Entries, Solver, Storage
+from chains.solvers.interface import Entries, Solver
 from chains.solvers.iterative.jumps import Jumps
 from chains.solvers.multifrontal.factors import SparseFactors
 from chains.solvers.multifrontal.plan import Plan, plan_for
+from chains.solvers.storage import Storage
 
 # Chains that the toolkit builds itself are dense up to this size.
 DENSE_STATES = 1024

@@ -15,7 +15,7 @@ from chains.hints import Array, Indices, Numbers, State, TargetLike
 from chains.progress import Progress
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, Space, brief, require_listing
 from chains.target import as_target, unify_target
 from proofs.errors import StepError, TraceError

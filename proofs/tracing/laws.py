@@ -11,7 +11,7 @@ from chains.hints import Number, State
 from chains.progress import Progress
 from chains.solvers import arithmetics
 from chains.solvers.floats import TINIEST
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 from chains.spaces import Listed, Space, brief, freeze, require_listing
 from proofs.errors import TraceError
 from proofs.tracing.calling import WAY_OUT, NoState

@@ -18,9 +18,10 @@ from chains.hints import Array, Indices, Numbers, Seed, State
 from chains.schedule import generator
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT, TINY
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
 from chains.solvers.iterative.jumps import FAINT
 from chains.solvers.rational import EXACT
+from chains.solvers.storage import Storage
 from chains.spaces import brief, count, freeze, require_listing
 from samplers.walkers import StepWalker, Walker
 

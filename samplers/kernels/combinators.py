@@ -13,7 +13,8 @@ from chains.coercion import scalars
 from chains.hints import Array, Number
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 from chains.spaces import brief
 from samplers.kernels import composition
 from samplers.kernels.base import FiniteKernel, Kernel, Lottery, converted

@@ -13,7 +13,7 @@ from chains import InvalidArgumentError, memory
 from chains.coercion import scalars
 from chains.hints import Array
 from chains.solvers import arithmetics
-from chains.solvers.interface import Storage
+from chains.solvers.storage import Storage
 from samplers.kernels.base import converted
 
 

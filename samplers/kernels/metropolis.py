@@ -11,7 +11,8 @@ import numpy as np
 from chains import ChainWarning, InvalidArgumentError, Target
 from chains.coercion import scalars
 from chains.hints import State, TargetLike
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 from chains.spaces import brief
 from chains.target import as_target, law_on
 from samplers.kernels import acceptance as rules

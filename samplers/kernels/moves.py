@@ -12,7 +12,8 @@ from chains import InvalidArgumentError, Target
 from chains.coercion import scalars
 from chains.hints import State, TargetLike
 from chains.solvers.float_storage import ROW_SLACK
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 from chains.spaces import brief
 from chains.target import as_target
 from samplers.kernels.base import FiniteKernel

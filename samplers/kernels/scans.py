@@ -14,7 +14,8 @@ from chains.coercion import scalars
 from chains.hints import Array, Indices, Number, State, TargetLike
 from chains.solvers import arithmetics
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Storage
+from chains.solvers.interface import Arithmetic
+from chains.solvers.storage import Storage
 from chains.spaces import brief, some
 from chains.target import as_target
 from samplers.kernels import acceptance, composition

@@ -16,11 +16,12 @@ from chains.errors import TooLargeError
 from chains.hints import Array, Indices, Mask, Numbers
 from chains.solvers import graphs
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Entries, Solver, Storage
+from chains.solvers.interface import Entries, Solver
 from chains.solvers.iterative.equilibrium import is_self_adjoint
 from chains.solvers.iterative.jumps import Jumps
 from chains.solvers.matrix_free import searches
 from chains.solvers.sparse import SparseStorage
+from chains.solvers.storage import Storage
 from chains.solvers.wide import Wide
 
 # Up to this size, the entries can be read off by a product with each unit vector.

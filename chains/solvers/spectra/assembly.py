@@ -19,11 +19,11 @@ from chains.solvers import arithmetics
 from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.dense import DenseStorage
 from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Storage
 from chains.solvers.rational import EXACT
 from chains.solvers.retry import TOLERANCE
 from chains.solvers.spectra import rational
 from chains.solvers.spectra.floats import Block
+from chains.solvers.storage import Storage
 
 # Larger classes of an exact chain go through floats.
 EXACT_STATES = 40

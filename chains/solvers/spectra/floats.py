@@ -18,8 +18,8 @@ from chains.hints import Array, Indices
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.floats import FLOAT, TINY
 from chains.solvers.guarded import EPSILON, noise
-from chains.solvers.interface import Storage
 from chains.solvers.retry import TOLERANCE
+from chains.solvers.storage import Storage
 from chains.solvers.wide import Wide
 
 Spectra = tuple[Array, Array]

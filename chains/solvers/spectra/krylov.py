@@ -4,6 +4,7 @@ One Krylov space holds one eigenvector of a repeated eigenvalue. So what has bee
 out, and the search is made again until it turns up nothing that belongs among the first few.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from chains.progress import Progress
 from chains.solvers.iterative.jumps import SLIP, Linear
 
 _RESTARTS = 400
+# Eigenvalues that crowd the edge of a disc are told apart on a power of the operator.
+_POWERS, _RESTARTS_ON_A_POWER = (1, 16, 128, 1024), 12
 
 
 class NotFound(Exception):
@@ -56,15 +59,51 @@ class Search(NamedTuple):
             start = apply(probe)
             if np.linalg.norm(start) <= 8 * SLIP * np.linalg.norm(probe):
                 return np.zeros(count), np.zeros((size, 0))
-            find = linalg.eigsh if self.is_symmetric else linalg.eigs
-            which = "LM" if self.by_modulus else "LA" if self.is_symmetric else "LR"
-            options = {"v0": start, "ncv": width, "tol": self.tolerance, "maxiter": self.restarts}
-            try:
-                operator = linalg.LinearOperator((size, size), apply, dtype=float)
-                values, vectors = find(operator, count, which=which, **options)
-            except linalg.ArpackError:
-                raise NotFound from None
+            if self.is_symmetric or not self.by_modulus:
+                return self._arpack(apply, start, count, width)
+            hasty = self._replace(restarts=_RESTARTS_ON_A_POWER)
+            for power in _POWERS:
+                with contextlib.suppress(NotFound):
+                    return hasty._on_power(apply, power, start, count, width)
+            raise NotFound
+
+    def _arpack(self, apply: Linear, start: Array, count: int, width: int) -> tuple[Array, Array]:
+        find = linalg.eigsh if self.is_symmetric else linalg.eigs
+        which = "LM" if self.by_modulus else "LA" if self.is_symmetric else "LR"
+        options = {"v0": start, "ncv": width, "tol": self.tolerance, "maxiter": self.restarts}
+        operator = linalg.LinearOperator((len(start), len(start)), apply, dtype=float)
+        try:
+            values, vectors = find(operator, count, which=which, **options)
+        except linalg.ArpackError:
+            raise NotFound from None
         return values, vectors
+
+    def _on_power(
+        self, apply: Linear, power: int, start: Array, count: int, width: int
+    ) -> tuple[Array, Array]:
+        if power == 1:
+            return self._arpack(apply, start, count, width)
+        growth = 0.0
+        for _ in range(power):
+            start = apply(start / np.linalg.norm(start))
+            if not start.any():
+                raise NotFound
+            growth += np.log(np.linalg.norm(start)) / power
+
+        def repeated(vector: Array) -> Array:
+            for _ in range(power):
+                vector = apply(vector) * np.exp(-growth)
+            return vector
+
+        found = self._arpack(repeated, start, count, width)[1]
+        # A power can merge eigenvalues or drown them, so they must hold for the operator itself.
+        span = scipy.linalg.orth(np.hstack([found.real, found.imag]), 1e-7)
+        images = np.column_stack([apply(column) for column in span.T])
+        values, mixes = scipy.linalg.eig(span.T @ images)
+        if np.linalg.norm(images @ mixes - span @ mixes * values, axis=0).max() > 1e-11:
+            raise NotFound
+        order = np.argsort(-np.abs(values))
+        return values[order], span @ mixes[:, order]
 
     def first(self) -> complex:
         return complex(self._round(self.known, 1)[0][0])

@@ -17,10 +17,10 @@ from chains.hints import Array, Indices
 from chains.solvers import graphs
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.closed import equilibrium
-from chains.solvers.interface import Storage
 from chains.solvers.iterative.jumps import FAINT, SLIP, Linear
 from chains.solvers.retry import TOLERANCE
 from chains.solvers.spectra.krylov import NotFound, Search
+from chains.solvers.storage import Storage
 from chains.solvers.wide import Wide
 
 _NOISE = 8 * SLIP
