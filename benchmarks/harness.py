@@ -37,7 +37,8 @@ class Result:
         goal = f"≤ {self.at_most:g}" if self.at_most is not None else ""
         goal = f"≥ {self.at_least:g}" if self.at_least is not None else goal
         verdict = "" if self.met else " MISSED"
-        return f"| {self.work} | {self.figure:.3g} | {goal}{verdict} | {self.detail} |"
+        figure = f"{self.figure:,.0f}" if self.figure >= 1000 else f"{self.figure:.3g}"
+        return f"| {self.work} | {figure} | {goal}{verdict} | {self.detail} |"
 
 
 def race(*works: Callable[[], Any], repeats: int = 5) -> list[Timing]:

@@ -19,7 +19,8 @@ _LOG2_TAIL = 1.9082149292705877e-10
 
 def _shift(mantissa: Array, by: Array) -> Array:
     with np.errstate(under="ignore", over="ignore"):
-        return np.ldexp(mantissa, np.clip(by, -1200, 1200).astype(np.int32))
+        small = np.empty(np.shape(by), dtype=np.int32)
+        return np.ldexp(mantissa, np.clip(by, -1200, 1200, out=small, casting="unsafe"))
 
 
 def _split(value: Fraction) -> tuple[float, int]:
@@ -40,9 +41,8 @@ class Wide:
 
     def __init__(self, mantissa: Any, exponent: Any = 0) -> None:
         self.mantissa, carry = np.frexp(mantissa)
-        self.exponent = np.where(
-            self.mantissa == 0, ZERO_EXPONENT, np.add(carry, exponent, dtype=np.int64)
-        )
+        self.exponent = np.asarray(np.add(carry, exponent, dtype=np.int64))
+        np.copyto(self.exponent, ZERO_EXPONENT, where=self.mantissa == 0)
 
     @classmethod
     def _raw(cls, mantissa: Any, exponent: Any) -> Wide:

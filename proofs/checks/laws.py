@@ -48,7 +48,7 @@ def check_law(
         )
         masses = masses / masses.sum()
     try:
-        (law,) = tracer.batch([(NoState, max(NEGLIGIBLE * floats.min(), 1e-305), max_paths)])
+        (law,) = tracer.batch(1, [(NoState, max(NEGLIGIBLE * floats.min(), 1e-305), max_paths)])
     except TraceError as error:
         return refused(error)
     names = list(dict.fromkeys([*target.support, *law.outcomes]))

@@ -48,7 +48,7 @@ def law(
     {1: Fraction(1, 4), 2: Fraction(3, 4)}
     """
     tracer = Tracer.checked(draw, 0, arithmetic, max_paths)
-    found = _complete(NoState, tracer.batch([(NoState, NEGLIGIBLE, max_paths)])[0])
+    found = _complete(NoState, tracer.batch(1, [(NoState, NEGLIGIBLE, max_paths)])[0])
     return {outcome: chance for outcome, (chance, _, _) in found.outcomes.items()}
 
 

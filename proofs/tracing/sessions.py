@@ -63,7 +63,9 @@ class Tracer:
             yield calling.bound(function, parameter, rng, self.states)
 
     @contextlib.contextmanager
-    def session(self, executor: Executor | None, progress: Progress | None) -> Iterator[LawsOf]:
+    def session(
+        self, executor: Executor | None, progress: Progress | None, reruns: int = _LEAST_RERUNS
+    ) -> Iterator[LawsOf]:
         """Gives a function from jobs to their laws, which hold only if the block ends normally."""
         if executor is not None:
             yield functools.partial(self._spread, executor, progress)
@@ -74,21 +76,22 @@ class Tracer:
             )
             try:
                 yield session.laws
-                session.confirm()
+                session.confirm(reruns)
             except TraceError:
                 session.refuse_unseen()
                 raise
             session.refuse_unseen()
 
-    def batch(self, jobs: Sequence[Job]) -> list[Law]:
-        with self.session(None, None) as laws_of:
+    def batch(self, total: int, jobs: Sequence[Job]) -> list[Law]:
+        """The laws for some of `total` jobs, with their share of the reruns."""
+        with self.session(None, None, -(-_LEAST_RERUNS * len(jobs) // total)) as laws_of:
             return laws_of(jobs)
 
     def _spread(
         self, executor: Executor, progress: Progress | None, jobs: Sequence[Job]
     ) -> list[Law]:
         laws: list[Law] = []
-        for _, part in parallel.in_batches(executor, Tracer.batch, (self,), jobs):
+        for _, part in parallel.in_batches(executor, Tracer.batch, (self, len(jobs)), jobs):
             laws += part
             if progress is not None:
                 progress.advance(len(part))
@@ -128,9 +131,9 @@ class _Session:
                 self._progress.advance()
         return laws
 
-    def confirm(self) -> None:
+    def confirm(self, reruns: int) -> None:
         """Take a route to every outcome again, in a scrambled order, which shows hidden state."""
-        routes = self._routes * -(-_LEAST_RERUNS // max(len(self._routes), 1))
+        routes = self._routes * -(-reruns // max(len(self._routes), 1))
         for k in _GENERATOR(np.random.PCG64(0)).permutation(len(routes)).tolist():
             self._explorer.confirm(*routes[k])
 

@@ -11,7 +11,7 @@ def with_holding(rows, columns, chances):
 
 
 def grid(side, moves):
-    """A walk on a square that makes each `(down, across)` move with its chance, if there is room."""
+    """A walk on a square: each `(down, across)` move has its chance, where there is room."""
     i, j = np.divmod(np.arange(side * side), side)
     parts = []
     for (a, b), chance in moves.items():
