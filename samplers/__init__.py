@@ -1,5 +1,6 @@
 """Samplers that both run and give their exact transition matrix."""
 
+from samplers import general
 from samplers.estimators import Estimate, autocorrelation, estimate
 from samplers.kernels.base import FiniteKernel, Kernel
 from samplers.kernels.combinators import cycle, lazy, mixture, shuffled
@@ -10,18 +11,39 @@ from samplers.models.combinatorial import alignments, matchings, trees
 from samplers.models.factors import factor_model
 from samplers.models.lattices import ising, potts, segmentation
 from samplers.running import run
+from samplers.weighted.importance import (
+    ImportanceError,
+    WeightedSample,
+    importance_error,
+    importance_sample,
+)
+from samplers.weighted.reduction import ReducedEstimate, antithetic, control_variates
+from samplers.weighted.rejection import RejectionSample, rejection_sample
+from samplers.weighted.renewal import RenewalEstimate, RenewalSample, renewal_sample
+from samplers.weighted.thinned import renewal_kernel
 
 __all__ = [
     "Estimate",
     "FiniteKernel",
+    "ImportanceError",
     "Kernel",
+    "ReducedEstimate",
+    "RejectionSample",
+    "RenewalEstimate",
+    "RenewalSample",
+    "WeightedSample",
     "alignments",
+    "antithetic",
     "autocorrelation",
+    "control_variates",
     "cycle",
     "estimate",
     "factor_model",
     "from_moves",
+    "general",
     "gibbs",
+    "importance_error",
+    "importance_sample",
     "independence",
     "ising",
     "lazy",
@@ -31,6 +53,9 @@ __all__ = [
     "mixture",
     "neighbourhood",
     "potts",
+    "rejection_sample",
+    "renewal_kernel",
+    "renewal_sample",
     "run",
     "segmentation",
     "shuffled",

@@ -1,6 +1,7 @@
 """Pictures of runs, beside the exact values where there are any.
 
-Each takes a chain, which it simulates, or the output of a run that was made elsewhere.
+Each takes a chain, which it simulates; a kernel that has no matrix, which it steps from `start`; or
+the output of a run that was made elsewhere.
 """
 
 import math
@@ -15,6 +16,8 @@ from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError
 from chains.hints import Array, Seed, Start, StateFunction
 from chains.plot import canvas
+from chains.progress import steps_shown
+from chains.schedule import generator
 from chains.simulation import simulate
 from chains.solvers import arithmetics
 
@@ -28,6 +31,29 @@ def _is_run(given: Any) -> bool:
     return np.ndim(given) == 1 or (
         isinstance(given, np.ndarray) and given.shape[0] != given.shape[1]
     )
+
+
+def _is_step(given: Any) -> bool:
+    return callable(given) and not hasattr(given, "chain") and not hasattr(given, "matvec")
+
+
+def _has_no_matrix(given: Any) -> bool:
+    return _is_step(given) or isinstance(given, np.ndarray | list)
+
+
+def _stepped(step: Any, n: int, start: Any, rng: Seed) -> Array:
+    if start is None:
+        raise InvalidArgumentError("A kernel without a matrix needs start=.")
+    states, source = [start], generator(rng)
+    for _ in steps_shown(scalars.whole(n, "n", 1) - 1):
+        states.append(step(states[-1], source))
+    return np.array(states)
+
+
+def _along(run: Any, f: Any) -> Array:
+    if f is not None and not callable(f):
+        raise InvalidArgumentError("Without a chain, f must be a function of a state.")
+    return np.asarray(run if f is None else [f(state) for state in run])
 
 
 def _function(chain: Chain, f: StateFunction | None) -> Array:
@@ -52,8 +78,9 @@ def path(
     >>> ax = path(gallery.four_states(), 60, start=1, rng=0)
     """
     states = None
-    if _is_run(chain):
-        heights, label = np.asarray(chain), "value"
+    if _is_step(chain) or _is_run(chain):
+        run = _stepped(chain, n, start, rng) if _is_step(chain) else chain
+        heights, label = _along(run, f), "value"
         if heights.dtype.kind not in "biuf":
             states, heights = np.unique(heights.astype(str), return_inverse=True)
     else:
@@ -78,28 +105,28 @@ def autocorrelation(
     *,
     values: Any = None,
     n: int = 20_000,
+    start: Start | None = None,
     rng: Seed = None,
     ax: Any = None,
 ) -> Any:
     """The exact autocorrelation of `f`, and its estimate from `values` or from a fresh run of `n`.
 
-    Given a series in place of a chain, draws only its estimate.
+    Given a series, or a kernel without a matrix, draws only the estimate.
 
     >>> ax = autocorrelation(gallery.four_states(), {4: 1}, rng=0)
     """
     exact = None
-    if _is_run(chain):
-        values, count = (
-            chain,
-            min(50, len(chain) - 1) if lags is None else scalars.whole(lags, "lags"),
-        )
+    if _is_step(chain) or _is_run(chain):
+        values = _along(_stepped(chain, n, start, rng) if _is_step(chain) else chain, f)
+        count = min(50, len(values) - 1) if lags is None else scalars.whole(lags, "lags")
     else:
         chain = as_chain(chain).astype("float")
         function = _function(chain, f)
         time = variance.autocorrelation_time(chain, function)
         count = int(np.clip(2.5 * time, 10, 2000)) if lags is None else scalars.whole(lags, "lags")
         exact = variance.autocovariance(chain, function, count)
-        values = function[simulate(chain, n, indices=True, rng=rng)] if values is None else values
+        if values is None:
+            values = function[simulate(chain, n, start, indices=True, rng=rng)]
     series = np.asarray(values, dtype=float)
     if series.ndim != 1 or len(series) <= count:
         raise InvalidArgumentError(
@@ -134,22 +161,27 @@ def clt(
     *,
     mean: float | None = None,
     asymptotic_variance: float | None = None,
+    start: Start | None = None,
     rng: Seed = None,
     ax: Any = None,
 ) -> Any:
     """The histogram of the means of `f` over many runs of `n`, under the exact normal curve.
 
-    Given an array with a run in each row in place of a chain, the curve comes from `mean` and
-    `asymptotic_variance`.
+    Given an array with a run in each row, or a kernel without a matrix, the curve comes from
+    `mean` and `asymptotic_variance`.
 
     >>> ax = clt(gallery.four_states(), {4: 1}, n=200, replicas=200, rng=0)
     """
-    if _is_run(chain):
-        if np.ndim(chain) != 2 or mean is None or asymptotic_variance is None:
-            raise InvalidArgumentError(
-                "With runs, give a row for each, and mean= and asymptotic_variance=."
-            )
-        means, n, centre, limit = chain.mean(axis=1), chain.shape[1], mean, asymptotic_variance
+    if mean is not None and asymptotic_variance is not None and _has_no_matrix(chain):
+        if _is_step(chain):
+            source, count = generator(rng), scalars.whole(replicas, "replicas", 1)
+            chain = [_stepped(chain, n, start, source) for _ in range(count)]
+        runs = np.array([_along(run, f) for run in chain], dtype=float)
+        if runs.ndim != 2:
+            raise InvalidArgumentError("Give a row of numbers for each run, or f= to make them.")
+        means, n, centre, limit = runs.mean(axis=1), runs.shape[1], mean, asymptotic_variance
+    elif _is_step(chain) or _is_run(chain):
+        raise InvalidArgumentError("Without a chain, give mean= and asymptotic_variance=.")
     else:
         chain = as_chain(chain).astype("float")
         function, n = _function(chain, f), scalars.whole(n, "n", 1)
@@ -160,7 +192,7 @@ def clt(
         means = np.array(
             [
                 function[run].mean()
-                for run in simulate(chain, n, replicas=replicas, indices=True, rng=rng)
+                for run in simulate(chain, n, start, replicas=replicas, indices=True, rng=rng)
             ]
         )
     if not limit > 0:
@@ -182,5 +214,6 @@ def clt(
     curve = np.exp(-(((grid - centre) / spread) ** 2) / 2) / (spread * math.sqrt(2 * math.pi))
     ax.plot(grid, curve, color=canvas.VERMILION, linewidth=2, label=f"CLT, σ² = {limit:.4g}")
     ax.margins(y=0.2)
+    ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, loc="upper left", ncols=2)
     return canvas.labelled(ax, f"mean of f over {n:,} steps", "density")

@@ -55,13 +55,16 @@ class Kernel(ABC):
         return {name: value for name, value in vars(self).items() if not name.endswith("_cache")}
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} kernel for {self.target!r}>"
+        return f"<{type(self).__name__} kernel on real vectors>"
 
 
 class FiniteKernel(Kernel):
     """A kernel whose `target` is a `Target`, so that `chain()` gives its transition matrix."""
 
     target: Target
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} kernel for {self.target!r}>"
 
     @abstractmethod
     def build(self, arithmetic: Arithmetic) -> Storage:

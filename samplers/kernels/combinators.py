@@ -26,10 +26,13 @@ class Combined(Kernel):
     def __init__(self, how: str, parts: Sequence[Any], weights: Array) -> None:
         self.how, self.parts, self.weights = how, parts, weights
         self._lead: Kernel = next(part for part in parts if part is not None)
-        self.target = self._lead.target
+        targets = [part.target for part in parts if part is not None]
+        self.target = next((target for target in targets if target is not None), None)
 
     def checked(self, x: Any) -> Any:
-        return self._lead.checked(x)
+        for part in self.parts:
+            x = x if part is None else part.checked(x)
+        return x
 
     @cached_property
     def _lottery(self) -> Lottery:
@@ -48,6 +51,9 @@ class Combined(Kernel):
 
 
 class FiniteCombined(Combined, FiniteKernel):
+    def checked(self, x: Any) -> Any:
+        return self._lead.checked(x)
+
     @property
     def own_arithmetic(self) -> Arithmetic:
         parts = [part for part in self.parts if part is not None]
@@ -118,16 +124,18 @@ def _same_target(a: Any, b: Any) -> bool:
 def _combine(how: str, kernels: Any, weights: Any = None, hold: bool = False) -> Any:
     if not isinstance(kernels, Iterable) or not (kernels := list(kernels)):
         raise InvalidArgumentError(f"{how}() takes a list of one or more kernels.")
+    first = 0  # The first that knows its target.
     for k, kernel in enumerate(kernels):
         if not isinstance(kernel, Kernel):
             raise InvalidArgumentError(
                 f"Item {k} is {brief(kernel)}, not a kernel. Wrap your own moves in from_moves()."
             )
-        if not _same_target(kernels[0].target, kernel.target):
+        if not _same_target(kernels[first].target, kernel.target):
             raise InvalidArgumentError(
-                f"Kernels 0 and {k} have different targets, so together they would leave neither "
-                "invariant. Build every kernel from the same target."
+                f"Kernels {first} and {k} have different targets, so together they would leave "
+                "neither invariant. Build every kernel from the same target."
             )
+        first = k if kernels[first].target is None else first
     finite = all(isinstance(kernel, FiniteKernel) for kernel in kernels)
     parts = [None] * hold + kernels
     shares = composition.mixing_weights(weights, len(parts), "kernel")

@@ -23,6 +23,8 @@ COLOURS = samplers.factor_model(
     {(0, 1): [[0, 1], [-math.inf, 0.5], [0.3, 0]], (2, 0, 1): lambda a, b, c: 0.4 * a * b - a * c},
 )
 
+PLAIN = [1, 0, 3, 2]
+
 
 def turn(x):
     return {(x + 1) % 3: "3/4", x: "1/4"}
@@ -42,6 +44,7 @@ KERNELS = {
     "independence": (jump, True),
     "neighbourhood": (samplers.neighbourhood(LINE, ROADS.get), True),
     "neighbourhood of logs": (samplers.neighbourhood(LOGS, lambda x: range(x - 2, x + 3)), True),
+    "renewal": (samplers.renewal_kernel(PLAIN, [1, 1, 2, 1], "3/2"), True),
     "moves": (samplers.from_moves([1, 1, 1], turn), False),
     "mixture": (samplers.mixture([walk, jump], ["1/3", "2/3"]), True),
     "cycle": (samplers.cycle([walk, jump]), False),

@@ -1,0 +1,101 @@
+"""Gibbs sampling on real vectors, from a sampler of each conditional law."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError
+from chains.hints import Array, Number, Seed
+from chains.schedule import generator
+from chains.spaces import brief
+from samplers.general.base import Point, RealKernel
+from samplers.kernels.base import Kernel
+from samplers.kernels.scans import Scan, checked_blocks
+from samplers.pointwise import shown
+
+Conditional = Callable[[Array, np.random.Generator], Any]
+
+
+class ConditionalDraws(RealKernel):
+    def __init__(self, conditionals: list[Conditional], scan: Scan, blocks: Any) -> None:
+        self._conditionals, self._scan, self._given = conditionals, scan, blocks
+        self._blocks = [
+            np.array(block) for block in checked_blocks(blocks or range(scan.count), 2**31)
+        ]
+        if len(self._blocks) != len(conditionals):
+            raise InvalidArgumentError(
+                f"There are {len(conditionals)} conditionals for {len(self._blocks)} blocks."
+            )
+
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        size = max(block.max() for block in self._blocks) + 1
+        if len(shape) != 1 or shape[0] < size or (self._given is None and shape[0] > size):
+            raise InvalidArgumentError(
+                f"The start has shape {shape}, and the conditionals draw {size} coordinates. "
+                "Say which ones each draws with blocks=."
+            )
+
+    def _draw(self, k: int, x: Array, rng: np.random.Generator) -> Array:
+        found, size = self._conditionals[k](x, rng), len(self._blocks[k])
+        values = np.asarray(found)
+        if values.dtype.kind not in "fiub" or values.size != size or not np.isfinite(values).all():
+            raise InvalidArgumentError(
+                f"Conditional {k} gave {brief(found)} at {shown(x)}. It must give the new values "
+                f"of its own block: {size} finite number{'s' * (size > 1)}."
+            )
+        return values.ravel()
+
+    def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
+        state = np.array(x, dtype=float)
+        seen = state.view()
+        seen.flags.writeable = False
+        while True:
+            for k in self._scan.order(rng):
+                state[self._blocks[k]] = self._draw(k, seen, rng)
+            yield state.copy()
+
+
+def gibbs(
+    conditionals: Iterable[Conditional],
+    scan: str = "systematic",
+    *,
+    blocks: Iterable[Any] | None = None,
+    weights: Sequence[Number] | None = None,
+) -> Kernel:
+    """Redraws coordinate `i`, or the coordinates `blocks[i]`, as `conditionals[i](x, rng)`.
+
+    The scans and `weights` are those of `samplers.gibbs`. The kernel does not know the joint law,
+    so its `target` is `None`, and it combines with any other kernel on real vectors.
+
+    >>> draws = [lambda x, rng, i=i: rng.normal(0.6 * x[1 - i], 0.8) for i in (0, 1)]
+    >>> path = samplers.run(gibbs(draws), 20_000, start=[0, 0], rng=0)
+    >>> round(samplers.estimate(path[:, 0] * path[:, 1]).mean, 1)
+    0.6
+    """
+    listed = list(conditionals) if isinstance(conditionals, Iterable) else []
+    if not listed or not all(map(callable, listed)):
+        raise InvalidArgumentError("conditionals must be a list of functions of (x, rng).")
+    groups = None if blocks is None else list(blocks) or [()]
+    return ConditionalDraws(listed, Scan(scan, len(listed), weights), groups)
+
+
+def truncated_normal(
+    mean: Any, sd: Any = 1.0, low: Any = -np.inf, high: Any = np.inf, rng: Seed = None
+) -> Any:
+    """A normal draw cut to `[low, high]`, for each entry of the broadcast arguments.
+
+    It is SciPy's `truncnorm`, which is accurate far into the tails, but with the ends in the units
+    of the draw, not in standard deviations.
+
+    >>> 40 < truncated_normal(0, 1, low=40, rng=0) < 40.5
+    True
+    """
+    from scipy.stats import truncnorm
+
+    mean, sd, low, high = (np.asarray(given, dtype=float) for given in (mean, sd, low, high))
+    if not (np.isfinite(mean + sd) & (sd > 0) & (low < high)).all():
+        raise InvalidArgumentError("A truncated normal needs a finite mean, sd > 0 and low < high.")
+    ends = (low - mean) / sd, (high - mean) / sd
+    found = np.clip(truncnorm.rvs(*ends, mean, sd, random_state=generator(rng)), low, high)
+    return found if found.ndim else float(found)

@@ -1,0 +1,114 @@
+"""Metropolis–Hastings on real vectors. A move is accepted if `log r > −E`, for an exponential E."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError
+from chains.coercion import scalars
+from chains.hints import Array
+from samplers.densities import LogDensity
+from samplers.estimators import finite_values
+from samplers.general.base import Point, ProposalKernel, RealKernel, rows
+from samplers.kernels.base import Kernel
+from samplers.weighted.sources import RealSource
+
+
+class RandomWalk(RealKernel):
+    """`spread` is one scale, a scale for each coordinate, or a Cholesky factor."""
+
+    target: LogDensity
+
+    def __init__(self, target: LogDensity, spread: Array, df: float | None) -> None:
+        self.target, self._spread, self._df = target, spread, df
+
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        super().require_shape(shape)
+        if self._spread.ndim and shape != self._spread.shape[:1]:
+            raise InvalidArgumentError(
+                f"The start has shape {shape}, and a step has {len(self._spread)} coordinates."
+            )
+
+    def _moves(self, rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Array:
+        moves = rng.standard_normal((count, *shape))
+        moves = moves @ self._spread.T if self._spread.ndim == 2 else moves * self._spread
+        if self._df is not None:
+            moves *= np.sqrt(self._df / rng.chisquare(self._df, (count, *[1] * len(shape))))
+        return moves
+
+    def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
+        function, here, shape, inf = (
+            self.target.function,
+            self.log_density(x),
+            np.shape(x),
+            math.inf,
+        )
+        while True:
+            moves, slacks = self._moves(rng, ahead, shape), rng.standard_exponential(ahead)
+            for move, slack in zip(rows(moves), slacks.tolist(), strict=True):
+                there = function(y := x + move)
+                if not (isinstance(there, float) and there < inf):
+                    there = self.target.checked(there, y)
+                if here - there < slack:
+                    x, here = y, there
+                yield x
+
+
+class Independence(ProposalKernel):
+    def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
+        here = self.log_weight(x)
+        for y, there in self.offers(rng, ahead):
+            if here - there < rng.standard_exponential():
+                x, here = y, there
+            yield x
+
+
+def _cholesky(covariance: Any) -> Array:
+    matrix = finite_values(covariance, "covariance")
+    try:
+        if matrix.ndim == 2 and np.abs(matrix - matrix.T).max() <= 1e-8 * np.abs(matrix).max():
+            return np.linalg.cholesky(matrix)
+    except ValueError:
+        pass
+    raise InvalidArgumentError("covariance must be a symmetric, positive definite matrix.")
+
+
+def random_walk(
+    target: Any, scale: Any = 1.0, *, df: float | None = None, covariance: Any = None
+) -> Kernel:
+    """Metropolis with normal steps, or Student's with `df` degrees of freedom.
+
+    `target` is a log density, known up to a constant. A step is `scale` times a standard one, or
+    times one of the given `covariance`. `scale` may be a vector; its zeros hold coordinates still.
+
+    >>> path = samplers.run(random_walk(lambda x: -x * x / 2, 2.4), 50_000, start=0, rng=0)
+    >>> round(samplers.estimate(path**2).mean, 1)
+    1.0
+    """
+    spread = finite_values(scale, "scale").copy()
+    if spread.ndim > 1 or (spread < 0).any() or not spread.any():
+        raise InvalidArgumentError(
+            f"scale is {spread.tolist()}; give a positive number, or one for each coordinate. A "
+            "matrix goes in covariance=."
+        )
+    if covariance is not None:
+        factor = _cholesky(covariance)
+        if spread.shape not in ((), factor.shape[:1]):
+            raise InvalidArgumentError("scale and covariance have different sizes.")
+        spread = spread[..., None] * factor
+    return RandomWalk(LogDensity(target), spread, None if df is None else scalars.real(df, "df", 0))
+
+
+def independence(target: Any, proposal: Any) -> Kernel:
+    """Metropolis–Hastings that proposes from one distribution of `scipy.stats`.
+
+    With `w = π/q`, it moves from `x` to the draw `y` with probability `min(1, w(y) / w(x))`.
+
+    >>> from scipy import stats
+    >>> path = samplers.run(independence(stats.norm(), stats.t(3)), 20_000, start=0, rng=0)
+    >>> round(samplers.estimate(path**2).mean, 1)
+    1.0
+    """
+    return Independence(RealSource(target, proposal))

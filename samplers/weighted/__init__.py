@@ -1,0 +1,1 @@
+"""Independent draws from a proposal, weighted to stand for a target."""

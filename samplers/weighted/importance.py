@@ -1,0 +1,177 @@
+"""Importance sampling, and its exact error on a finite space. Throughout, `w = π/q`."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import ChainWarning, InvalidArgumentError, PrecisionError
+from chains.coercion import scalars
+from chains.hints import Array, Number, Seed, StateFunction, TargetLike
+from chains.schedule import generator
+from chains.solvers import arithmetics
+from chains.solvers.anchoring import Centred
+from samplers.estimators import Estimate
+from samplers.weighted.sources import FiniteSource, Source, from_log, source
+
+
+class WeightedSample:
+    """Independent draws from a proposal, each with a weight.
+
+    `ess` is `(Σw)² / Σw²`. `log_normalizer` is the logarithm of the mean weight, which estimates
+    the target's total mass, and `log_normalizer_error` is its standard error. `tail_index` is the
+    Pareto shape of the largest weights; a finite target has none, and gives −∞.
+
+    >>> sample = importance_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0)
+    >>> round(sample.ess / 10_000, 1), round(math.exp(sample.log_normalizer), 1)
+    (0.7, 6.0)
+    """
+
+    def __init__(self, origin: Source, draws: Array, logs: Array) -> None:
+        self._source, self._draws, self._logs = origin, draws, logs
+        self._heaviest, n = int(logs.argmax()), len(logs)
+        self._top = float(logs[self._heaviest])
+        if self._top == -math.inf:
+            raise InvalidArgumentError(
+                f"None of the {n:,} draws is on the target's support. Use a proposal nearer to it."
+            )
+        self._weights = weights = logs - self._top
+        with np.errstate(under="ignore"):
+            np.exp(weights, out=weights)
+        self._total = float(weights.sum())
+        self.ess = min(self._total**2 / float(np.einsum("i,i", weights, weights)), float(n))
+        self._log_mean = self._top + math.log(self._total / n)
+        self.log_normalizer = self._log_mean + origin.log_scale
+        self.log_normalizer_error = math.sqrt(1 / self.ess - 1 / n)
+        self.tail_index = origin.judge(weights, n)
+
+    @cached_property
+    def points(self) -> Array:
+        """A row for each draw."""
+        return self._source.points(self._draws)
+
+    @property
+    def log_weights(self) -> Array:
+        """`log π − log q`, with a finite target normalised, and a log density as it was given."""
+        return self._logs.copy()
+
+    @property
+    def weights(self) -> Array:
+        """Scaled to sum to one."""
+        return self._weights / self._total
+
+    def __len__(self) -> int:
+        return len(self._logs)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} weighted points, worth {self.ess:,.0f} independent ones>"
+
+    def _values(self, f: StateFunction) -> Array:
+        """A fresh array, with zero where the weight is, since `f` need not be defined there."""
+        if self._weights.min() > 0:
+            return self._source.values(f, self._draws)
+        values, present = np.zeros(len(self)), self._weights > 0
+        values[present] = self._source.values(f, self._draws[present])
+        return values
+
+    def estimate(self, f: StateFunction, normalized: bool = True, level: float = 0.95) -> Estimate:
+        """The mean of `f` under the target, with its error.
+
+        The self-normalised estimate is `Σwf / Σw`. With `normalized=False` it is the plain
+        `Σwf / n`, which is unbiased, but needs a log density that integrates to one.
+        """
+        weights, centred, n = self._weights, self._values(f), len(self)
+        plain = None if normalized else weights * centred
+        centred -= (anchor := float(centred[self._heaviest]))
+        centred -= (shift := float(np.einsum("i,i", weights, centred)) / self._total)
+        terms = np.multiply(np.square(centred, out=centred), weights, out=centred)
+        variance = float(terms.sum()) / self._total
+        if plain is None:
+            limit = float(np.einsum("i,i", terms, weights)) * (n / self._total) ** 2 / (n - 1)
+            return Estimate.of(anchor + shift, limit, n, variance, level)
+        if abs(self._log_mean) > 300:
+            raise PrecisionError(
+                f"The target's mass is about {from_log(self._log_mean)}, too far from one for a "
+                "plain estimate. Use normalized=True."
+            )
+        if abs(self._log_mean) > 0.05 + 8 * self.log_normalizer_error:
+            warnings.warn(
+                f"The target's mass is about {from_log(self._log_mean)}, not 1, and the plain "
+                "estimate is that many times the mean of f. Use normalized=True for the mean.",
+                ChainWarning,
+                stacklevel=2,
+            )
+        plain *= math.exp(self._top)
+        return Estimate.of(plain.mean(), plain.var(ddof=1), n, variance, level)
+
+
+def importance_sample(target: Any, proposal: Any, n: int, rng: Seed = None) -> WeightedSample:
+    """`n` draws from `proposal`, weighted by `w = π/q`.
+
+    A finite target takes weights as its proposal, which must cover its support. A log density
+    takes a distribution of `scipy.stats`. Weights whose tail shows an infinite variance give a
+    `ChainWarning`.
+
+    >>> from scipy import stats
+    >>> found = importance_sample(stats.t(3), stats.cauchy(), 100_000, rng=0).estimate(abs)
+    >>> found.interval[0] < 2 * 3**0.5 / math.pi < found.interval[1]
+    True
+    """
+    origin, n = source(target, proposal), scalars.whole(n, "n", 2)
+    origin.require_memory(n)
+    return WeightedSample(origin, *origin.draws(n, generator(rng)))
+
+
+@dataclass(frozen=True)
+class ImportanceError:
+    """Limits of `n` times an error after `n` draws, with `I = πf`.
+
+    - `variance`, of the self-normalised estimate: `E_π[w (f − I)²]`.
+    - `plain_variance`: `E_q[(fw − I)²]`.
+    - `bias`, of the self-normalised estimate: `−E_π[w (f − I)]`.
+    - `weight_variance`: `E_q[(w − 1)²]`.
+    - `bound`: the largest `w`, which is the mean number of draws that rejection needs for a point.
+    - `rejection_variance`: `bound` times the variance of `f`, so also for each draw.
+
+    >>> print(importance_error([1, 2, 3], [2, 1, 1], [1, 2, 3]).rejection_variance)
+    10/9
+    """
+
+    variance: Number
+    plain_variance: Number
+    bias: Number
+    weight_variance: Number
+    bound: Number
+    rejection_variance: Number
+
+
+def importance_error(target: TargetLike, proposal: TargetLike, f: StateFunction) -> ImportanceError:
+    """The exact error of importance and rejection sampling on a finite space, in any arithmetic.
+
+    Each variance is for one draw from the proposal, and so compares directly with the
+    `asymptotic_variance` of the independence sampler.
+
+    >>> error = importance_error([1, 2, 3], [2, 1, 1], [1, 2, 3])
+    >>> print(error.variance, error.plain_variance, error.bias, error.weight_variance)
+    16/27 97/18 -4/9 1/2
+    """
+    origin = FiniteSource(target, proposal)
+    values = origin.on_support(f)
+    arithmetic = arithmetics.common(origin.arithmetic, arithmetics.of(values))
+    (pi, q, wasted), values = origin.laws(arithmetic), arithmetic.array(values)
+    w, mean = pi / q, (pi * values).sum()
+    centred = Centred(arithmetic, pi, values).values
+    # Sums of squares, since a second moment less a squared mean would cancel.
+    plain, excess, bound = w * values - mean, w - 1, arithmetic.largest(w)
+    found = (
+        (pi * w * centred * centred).sum(),
+        (q * plain * plain).sum() + wasted * mean * mean,
+        -(pi * excess * centred).sum(),
+        (q * excess * excess).sum() + wasted,
+        bound,
+        bound * (pi * centred * centred).sum(),
+    )
+    return ImportanceError(*map(arithmetic.scalar, found))

@@ -1,0 +1,113 @@
+"""Rejection sampling: keep a draw with probability `w/c`, where `w = π/q ≤ c`."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, TooLargeError
+from chains.coercion import scalars
+from chains.hints import Array, Seed, StateFunction
+from chains.progress import Progress
+from chains.schedule import generator
+from samplers.estimators import Estimate
+from samplers.pointwise import shown
+from samplers.weighted.sources import PILOT, FiniteSource, Source, from_log, logarithm, source
+
+
+class RejectionSample:
+    """Independent `points` from the target itself, the `draws` they took, and `acceptance_rate`.
+
+    >>> sample = rejection_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0)
+    >>> round(sample.acceptance_rate, 1), round(sample.estimate([1, 2, 3]).mean, 1)
+    (0.5, 2.3)
+    """
+
+    def __init__(self, origin: Source, kept: Array, draws: int) -> None:
+        self._source, self._kept = origin, kept
+        self.draws, self.acceptance_rate = draws, len(kept) / draws
+
+    @cached_property
+    def points(self) -> Array:
+        return self._source.points(self._kept)
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} points, accepted from {self.draws:,} draws>"
+
+    def estimate(self, f: StateFunction, level: float = 0.95) -> Estimate:
+        """The mean of `f`, with its error."""
+        if len(self) < 2:
+            raise InvalidArgumentError("One point gives no error; at least 2 are needed.")
+        values = self._source.values(f, self._kept)
+        variance = values.var(ddof=1)
+        return Estimate.of(values.mean(), variance, len(self), variance, level)
+
+
+def _require_bound(origin: Source, draws: Array, logs: Array, log_bound: float) -> None:
+    k = int(logs.argmax())
+    if logs[k] > log_bound + 1e-12 * (1000 + abs(log_bound)):
+        point = origin.point(draws[k])
+        place = f"state {point!r}" if isinstance(origin, FiniteSource) else shown(point)
+        raise InvalidArgumentError(
+            f"The bound {from_log(log_bound)} is false: at {place}, π/q is {from_log(logs[k])}. "
+            "Raise the bound. If there is none, use importance_sample() or renewal_sample()."
+        )
+
+
+def rejection_sample(
+    target: Any,
+    proposal: Any,
+    n: int,
+    bound: float | None = None,
+    rng: Seed = None,
+    *,
+    log_bound: float | None = None,
+    max_draws: int | None = None,
+) -> RejectionSample:
+    """`n` independent points from the target, given a `bound` on `π/q`, or its logarithm.
+
+    On a finite target, π is normalised and the least bound is the default. A log density is taken
+    as it is given. A weight above the bound is an error that shows the point. If `n` points would
+    take more than `max_draws`, by default 2e8 numbers, that is refused as soon as it shows.
+
+    >>> from scipy import stats
+    >>> sample = rejection_sample(stats.norm(), stats.norm(0, 2), 10_000, bound=2, rng=0)
+    >>> round(sample.acceptance_rate, 1)
+    0.5
+    """
+    origin, n, rng = source(target, proposal), scalars.whole(n, "n", 1), generator(rng)
+    most, top = origin.most_draws(max_draws, n), logarithm(bound, log_bound, "bound")
+    origin.require_memory(n)
+    if isinstance(origin, FiniteSource):
+        top = float(origin.log_weights.max()) if top is None else top
+        _require_bound(origin, np.arange(len(origin.chances)), origin.log_weights, top)
+    elif top is None:
+        raise InvalidArgumentError("A log density needs bound=, which no π/q exceeds.")
+    kept: list[Array] = []
+    accepted, used, log_sum = 0, 0, -math.inf
+    with Progress("sampling", n, "point") as progress:
+        while accepted < n:
+            count = min(origin.batch, max(2 * n, used, 64), most - used)
+            draws, logs = origin.draws(count, rng)
+            _require_bound(origin, draws, logs, top)
+            chosen = np.flatnonzero(-rng.standard_exponential(count) < logs - top)[: n - accepted]
+            kept.append(draws[chosen])
+            accepted += len(chosen)
+            used += count if accepted < n else int(chosen[-1]) + 1
+            progress.advance(len(chosen))
+            # The mean chance of acceptance shows a rate far below what counting could.
+            log_sum = float(np.logaddexp(log_sum, np.logaddexp.reduce(logs) - top))
+            log_rate = log_sum - math.log(used)
+            is_hopeless = used >= PILOT and math.log(n / (2 * most)) > log_rate
+            if accepted < n and (is_hopeless or used == most):
+                rate = "0" if log_rate == -math.inf else f"about {from_log(log_rate)}"
+                raise TooLargeError(
+                    f"The acceptance rate is {rate} over {used:,} draws, so {n:,} points would "
+                    f"take more than max_draws, {most:,}. Use a lower bound or a proposal nearer "
+                    "the target, or importance_sample() or a Markov chain."
+                )
+    return RejectionSample(origin, np.concatenate(kept), used)

@@ -1,0 +1,140 @@
+"""Renewal sampling: draw until the weights sum past a threshold `t`. It needs no bound.
+
+The last draw's law tends to the target as `t` grows. With `μ = E w` and `Y = w (f − I)`, the
+weighted mean of all the draws has
+
+    mse ≤ E[Y²]/(tμ) + E[w²] E[Y²]/(tμ)²
+    bias² ≤ (4/3) E[w³] E[Y²] (μ + E[w²]/t) / (tμ)³
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, TooLargeError
+from chains.hints import Array, Seed, StateFunction
+from chains.progress import Progress
+from chains.schedule import generator
+from samplers.estimators import Estimate
+from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenewalEstimate(Estimate):
+    """An `Estimate` with `bias_bound` and `mse_bound`, whose moments come from the same draws.
+
+    >>> found = renewal_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0).estimate([1, 2, 3])
+    >>> found.bias_bound < found.standard_error / 10
+    True
+    """
+
+    bias_bound: float
+    mse_bound: float
+
+
+def require_reach(log_sum: float, used: int, most: int) -> None:
+    """Give up on a threshold, of which `used` draws have covered the share `exp(log_sum)`."""
+    if used >= most or (used >= PILOT and math.log(used / (2 * most)) > log_sum):
+        share = "none" if log_sum == -math.inf else from_log(log_sum)
+        raise TooLargeError(
+            f"After {used:,} draws the weights have summed to {share} of the threshold, which "
+            f"would take more than max_draws, {most:,}. A threshold takes about itself over the "
+            "mean weight in draws, and importance_sample() gives that mean as its normaliser."
+        )
+
+
+class RenewalSample:
+    """`point` is the last of `draws` draws. The others are not kept, and are drawn again on demand.
+
+    >>> sample = renewal_sample([1, 2, 3], [1, 2, 3], 9.5, rng=0)
+    >>> sample.draws, sample.point in (0, 1, 2)
+    (10, True)
+    """
+
+    def __init__(self, origin: Source, log_threshold: float, seed: list[int], most: int) -> None:
+        self._source, self._log_threshold = origin, log_threshold
+        self._seed, self._most = seed, most
+        self.draws, self._top = 0, -math.inf
+        for draws, logs in self._batches():
+            self.draws, self._top = self.draws + len(draws), max(self._top, float(logs.max()))
+        self._last = draws[-1:].copy()
+        self.point = origin.point(draws[-1])
+
+    def _batches(self) -> Iterator[tuple[Array, Array]]:
+        rng, used, log_sum = np.random.default_rng(self._seed), 0, -math.inf
+        with Progress("sampling", None, "draw") as progress:
+            while log_sum <= 0:
+                require_reach(log_sum, used, self._most)
+                count = min(self._source.batch, max(3 * used, 256), self._most - used)
+                draws, logs = self._source.draws(count, rng)
+                shares = np.append(log_sum, logs - self._log_threshold)
+                sums = np.logaddexp.accumulate(shares)[1:]
+                count = min(int(np.searchsorted(sums, 0, "right")) + 1, count)
+                used, log_sum = used + count, float(sums[count - 1])
+                progress.advance(count)
+                yield draws[:count], logs[:count]
+
+    def __repr__(self) -> str:
+        return f"<a renewal sample of {self.draws:,} draws>"
+
+    def estimate(self, f: StateFunction, level: float = 0.95) -> RenewalEstimate:
+        """The weighted mean of `f` over all the draws, with its error and the two bounds."""
+        origin, n = self._source, self.draws
+        if n < 10:
+            raise InvalidArgumentError(
+                f"The threshold was passed after {n} draws, too few to estimate an error. Raise it."
+            )
+        anchor = origin.values(f, self._last)[0]
+        sums, widest = np.zeros((3, 3)), np.zeros(0)
+        for draws, logs in self._batches():
+            present = logs > -math.inf
+            if present.any():
+                w, g = np.exp(logs[present] - self._top), origin.values(f, draws[present]) - anchor
+                sums += np.array([w, w * w, w**3]) @ np.array([np.ones(len(g)), g, g * g]).T
+                widest = max(widest, w, key=len)
+        origin.judge(widest, n)
+        (mu, first, second), (square, cross, spread), (cube, _, _) = sums / n
+        shift, t = first / mu, math.exp(self._log_threshold - self._top)
+        y = max(spread - 2 * shift * cross + shift**2 * square, 0)
+        variance = max(second / mu - shift**2, 0)
+        found = Estimate.of(anchor + shift, y / mu**2, n, variance, level)
+        with np.errstate(all="ignore"):  # One weight may dwarf the threshold.
+            reach = np.float64(t) * mu
+            bias = np.sqrt(4 / 3 * cube * y * (mu + square / np.float64(t)) / reach**3)
+            mse = y / reach + square * y / reach**2
+        bias, mse = (float(bound) if y else 0.0 for bound in (bias, mse))
+        return RenewalEstimate(**asdict(found), bias_bound=bias, mse_bound=mse)
+
+
+def checked_threshold(threshold: Any, log_threshold: Any) -> float:
+    found = logarithm(threshold, log_threshold, "threshold")
+    if found is None:
+        raise InvalidArgumentError("Give threshold=, or its logarithm as log_threshold=.")
+    return found
+
+
+def renewal_sample(
+    target: Any,
+    proposal: Any,
+    threshold: float | None = None,
+    rng: Seed = None,
+    *,
+    log_threshold: float | None = None,
+    max_draws: int | None = None,
+) -> RenewalSample:
+    """Draws from `proposal` until their weights `π/q` sum past `threshold`, in constant memory.
+
+    A finite target is normalised, so the threshold is about the number of draws. A log density is
+    taken as it is given. `renewal_kernel` is the thinned form.
+
+    >>> from scipy import stats
+    >>> found = renewal_sample(stats.gamma(3), stats.expon(scale=3), 20_000, rng=0).estimate(abs)
+    >>> round(found.mean, 1)
+    3.0
+    """
+    origin, seed = source(target, proposal), generator(rng).integers(2**63, size=4).tolist()
+    log_threshold = checked_threshold(threshold, log_threshold)
+    return RenewalSample(origin, log_threshold, seed, origin.most_draws(max_draws))

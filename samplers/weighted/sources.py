@@ -1,0 +1,266 @@
+"""A target and a proposal as one source of points with log weights, `log π − log q`."""
+
+import contextlib
+import math
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import ChainWarning, InvalidArgumentError, Target, memory
+from chains.coercion import arguments, scalars
+from chains.hints import Array, Indices, Numbers, StateFunction, TargetLike
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic
+from chains.spaces import Listed, brief
+from chains.target import as_target, law_on
+from samplers.densities import Distribution, LogDensity, is_distribution
+from samplers.kernels.base import support_weights
+from samplers.pointwise import CHUNK, OnPoints, shown
+from samplers.weighted import tails
+
+# Draws after which a rate is known well enough to give up on.
+PILOT = 100_000
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ChainWarning, stacklevel=5)
+
+
+class Source(ABC):
+    """A draw is a point in whatever form is cheapest."""
+
+    # Numbers to a point.
+    width = 1
+    # The logarithm of what has been divided out of the target's weights.
+    log_scale = 0.0
+
+    @abstractmethod
+    def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """With their log weights."""
+
+    @abstractmethod
+    def points(self, draws: Array) -> Array: ...
+
+    @abstractmethod
+    def point(self, draw: Any) -> Any: ...
+
+    @abstractmethod
+    def values(self, f: StateFunction, draws: Array) -> Array:
+        """Finite floats, at draws of positive weight."""
+
+    @abstractmethod
+    def judge(self, weights: Array, n: int) -> float:
+        """The tail index of these, some of `n` weights, with a warning if they are unsound."""
+
+    @property
+    def batch(self) -> int:
+        """As many draws as take little memory."""
+        return max(CHUNK // self.width, 64)
+
+    def require_memory(self, count: int) -> None:
+        memory.require(
+            8 * count * (2 * self.width + 5),
+            f"A sample of {count:,} points",
+            "renewal_sample() needs no more memory for more draws.",
+        )
+
+    def most_draws(self, given: int | None, n: int = 1) -> int:
+        """By default, as many as take some seconds."""
+        if given is None:
+            return max(200_000_000 // self.width, 100 * n)
+        return scalars.whole(given, "max_draws", 1)
+
+
+class FiniteSource(Source):
+    """A draw is a place in the proposal's support. The target is normalised."""
+
+    def __init__(self, target: TargetLike, proposal: TargetLike) -> None:
+        self.target = as_target(target)
+        if is_distribution(proposal):
+            raise InvalidArgumentError(
+                "A finite target takes its proposal as weights: a list, a dict or a function."
+            )
+        self.proposal = law_on(self.target, proposal)
+        support, offered = self.target.support, self.proposal.support
+        places = range(support.size) if support == offered else list(map(offered.find, support))
+        if missed := [k for k, place in enumerate(places) if place is None]:
+            raise InvalidArgumentError(
+                f"The proposal never draws state {brief(support[missed[0]])} ({len(missed):,} of "
+                f"the {support.size:,} states of the target's support are missed), so no weights "
+                "can make up for it. Give every such state a positive chance."
+            )
+        self._places: Indices = np.array(places)
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return arithmetics.common(
+            *(arithmetics.of(law.table) for law in (self.target, self.proposal))
+        )
+
+    def laws(self, arithmetic: Arithmetic) -> tuple[Numbers, Numbers, Numbers]:
+        """π and q on the target's support, and the mass of q elsewhere."""
+        pi, q = (support_weights(law, arithmetic) for law in (self.target, self.proposal))
+        q = q / q.sum()
+        return pi / pi.sum(), q[self._places], q[np.delete(np.arange(len(q)), self._places)].sum()
+
+    def on_support(self, f: StateFunction) -> Array:
+        """`f` need not be defined off the support."""
+        if callable(f):
+            return arguments.evaluate(f, self.target.support)
+        return arguments.evaluate(f, self.target.states)[self.target.support_positions]
+
+    @cached_property
+    def log_scale(self) -> float:  # type: ignore[override]
+        return float(self.target.log_normalizer)
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """Of each draw that there can be."""
+        pi, q, _ = self.laws(FLOAT)
+        logs = np.full(self.proposal.support.size, -math.inf)
+        logs[self._places] = (pi / q).log()
+        return logs
+
+    @cached_property
+    def chances(self) -> Array:
+        weights = support_weights(self.proposal, FLOAT)
+        return np.asarray((weights / weights.sum()).narrow())
+
+    def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        found = rng.choice(len(self.chances), count, p=self.chances)
+        return found, self.log_weights[found]
+
+    def judge(self, weights: Array, n: int) -> float:
+        pi, q, _ = self.laws(FLOAT)
+        if (square := float((pi * pi / q).sum().log())) > math.log(n + 1):
+            _warn(
+                f"The weights' exact variance is about {from_log(square)}, more than the {n:,} "
+                "draws, so the states that matter were likely missed. Draw more, or use a proposal "
+                "nearer the target."
+            )
+        return -math.inf
+
+    def points(self, draws: Array) -> Array:
+        return np.asarray(self.proposal.support.array[draws])
+
+    def point(self, draw: Any) -> Any:
+        return self.proposal.support[int(draw)]
+
+    def values(self, f: StateFunction, draws: Array) -> Array:
+        table = np.zeros(self.proposal.support.size)
+        places: Indices
+        if callable(f):
+            places = np.flatnonzero(np.bincount(draws))
+            values = arguments.evaluate(f, Listed(map(self.point, places)))
+        else:
+            places, values = self._places, self.on_support(f)
+        table[places] = arithmetics.of(values).floats(values)
+        return table[draws]
+
+
+class RealSource(Source):
+    """A draw is the point itself. The target is taken as it is given."""
+
+    def __init__(self, target: Any, proposal: Any) -> None:
+        self.target, self.proposal = LogDensity(target), Distribution(proposal, "proposal")
+        self.target.require_shape(self.proposal.shape, "The proposal")
+        self.width = math.prod(self.proposal.shape)
+        if (outside := self._missed_point()) is not None:
+            missed = f"The target is positive at {shown(outside)}, where the proposal never draws."
+            if self.target.distribution is not None:
+                raise InvalidArgumentError(f"{missed} Use a proposal that covers its support.")
+            _warn(
+                f"{missed} The answers are for the target cut to the proposal's range. If that is "
+                "meant, let the log density be -inf outside it."
+            )
+
+    def _missed_point(self) -> Array | None:
+        """A point of the target just past an end of the proposal's range, if there is one."""
+        ends = self.proposal.support
+        if ends is None or not np.isfinite(ends).any():
+            return None
+        few, _ = self.proposal.draws(16, np.random.default_rng(0))
+        step = np.ptp(few, axis=0) / 1000 if few.dtype.kind == "f" else np.ones_like(few[0])
+        for beyond in (ends[0] - step, ends[1] + step):
+            for site in np.flatnonzero(np.isfinite(beyond))[:20]:
+                point = few[:1].copy()
+                point.flat[site] = np.ravel(beyond)[site]
+                # The user's function need not be defined there.
+                with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+                    if self.target.over(point)[0] > -math.inf:
+                        return np.asarray(point[0])
+        return None
+
+    def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        points, logs = self._batch(min(count, self.batch), rng)
+        if count > self.batch:
+            first = points, logs
+            points, logs = np.empty((count, *points.shape[1:]), points.dtype), np.empty(count)
+            for k in range(0, count, self.batch):
+                size = min(self.batch, count - k)
+                points[k : k + size], logs[k : k + size] = self._batch(size, rng) if k else first
+        return points, logs
+
+    def _batch(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        points, offered = self.proposal.draws(count, rng)
+        if not offered.min() > -math.inf:
+            raise InvalidArgumentError(
+                f"The proposal drew {shown(points[(offered > -math.inf).argmin()])}, where floats "
+                "cannot hold its own density. Use a less extreme proposal."
+            )
+        logs = self.target.over(points)
+        logs -= offered
+        return points, logs
+
+    def judge(self, weights: Array, n: int) -> float:
+        index = tails.tail_index(weights)
+        if index > 0.5 and tails.is_led_by_one(weights):
+            _warn(
+                f"The weights have a Pareto tail index of {index:.2f}. Above 0.5 their variance is "
+                "infinite, and neither an estimate nor its standard error can be trusted. Use a "
+                "proposal with heavier tails, or one nearer the target."
+            )
+        return index
+
+    def points(self, draws: Array) -> Array:
+        return draws
+
+    def point(self, draw: Any) -> Any:
+        return draw.copy() if np.ndim(draw) else draw.item()
+
+    def values(self, f: StateFunction, draws: Array) -> Array:
+        return finite_at(f, draws)
+
+
+def finite_at(f: Any, points: Array) -> Array:
+    """A function of a real point, at each row."""
+    if not callable(f):
+        raise InvalidArgumentError("On real vectors, f must be a function of a point.")
+    values = OnPoints(f, "f")(points)
+    if not np.isfinite(values).all():
+        k = int(np.isfinite(values).argmin())
+        raise InvalidArgumentError(f"f is {values[k]} at {shown(points[k])}; it must be finite.")
+    return values
+
+
+def source(target: Any, proposal: Any) -> FiniteSource | RealSource:
+    is_real = not isinstance(target, Target) and (callable(target) or is_distribution(target))
+    return RealSource(target, proposal) if is_real else FiniteSource(target, proposal)
+
+
+def logarithm(value: Any, log_value: Any, name: str) -> float | None:
+    """Of a positive number that may be given as itself or as its logarithm."""
+    if value is not None and log_value is not None:
+        raise InvalidArgumentError(f"Give either {name} or log_{name}, not both.")
+    if value is not None:
+        return math.log(scalars.real(value, name, 0))
+    return None if log_value is None else scalars.real(log_value, f"log_{name}")
+
+
+def from_log(log_value: float) -> str:
+    """A positive number for a message, whatever its size."""
+    return f"{math.exp(log_value):.6g}" if abs(log_value) < 700 else f"exp({log_value:.6g})"

@@ -1,0 +1,163 @@
+"""Thinned renewal sampling, which is a reversible Markov kernel.
+
+From `x`, a sum starts at `U·w(x)`, and draws add their weights while it is below `b`. If `R(r)` is
+the chance that some first draws, or none, leave exactly `r` of `b` to go, then
+
+    π(x) P(x, y) = q(x) q(y) Σᵣ R(r) min(r, w(x), w(y), w(x) + w(y) − r)⁺
+
+and the kernel also stays put without a draw with probability `(1 − b/w(x))⁺`.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains import InvalidArgumentError, TooLargeError
+from chains.coercion import scalars
+from chains.hints import Array, Number, Numbers, State
+from chains.solvers import arithmetics
+from chains.solvers.floats import FLOAT
+from chains.solvers.interface import Arithmetic
+from chains.solvers.rational import EXACT
+from chains.solvers.storage import Storage
+from samplers.general.base import Point, ProposalKernel
+from samplers.kernels.base import FiniteKernel, Lottery, converted
+from samplers.weighted.renewal import checked_threshold, require_reach
+from samplers.weighted.sources import FiniteSource, RealSource, from_log, source
+
+_MOST_DRAWS = 1_000_000
+# Terms of the sum above, over all pairs of distinct weights.
+_MOST_TERMS = 5_000_000
+
+
+def _remainders(sizes: list[int], chances: list[Any], goal: int) -> Iterator[tuple[int, Any]]:
+    """Each `r` with `R(r)`, in whole units."""
+    waiting, found, terms = [-goal], {goal: 1}, 0
+    while waiting:
+        left = -heapq.heappop(waiting)
+        if (terms := terms + len(sizes) ** 2 + 16) > _MOST_TERMS:
+            raise TooLargeError(
+                "The weights have too many distinct sums below the threshold for an exact matrix. "
+                "Lower the threshold, or use a proposal nearer the target. The kernel still runs."
+            )
+        yield left, (chance := found.pop(left))
+        for size, share in zip(sizes, chances, strict=True):
+            if size < left:
+                if left - size not in found:
+                    heapq.heappush(waiting, size - left)
+                found[left - size] = found.get(left - size, 0) + chance * share
+
+
+class FiniteRenewal(FiniteKernel):
+    """Draws off the support add nothing to the sum, and so are never made."""
+
+    def __init__(self, origin: FiniteSource, threshold: Number) -> None:
+        self.target, self._source, self._threshold = origin.target, origin, threshold
+
+    @cached_property
+    def _step_cache(self) -> tuple[dict[State, float], Lottery]:
+        pi, q, _ = self._source.laws(FLOAT)
+        shares = pi / q / converted(np.array([self._threshold]), FLOAT)
+        if (log_mean := float(((q * shares).sum() / q.sum()).log())) < -math.log(_MOST_DRAWS):
+            raise TooLargeError(f"A step takes {from_log(-log_mean)} draws. Lower the threshold.")
+        support, capped = self.target.support, np.minimum(shares.narrow(), 1e300).tolist()
+        logs = dict(zip(support, q.log().tolist(), strict=True))
+        return dict(zip(support, capped, strict=True)), Lottery(logs)
+
+    def step(self, x: State, rng: np.random.Generator) -> State:
+        shares, lottery = self._step_cache
+        total = rng.random() * shares[x]
+        while total < 1:
+            x = lottery.draw(rng)
+            total = total + shares[x]
+        return x
+
+    @property
+    def own_arithmetic(self) -> Arithmetic:
+        return arithmetics.common(
+            self._source.arithmetic, arithmetics.of(np.array([self._threshold]))
+        )
+
+    @property
+    def row_width(self) -> int:
+        return self.target.support.size
+
+    @property
+    def is_ergodic(self) -> bool:
+        return True
+
+    def _overlaps(self, weights: Array, chances: Array, goal: Fraction, floats: bool) -> Numbers:
+        """The sum over `r`, for each two weights. Sums are compared exactly even in floats."""
+        unit = math.lcm(goal.denominator, *(w.denominator for w in weights))
+        sizes = np.array([int(w * unit) for w in weights], dtype=object)
+        least, both = np.minimum.outer(sizes, sizes), np.add.outer(sizes, sizes)
+        shares = [float(chance) for chance in chances] if floats else list(chances)
+        total: Any = 0
+        for left, chance in _remainders(sizes.tolist(), shares, int(goal * unit)):
+            overlap = np.maximum(np.minimum(np.minimum(least, left), both - left), 0)
+            total = total + (overlap / least if floats else overlap) * chance
+        scale = least * Fraction(1, unit) if floats else Fraction(1, unit)
+        return FLOAT.lift(scale) * total.astype(float) if floats else total * scale
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        pi, q, _ = self._source.laws(EXACT)
+        goal, size = converted(np.array([self._threshold]), EXACT)[0], len(pi)
+        weights, kinds = np.unique(pi / q, return_inverse=True)
+        w, q = pi / q, q / q.sum()
+        chances = EXACT.sum_by(q, kinds, len(weights))
+        overlaps = self._overlaps(weights, chances, goal, arithmetic is FLOAT)
+        rows, columns = np.divmod(np.arange(size * size), size)
+        values = arithmetic.lift(arithmetic.zeros(size * size + size))
+        values[:-size] = overlaps[kinds[rows], kinds[columns]] * converted(q, arithmetic)[columns]
+        values[:-size] = values[:-size] / converted(w, arithmetic)[rows]
+        values[-size:] = converted(np.maximum(w - goal, 0) / w, arithmetic)
+        at = np.arange(size)
+        return self.stored(arithmetic, np.append(rows, at), np.append(columns, at), values)
+
+
+class RealRenewal(ProposalKernel):
+    def __init__(self, origin: RealSource, log_threshold: float) -> None:
+        super().__init__(origin)
+        self._log_threshold = log_threshold
+
+    def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
+        def share(log_weight: float) -> float:
+            return math.exp(min(log_weight - self._log_threshold, 700))
+
+        offers, here = self.offers(rng, max(ahead, 16)), share(self.log_weight(x))
+        while True:
+            total = rng.random() * here
+            for used in itertools.count():
+                if total >= 1:
+                    break
+                if used and not used % 1024:
+                    require_reach(math.log(total) if total else -math.inf, used, _MOST_DRAWS)
+                x, log_weight = next(offers)
+                total += (here := share(log_weight))
+            yield x
+
+
+def renewal_kernel(
+    target: Any, proposal: Any, threshold: Number = None, *, log_threshold: float | None = None
+) -> Any:
+    """The kernel that starts a sum at `U·w(x)`, and draws while the sum is below `threshold`.
+
+    It is reversible for every threshold, and a larger one takes more draws to a step and leaves
+    less correlation. On a finite target it has a `chain()`, in floats or fractions.
+
+    >>> print(*renewal_kernel([1, 2, 3], [2, 1, 1], 1).chain().matrix[1])
+    7/32 33/64 17/64
+    """
+    origin, log_value = source(target, proposal), checked_threshold(threshold, log_threshold)
+    if isinstance(origin, RealSource):
+        return RealRenewal(origin, log_value)
+    if threshold is None and abs(log_value) > 700:
+        raise InvalidArgumentError("A finite target is normalised: give a threshold nearer to 1.")
+    goal = math.exp(log_value) if threshold is None else scalars.single(threshold, "threshold")
+    return FiniteRenewal(origin, goal)
