@@ -85,7 +85,7 @@ class LogDensity:
             )
         self._given = given
         self.function = given if self.distribution is None else self._of_distribution
-        self._on_points = OnPoints(given, "The log density")
+        self._on_points = OnPoints(self.function, "The log density")
 
     def _of_distribution(self, point: Any) -> float:
         assert self.distribution is not None

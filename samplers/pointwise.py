@@ -31,6 +31,8 @@ class OnPoints:
     """`function` of each row. It gets many rows at a time if a trial shows that it takes them."""
 
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+        if not callable(function):
+            raise InvalidArgumentError(f"On real vectors, {name} must be a function of a point.")
         self._function, self._name = function, name
         self._takes_many: bool | None = None
 
@@ -64,4 +66,17 @@ class OnPoints:
             for k in range(0, len(points), CHUNK):
                 part = points[k : k + CHUNK]
                 values[k : k + CHUNK] = np.reshape(self._function(part.copy()), len(part))
+        return values
+
+
+class FiniteOnPoints(OnPoints):
+    """The same, for a function whose mean is wanted."""
+
+    def __call__(self, points: Array) -> Array:
+        values = super().__call__(points)
+        if not np.isfinite(values).all():
+            k = int(np.isfinite(values).argmin())
+            raise InvalidArgumentError(
+                f"{self._name} is {values[k]} at {shown(points[k])}; it must be finite."
+            )
         return values

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,8 @@ from chains.schedule import generator
 from chains.solvers import arithmetics
 from chains.solvers.anchoring import Centred
 from samplers.estimators import Estimate
+from samplers.pointwise import CHUNK
+from samplers.weighted.averages import average, relative
 from samplers.weighted.sources import FiniteSource, Source, from_log, source
 
 
@@ -38,15 +41,17 @@ class WeightedSample:
             raise InvalidArgumentError(
                 f"None of the {n:,} draws is on the target's support. Use a proposal nearer to it."
             )
-        self._weights = weights = logs - self._top
-        with np.errstate(under="ignore"):
-            np.exp(weights, out=weights)
-        self._total = float(weights.sum())
-        self.ess = min(self._total**2 / float(np.einsum("i,i", weights, weights)), float(n))
-        self._log_mean = self._top + math.log(self._total / n)
+        parts = (relative(part, self._top) for _, part in self._batches())
+        total, square = np.sum([(w.sum(), np.einsum("i,i", w, w)) for w in parts], axis=0).tolist()
+        self.ess = min(total * total / square, float(n))
+        self._log_mean = self._top + math.log(total / n)
         self.log_normalizer = self._log_mean + origin.log_scale
         self.log_normalizer_error = math.sqrt(1 / self.ess - 1 / n)
-        self.tail_index = origin.judge(weights, n)
+        self.tail_index = origin.judge(logs, n)
+
+    def _batches(self) -> Iterator[tuple[Array, Array]]:
+        for k in range(0, len(self), CHUNK):
+            yield self._draws[k : k + CHUNK], self._logs[k : k + CHUNK]
 
     @cached_property
     def points(self) -> Array:
@@ -61,7 +66,7 @@ class WeightedSample:
     @property
     def weights(self) -> Array:
         """Scaled to sum to one."""
-        return self._weights / self._total
+        return relative(self._logs, self._log_mean) / len(self)
 
     def __len__(self) -> int:
         return len(self._logs)
@@ -69,29 +74,19 @@ class WeightedSample:
     def __repr__(self) -> str:
         return f"<{len(self):,} weighted points, worth {self.ess:,.0f} independent ones>"
 
-    def _values(self, f: StateFunction) -> Array:
-        """A fresh array, with zero where the weight is, since `f` need not be defined there."""
-        if self._weights.min() > 0:
-            return self._source.values(f, self._draws)
-        values, present = np.zeros(len(self)), self._weights > 0
-        values[present] = self._source.values(f, self._draws[present])
-        return values
-
     def estimate(self, f: StateFunction, normalized: bool = True, level: float = 0.95) -> Estimate:
         """The mean of `f` under the target, with its error.
 
         The self-normalised estimate is `Σwf / Σw`. With `normalized=False` it is the plain
         `Σwf / n`, which is unbiased, but needs a log density that integrates to one.
         """
-        weights, centred, n = self._weights, self._values(f), len(self)
-        plain = None if normalized else weights * centred
-        centred -= (anchor := float(centred[self._heaviest]))
-        centred -= (shift := float(np.einsum("i,i", weights, centred)) / self._total)
-        terms = np.multiply(np.square(centred, out=centred), weights, out=centred)
-        variance = float(terms.sum()) / self._total
-        if plain is None:
-            limit = float(np.einsum("i,i", terms, weights)) * (n / self._total) ** 2 / (n - 1)
-            return Estimate.of(anchor + shift, limit, n, variance, level)
+        function, n = self._source.function(f), len(self)
+        anchor = function(self._draws[[self._heaviest]])[0]
+        mean, variance, weight, square, cross, spread = average(
+            function, self._batches(), self._top, anchor
+        )
+        if normalized:
+            return Estimate.of(mean, spread / weight**2 * n / (n - 1), n, variance, level)
         if abs(self._log_mean) > 300:
             raise PrecisionError(
                 f"The target's mass is about {from_log(self._log_mean)}, too far from one for a "
@@ -104,8 +99,9 @@ class WeightedSample:
                 ChainWarning,
                 stacklevel=2,
             )
-        plain *= math.exp(self._top)
-        return Estimate.of(plain.mean(), plain.var(ddof=1), n, variance, level)
+        unit = math.exp(self._top)
+        limit = max(spread + mean * (2 * cross + mean * (square - weight**2)), 0) * n / (n - 1)
+        return Estimate.of(mean * weight * unit, limit * unit**2, n, variance, level)
 
 
 def importance_sample(target: Any, proposal: Any, n: int, rng: Seed = None) -> WeightedSample:

@@ -14,7 +14,7 @@ from chains.hints import Array, Seed
 from chains.schedule import generator
 from samplers import estimators
 from samplers.estimators import Estimate, finite_values
-from samplers.weighted.sources import finite_at
+from samplers.pointwise import FiniteOnPoints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +154,7 @@ def antithetic(
         if quantile is None:
             raise InvalidArgumentError("distribution must be a univariate one of scipy.stats.")
         points = quantile(points)
-    values = finite_at(f, points)
+    values = FiniteOnPoints(f, "f")(points)
     pairs, variance = (values[:n] + values[n:]) / 2, values.var(ddof=1)
     found = Estimate.of(pairs.mean(), pairs.var(ddof=1), n, variance, level)
     ratio = _ratio(2 * found.asymptotic_variance, variance)

@@ -42,7 +42,7 @@ class RejectionSample:
         """The mean of `f`, with its error."""
         if len(self) < 2:
             raise InvalidArgumentError("One point gives no error; at least 2 are needed.")
-        values = self._source.values(f, self._kept)
+        values = self._source.function(f)(self._kept)
         variance = values.var(ddof=1)
         return Estimate.of(values.mean(), variance, len(self), variance, level)
 

@@ -19,6 +19,7 @@ from chains.hints import Array, Seed, StateFunction
 from chains.progress import Progress
 from chains.schedule import generator
 from samplers.estimators import Estimate
+from samplers.weighted.averages import average, relative
 from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source
 
 
@@ -87,26 +88,25 @@ class RenewalSample:
             raise InvalidArgumentError(
                 f"The threshold was passed after {n} draws, too few to estimate an error. Raise it."
             )
-        anchor = origin.values(f, self._last)[0]
-        sums, widest = np.zeros((3, 3)), np.zeros(0)
-        for draws, logs in self._batches():
-            present = logs > -math.inf
-            if present.any():
-                w, g = np.exp(logs[present] - self._top), origin.values(f, draws[present]) - anchor
-                sums += np.array([w, w * w, w**3]) @ np.array([np.ones(len(g)), g, g * g]).T
-                widest = max(widest, w, key=len)
-        origin.judge(widest, n)
-        (mu, first, second), (square, cross, spread), (cube, _, _) = sums / n
-        shift, t = first / mu, math.exp(self._log_threshold - self._top)
-        y = max(spread - 2 * shift * cross + shift**2 * square, 0)
-        variance = max(second / mu - shift**2, 0)
-        found = Estimate.of(anchor + shift, y / mu**2, n, variance, level)
+        function, cubes, widest = origin.function(f), [], [np.zeros(0)]
+
+        def watched() -> Iterator[tuple[Array, Array]]:
+            for draws, logs in self._batches():
+                cubes.append(relative(3 * logs, 3 * self._top).sum())
+                widest[0] = max(widest[0], logs, key=len)
+                yield draws, logs
+
+        moments = average(function, watched(), self._top, function(self._last)[0])
+        origin.judge(widest[0], n)
+        mu, square, cube, y = moments.weight, moments.square, sum(cubes) / n, moments.spread
+        found = Estimate.of(moments.mean, y / mu**2, n, moments.variance, level)
+        t = math.exp(self._log_threshold - self._top)
         with np.errstate(all="ignore"):  # One weight may dwarf the threshold.
             reach = np.float64(t) * mu
             bias = np.sqrt(4 / 3 * cube * y * (mu + square / np.float64(t)) / reach**3)
             mse = y / reach + square * y / reach**2
-        bias, mse = (float(bound) if y else 0.0 for bound in (bias, mse))
-        return RenewalEstimate(**asdict(found), bias_bound=bias, mse_bound=mse)
+        bounds = [float(bound) if y else 0.0 for bound in (bias, mse)]
+        return RenewalEstimate(**asdict(found), bias_bound=bounds[0], mse_bound=bounds[1])
 
 
 def checked_threshold(threshold: Any, log_threshold: Any) -> float:

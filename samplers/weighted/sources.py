@@ -4,6 +4,7 @@ import contextlib
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ from chains.spaces import Listed, brief
 from chains.target import as_target, law_on
 from samplers.densities import Distribution, LogDensity, is_distribution
 from samplers.kernels.base import support_weights
-from samplers.pointwise import CHUNK, OnPoints, shown
+from samplers.pointwise import CHUNK, FiniteOnPoints, shown
 from samplers.weighted import tails
 
 # Draws after which a rate is known well enough to give up on.
@@ -49,12 +50,12 @@ class Source(ABC):
     def point(self, draw: Any) -> Any: ...
 
     @abstractmethod
-    def values(self, f: StateFunction, draws: Array) -> Array:
-        """Finite floats, at draws of positive weight."""
+    def function(self, f: StateFunction) -> Callable[[Array], Array]:
+        """`f` as a function from draws of positive weight to finite floats."""
 
     @abstractmethod
-    def judge(self, weights: Array, n: int) -> float:
-        """The tail index of these, some of `n` weights, with a warning if they are unsound."""
+    def judge(self, logs: Array, n: int) -> float:
+        """The tail index of some of `n` log weights, with a warning if they are unsound."""
 
     @property
     def batch(self) -> int:
@@ -134,7 +135,7 @@ class FiniteSource(Source):
         found = rng.choice(len(self.chances), count, p=self.chances)
         return found, self.log_weights[found]
 
-    def judge(self, weights: Array, n: int) -> float:
+    def judge(self, logs: Array, n: int) -> float:
         pi, q, _ = self.laws(FLOAT)
         if (square := float((pi * pi / q).sum().log())) > math.log(n + 1):
             _warn(
@@ -150,16 +151,20 @@ class FiniteSource(Source):
     def point(self, draw: Any) -> Any:
         return self.proposal.support[int(draw)]
 
-    def values(self, f: StateFunction, draws: Array) -> Array:
-        table = np.zeros(self.proposal.support.size)
-        places: Indices
-        if callable(f):
-            places = np.flatnonzero(np.bincount(draws))
-            values = arguments.evaluate(f, Listed(map(self.point, places)))
-        else:
-            places, values = self._places, self.on_support(f)
-        table[places] = arithmetics.of(values).floats(values)
-        return table[draws]
+    def function(self, f: StateFunction) -> Callable[[Array], Array]:
+        table = np.full(self.proposal.support.size, np.nan)
+
+        def fill(places: Indices, values: Array) -> None:
+            table[places] = arithmetics.of(values).floats(values)
+
+        def at(draws: Array) -> Array:
+            if len(new := np.unique(draws[np.isnan(table[draws])])):
+                fill(new, arguments.evaluate(f, Listed(map(self.point, new))))
+            return table[draws]
+
+        if not callable(f):
+            fill(self._places, self.on_support(f))
+        return at
 
 
 class RealSource(Source):
@@ -216,9 +221,9 @@ class RealSource(Source):
         logs -= offered
         return points, logs
 
-    def judge(self, weights: Array, n: int) -> float:
-        index = tails.tail_index(weights)
-        if index > 0.5 and tails.is_led_by_one(weights):
+    def judge(self, logs: Array, n: int) -> float:
+        index = tails.tail_index(logs)
+        if index > 0.5 and tails.is_led_by_one(logs):
             _warn(
                 f"The weights have a Pareto tail index of {index:.2f}. Above 0.5 their variance is "
                 "infinite, and neither an estimate nor its standard error can be trusted. Use a "
@@ -232,19 +237,8 @@ class RealSource(Source):
     def point(self, draw: Any) -> Any:
         return draw.copy() if np.ndim(draw) else draw.item()
 
-    def values(self, f: StateFunction, draws: Array) -> Array:
-        return finite_at(f, draws)
-
-
-def finite_at(f: Any, points: Array) -> Array:
-    """A function of a real point, at each row."""
-    if not callable(f):
-        raise InvalidArgumentError("On real vectors, f must be a function of a point.")
-    values = OnPoints(f, "f")(points)
-    if not np.isfinite(values).all():
-        k = int(np.isfinite(values).argmin())
-        raise InvalidArgumentError(f"f is {values[k]} at {shown(points[k])}; it must be finite.")
-    return values
+    def function(self, f: StateFunction) -> Callable[[Array], Array]:
+        return FiniteOnPoints(f, "f")
 
 
 def source(target: Any, proposal: Any) -> FiniteSource | RealSource:

@@ -5,23 +5,25 @@ import math
 import numpy as np
 
 from chains.hints import Array
+from samplers.weighted.averages import relative
 
 
-def _largest(weights: Array, count: int) -> Array:
+def _largest(logs: Array, count: int) -> Array:
     """In rising order. A first part gives a level that enough of them are sure to reach."""
-    if len(weights) > 20 * count:
-        weights = weights[weights >= np.partition(weights[: len(weights) // 10], -count)[-count]]
-    return np.sort(np.partition(weights, -count)[-count:])
+    if len(logs) > 20 * count:
+        logs = logs[logs >= np.partition(logs[: len(logs) // 10], -count)[-count]]
+    return np.sort(np.partition(logs, -count)[-count:])
 
 
-def tail_index(weights: Array) -> float:
-    """The shape `k` of a generalised Pareto law fitted to the largest weights.
+def tail_index(logs: Array) -> float:
+    """The shape `k` of a generalised Pareto law fitted to the largest weights, from their logs.
 
     Moments of order below `1/k` are finite. The fit is Zhang and Stephens's (2009), on the tail
     that Vehtari and others (2024) choose. Too few distinct large weights show no tail: −∞.
     """
-    count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
-    top = _largest(weights, count + 1)
+    count = int(min(len(logs) / 5, 3 * math.sqrt(len(logs))))
+    top = _largest(logs, count + 1)
+    top = relative(top, top[-1]) if top[-1] > -math.inf else np.zeros(1)
     excess = (top - top[0])[top > top[0] * (1 + 1e-9)]
     if len(np.unique(excess)) < 5:
         return -math.inf
@@ -36,6 +38,7 @@ def tail_index(weights: Array) -> float:
     return float(np.log1p(-rate * excess).mean())
 
 
-def is_led_by_one(weights: Array) -> bool:
+def is_led_by_one(logs: Array) -> bool:
     """In a heavy tail one weight holds a fair part of the spread; on a high plateau none does."""
+    weights = relative(logs, logs.max())
     return bool((weights.max() - weights.mean()) ** 2 > 0.02 * len(weights) * weights.var())
