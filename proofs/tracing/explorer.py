@@ -1,26 +1,32 @@
 """Finding every outcome of one call, with its probability.
 
 Paths are walked depth first, which needs no memory. A path that keeps on drawing shows a redraw
-loop; the walk then starts again, most probable path first, until little enough is left.
+loop, which is summed in closed form if the code comes back to situations it has been in. If not,
+the walk starts again, most probable path first, until little enough is left.
 """
 
 import heapq
 import itertools
 import math
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from chains.spaces import brief, freeze
 from proofs.errors import StepError, TraceError
 from proofs.tracing.calling import CUT, WAY_OUT, NoState, Raised, execute
 from proofs.tracing.context import Signal
+from proofs.tracing.loops import Elimination, Situation
 from proofs.tracing.narration import NarratedRun, listing
-from proofs.tracing.runs import Options, Path, Replay, Run
+from proofs.tracing.runs import LOOP_DEPTH, Options, Path, Replay, Run
+from proofs.tracing.snapshots import Codes
+from proofs.tracing.turns import TurningRun
 
-# With more branching draws than this on one path, a finite tree would be too large anyway.
-_LOOP_DEPTH = 48
+# A tree that looks too large is tried as a loop after this many paths. That is given up if as many
+# situations turn out all to be different.
+_PATIENCE = 500
 # In a loop, the branches this near the root are all followed, however unlikely.
 _SHALLOW = 6
 
@@ -83,6 +89,26 @@ def _mass_from(node: _Node, rank: int) -> float:
     return node.probability * sum(share for share, _ in node.ranked[rank:])
 
 
+def _width(options: Options) -> int:
+    return options if type(options) is int else len(options)
+
+
+def _is_vast(trail: list[Options]) -> bool:
+    """Whether a tree of paths like this one would be large."""
+    return math.prod(map(_width, trail)) > 40 * _PATIENCE
+
+
+def _advance(script: list[int], trail: list[Options], kept: int) -> bool:
+    """Make `script` the start of the next path that shares its first `kept` choices, if any."""
+    while (size := len(script)) > kept:
+        options = trail[size - 1]
+        script[-1] += 1
+        if script[-1] < (options if type(options) is int else len(options)):
+            return True
+        script.pop()
+    return False
+
+
 class Explorer:
     def __init__(self, call: Callable[[Any], Any], name: str, exact: bool, max_paths: int) -> None:
         self._call, self._name, self._exact, self._max_paths = call, name, exact, max_paths
@@ -143,11 +169,13 @@ class Explorer:
         known = law.outcomes.get(outcome)
         if known is None:
             # This route is confirmed later, after other calls have had their chance to matter.
-            law.outcomes[outcome] = [chance, chance * run.doubt, route]
+            law.outcomes[outcome] = [chance, chance * run.doubt, route, 0]
             if len(law.outcomes) > 1:
                 return
         else:
-            known[0] += chance
+            # Kahan's sum: a plain one drifts by 1e-12 over very many equal paths.
+            total = known[0] + (term := chance - known[3])
+            known[0], known[3] = total, (total - known[0]) - term
             known[1] += chance * run.doubt
         self.confirm(x, route, outcome)
 
@@ -155,41 +183,103 @@ class Explorer:
         run = self.narrate(x, script)
         widths: Counter[str] = Counter()
         for site, options in zip(run.sites or (), run.trail, strict=False):
-            widths[site] += (options if isinstance(options, int) else len(options)).bit_length()
+            widths[site] += _width(options).bit_length()
         return widths.most_common(1)[0][0] if widths else "?"
 
-    def _depth_first(self, x: Any) -> Law | None:
-        law, script = Law(), list[int]()
+    def _depth_first(self, x: Any, negligible: float, budget: int) -> Law | None:
+        law, script, is_tried = Law(), list[int](), False
         expected: list[Options] = []
         while True:
-            run = Run(script, self._exact, _LOOP_DEPTH, self._max_paths)
+            run = Run(script, self._exact, LOOP_DEPTH, self._max_paths)
             outcome, trail = execute(self._call, x, run), run.trail
             if trail[: len(expected)] != expected and type(outcome) is not Raised:
                 raise self._unrepeatable(x, script, "its chances changed from one call to the next")
             if outcome is CUT:
-                if self._exact:
+                summed = None if is_tried else self._by_situations(x, negligible, budget)
+                if self._exact and (summed is None or summed.unexplored):
                     raise TraceError(
-                        f"{self._busiest(x, script)}: this loop may redraw for ever, so no finite "
-                        "number of paths gives exact fractions. Trace in floats."
+                        f"{self._busiest(x, script)}: this loop may redraw for ever, and no finite "
+                        "number of paths gave exact fractions. Trace in floats."
                     )
-                return None
+                return summed
             self._record(law, x, run, outcome)
             law.paths += 1
-            if law.paths > self._max_paths:
+            is_over = law.paths > self._max_paths
+            if not is_tried and (is_over or (law.paths % _PATIENCE == 0 and _is_vast(trail))):
+                summed, is_tried = self._by_situations(x, negligible, self._max_paths), True
+                if summed is not None and summed.unexplored <= (0 if self._exact else negligible):
+                    return summed
+            if is_over:
                 raise TraceError(
                     f"{self._name} has more than {self._max_paths:,} paths{self._at(x)}; "
                     f"{self._busiest(x, script)} branches most. Use a smaller instance or one "
                     f"update at a time, or raise max_paths. {WAY_OUT}"
                 )
-            while script:
-                options = trail[len(script) - 1]
-                script[-1] += 1
-                if script[-1] < (options if isinstance(options, int) else len(options)):
-                    break
-                script.pop()
-            if not script:
+            if not _advance(script, trail, 0):
                 return law
             expected = trail[: len(script)]
+
+    def _onward(self, x: Any, situation: Situation, codes: Codes) -> Iterator[tuple[Any, Any]]:
+        """Each run from this situation to the next, or to an outcome."""
+        script = list(situation.script)
+        while True:
+            run = TurningRun(script, self._exact, self._max_paths, situation.turns, codes)
+            outcome = execute(run.watching(self._call), x, run)
+            if len(run.trail) < len(script) and type(outcome) is not Raised:
+                raise self._unrepeatable(x, script, "it made fewer draws than before")
+            yield run, outcome
+            if not _advance(script, run.trail, len(situation.script)):
+                return
+
+    def _ends_alike(self, x: Any, script: tuple[int, ...], situation: Situation) -> bool:
+        """A second opinion on whether this script leads to that situation."""
+        if situation.ending is None:
+            return True
+        run = Run([*script, *situation.ending[0]], self._exact, 0, self._max_paths)
+        return bool(execute(self._call, x, run) == situation.ending[1])
+
+    def _by_situations(self, x: Any, negligible: float, budget: int) -> Law | None:
+        """`None` if the code does not come back to where it has been."""
+        law, codes, known = Law(), Codes(), dict[Any, Situation]()
+        queue, returns = deque([Situation((), 0, 0)]), list[tuple[tuple[int, ...], Situation]]()
+        chain = Elimination(queue[0], Fraction(1) if self._exact else 1.0)
+        level = 0
+        while queue and law.paths < budget:
+            if queue[0].level > level:
+                level += 1
+                if level > _SHALLOW and not self._exact and chain.unfinished() <= negligible:
+                    break
+            here, ends = queue.popleft(), dict[Any, list[tuple[Any, float]]]()
+            for run, outcome in self._onward(x, here, codes):
+                law.paths += 1 + len(run.script) // 20  # A long replay costs as much as several.
+                script = tuple(run.script)
+                if outcome is not CUT:
+                    self._record(law, x, run, outcome)
+                    here.ending = here.ending or (script[len(here.script) :], outcome)
+                elif run.situation is None:
+                    return None
+                elif (outcome := known.get(run.situation)) is None:
+                    outcome = known[run.situation] = Situation(script, run.turns, level + 1)
+                    queue.append(outcome)
+                elif outcome not in ends:
+                    returns.append((script, outcome))
+                doubt = run.probability * (run.doubt - run.earlier_doubt)
+                ends.setdefault(outcome, []).append((run.probability, doubt))
+                if law.paths > 2 * self._max_paths:
+                    return None
+            total = sum if self._exact else math.fsum
+            row = {end: list(map(total, zip(*ways, strict=True))) for end, ways in ends.items()}
+            chain.eliminate(here, row)
+            if not returns and len(known) > _PATIENCE:
+                return None
+        if not all(self._ends_alike(x, *each) for each in returns[:_PATIENCE]):
+            return None
+        for outcome, found in law.outcomes.items():
+            found[:2] = chain.law[outcome]
+        law.unexplored = chain.unfinished()
+        if law.unexplored:
+            law.busiest = self._busiest(x, (queue[-1] if queue else here).script)
+        return law
 
     def _likeliest_first(self, x: Any, negligible: float, budget: int) -> Law:
         law, order = Law(), itertools.count()
@@ -239,9 +329,10 @@ class Explorer:
         return law
 
     def law(self, x: Any, negligible: float, loop_budget: int) -> Law:
-        law = self._depth_first(x) or self._likeliest_first(x, negligible, loop_budget)
+        law = self._depth_first(x, negligible, loop_budget)
+        law = law or self._likeliest_first(x, negligible, loop_budget)
         for outcome in law.outcomes:
             if outcome not in self._frozen:
                 self._frozen[outcome] = freeze(outcome)
-        law.outcomes = {self._frozen[outcome]: found for outcome, found in law.outcomes.items()}
+        law.outcomes = {self._frozen[outcome]: found[:3] for outcome, found in law.outcomes.items()}
         return law

@@ -40,13 +40,14 @@ class Slot(NamedTuple):
             )
 
 
-def _is_users(module: Any) -> bool:
+@functools.lru_cache(maxsize=4096)
+def is_users(module: Any) -> bool:
     return module == "__main__" or str(module).partition(".")[0] not in _LEFT_ALONE
 
 
 def user_namespaces() -> Iterator[dict[str, Any]]:
     for name, module in list(sys.modules.items()):
-        if _is_users(name) and type(module) is types.ModuleType:
+        if is_users(name) and type(module) is types.ModuleType:
             yield vars(module)
 
 
@@ -61,7 +62,7 @@ def _of_function(function: types.FunctionType) -> Iterator[Slot]:
     if str(module).startswith(__package__):
         return
     yield from (Slot(cell, "cell_contents", False) for cell in function.__closure__ or ())
-    if not _is_users(module):
+    if not is_users(module):
         return
     yield Slot(function, "__defaults__", False)
     yield Slot(function, "__kwdefaults__", False)
@@ -69,7 +70,7 @@ def _of_function(function: types.FunctionType) -> Iterator[Slot]:
     for name in sorted(names & function.__globals__.keys()):
         yield Slot(function.__globals__, name, True)
         module = function.__globals__[name]
-        if type(module) is types.ModuleType and _is_users(module.__name__):
+        if type(module) is types.ModuleType and is_users(module.__name__):
             yield from (
                 Slot(vars(module), inner, True) for inner in sorted(names & vars(module).keys())
             )
@@ -87,14 +88,14 @@ def _slots_of(value: Any) -> Iterator[Slot]:
         keys = list(value) if kind is dict else range(len(value))
         yield from (Slot(value, key, True) for key in keys[:_MOST_ITEMS])
     elif issubclass(kind, type):
-        if _is_users(value.__module__):
+        if is_users(value.__module__):
             yield from (
                 Slot(value, name, False) for name in list(vars(value)) if name != "__dict__"
             )
             yield Slot([value.__bases__], 0, True)
     elif kind in (staticmethod, classmethod):
         yield Slot(value, "__func__", False)
-    elif _is_users(kind.__module__) or kind is types.SimpleNamespace:
+    elif is_users(kind.__module__) or kind is types.SimpleNamespace:
         yield Slot([kind], 0, True)
         with contextlib.suppress(AttributeError):
             attributes = object.__getattribute__(value, "__dict__")

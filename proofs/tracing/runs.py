@@ -10,6 +10,8 @@ from proofs.tracing.context import Signal, refuse, where
 from proofs.tracing.lazy import Lazy, Uniform
 
 MOST_DRAWS = 100_000
+# With more branching draws than this on one path, a finite tree would be too large anyway.
+LOOP_DEPTH = 48
 # A threshold computed in floats is uncertain by about this much of itself. A piece of an interval
 # that is thinner is rounding, as when cumulative weights end at 0.9999999999999999.
 SLIVER = 2.0**-48

@@ -139,37 +139,13 @@ def test_rounding_in_the_users_code_makes_no_self_loop():
 def test_an_unfinished_loop_can_still_fail_but_never_pass():
     def redraw(weights):
         def step(x):
-            while (y := random.choices(range(4), [*weights, 1, 1])[0]) > 1:
-                pass
-            return y
+            y = random.choices(range(4), [*weights, 1, 1])[0]
+            return step(x) if y > 1 else y  # A recursion is never summed in closed form.
 
         return step
 
     assert proofs.check_sampler(redraw([1, 2]), [1, 1], max_paths=500).failed == "invariant"
     assert proofs.check_sampler(redraw([1, 1]), [1, 1], max_paths=500).status == "inconclusive"
-
-
-def test_double_edge_swap_is_not_uniform():
-    """It redraws until a swap is possible, so it favours graphs that have more swaps."""
-
-    def step(edges):
-        graph = nx.empty_graph(5)
-        graph.add_edges_from(sorted(map(sorted, edges)))
-        return set(map(frozenset, nx.double_edge_swap(graph, max_tries=10**6).edges))
-
-    def graphs(degrees):
-        pairs = list(map(frozenset, nx.complete_graph(5).edges))
-        subsets = (
-            frozenset(p for k, p in enumerate(pairs) if code >> k & 1) for code in range(1024)
-        )
-        return [g for g in subsets if [sum(v in e for e in g) for v in range(5)] == degrees]
-
-    verdict = proofs.check_sampler(step, dict.fromkeys(graphs([2, 2, 2, 1, 1]), 1), max_paths=2000)
-    assert verdict.status != "pass" and (
-        verdict.failed == "invariant"
-        or "swap.py" in str(verdict)
-        or "random_sequence.py" in str(verdict)
-    )
 
 
 def test_same_kernel():

@@ -58,9 +58,8 @@ def never_branching(x):
 
 
 def wide_redraw(x):
-    while (y := random.randrange(50)) > 1:
-        pass
-    return y
+    y = random.randrange(50)
+    return wide_redraw(x) if y > 1 else y
 
 
 @pytest.mark.parametrize(
