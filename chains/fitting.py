@@ -21,7 +21,11 @@ _PIECE = 2**17
 
 @dataclass(frozen=True)
 class OrderTest:
-    """The likelihood-ratio test of first order against second. A small `p_value` rejects first."""
+    """The likelihood-ratio test of first order against second. A small `p_value` rejects first.
+
+    >>> chains.fit([0, 0, 1, 1] * 20).order_test.p_value < 1e-6
+    True
+    """
 
     statistic: float
     degrees_of_freedom: int
@@ -33,6 +37,9 @@ class Fit:
     """`counts[i, j]` is the number of steps seen from state `i` to `j`; sparse past 2,000 states.
 
     `unobserved` lists the states that were never left. `notes` say how a table was read.
+
+    >>> chains.fit([0, 0, 1, 1] * 20).counts.tolist()
+    [[20, 20], [19, 20]]
     """
 
     chain: Chain

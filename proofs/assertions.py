@@ -12,7 +12,11 @@ Arguments = ParamSpec("Arguments")
 __unittest = True  # Hides these frames from unittest, as `__tracebackhide__` does from pytest.
 
 
-def _asserting(check: Callable[Arguments, Verdict]) -> Callable[Arguments, None]:
+def _asserting(
+    check: Callable[Arguments, Verdict], example: str, setup: str = ""
+) -> Callable[Arguments, None]:
+    """`example` is arguments that pass, for the docstring."""
+
     @functools.wraps(check)
     def assertion(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
         __tracebackhide__ = True
@@ -26,20 +30,31 @@ def _asserting(check: Callable[Arguments, Verdict]) -> Callable[Arguments, None]
     assertion.__module__ = __name__
     assertion.__doc__ = (
         f"Raise `AssertionError` unless `{check.__name__}` passes. The error has the `verdict`."
+        f"\n\n{setup}>>> {assertion.__name__}({example})\n"
     )
     return assertion
 
 
-assert_sampler = _asserting(kernels.check_sampler)
-assert_invariant = _asserting(kernels.check_invariant)
-assert_detailed_balance = _asserting(kernels.check_detailed_balance)
-assert_irreducible = _asserting(kernels.check_irreducible)
-assert_aperiodic = _asserting(kernels.check_aperiodic)
-assert_law = _asserting(laws.check_law)
-assert_same_kernel = _asserting(laws.check_same_kernel)
-assert_dominates = _asserting(dominance.check_dominates)
-assert_simulation = _asserting(simulation.check_simulation)
-assert_positivity = _asserting(conditionals.check_positivity)
-assert_compatible = _asserting(conditionals.check_compatible)
-assert_invariant_density = _asserting(densities.check_invariant_density)
-assert_detailed_balance_density = _asserting(densities.check_detailed_balance_density)
+_COIN = "lambda x, rng: rng.integers(2), [1, 1]"
+_SYMBOLS = '>>> import sympy\n>>> x, y = sympy.symbols("x y", positive=True)\n'
+_DENSITIES = "sympy.exp(-y), sympy.exp(-x), x, y"
+
+assert_sampler = _asserting(kernels.check_sampler, _COIN)
+assert_invariant = _asserting(kernels.check_invariant, _COIN)
+assert_detailed_balance = _asserting(kernels.check_detailed_balance, _COIN)
+assert_irreducible = _asserting(kernels.check_irreducible, _COIN)
+assert_aperiodic = _asserting(kernels.check_aperiodic, _COIN)
+assert_law = _asserting(laws.check_law, "lambda rng: rng.binomial(2, 0.5), [1, 2, 1]")
+assert_same_kernel = _asserting(laws.check_same_kernel, "lambda x: 1 - x, [[0, 1], [1, 0]]")
+assert_dominates = _asserting(dominance.check_dominates, "[[0, 1], [1, 0]], [[0.5, 0.5]] * 2")
+assert_simulation = _asserting(
+    simulation.check_simulation, "lambda x, rng: rng.integers(2), [[0.5, 0.5]] * 2, n=1000, rng=0"
+)
+assert_positivity = _asserting(conditionals.check_positivity, "[[1, 2], [3, 4]]")
+assert_compatible = _asserting(
+    conditionals.check_compatible, "[lambda x: {0: 0.5, 1: 0.5}] * 2, [(0, 1)] * 2"
+)
+assert_invariant_density = _asserting(densities.check_invariant_density, _DENSITIES, _SYMBOLS)
+assert_detailed_balance_density = _asserting(
+    densities.check_detailed_balance_density, _DENSITIES, _SYMBOLS
+)

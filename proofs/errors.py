@@ -4,8 +4,18 @@ from chains import ChainError
 
 
 class TraceError(ChainError):
-    """The code cannot be followed exactly. The message names the line and the way out."""
+    """The code cannot be followed exactly. The message names the line and the way out.
+
+    >>> proofs.law(lambda rng: rng.gamma(2) > 1)
+    Traceback (most recent call last):
+    proofs.errors.TraceError: ...gamma...
+    """
 
 
 class StepError(TraceError):
-    """The user's own code raised an exception, which is this one's `__cause__`."""
+    """The user's own code raised an exception, which is this one's `__cause__`.
+
+    >>> proofs.law(lambda rng: [0, 1][rng.integers(3)])
+    Traceback (most recent call last):
+    proofs.errors.StepError: ... raised IndexError...
+    """

@@ -12,6 +12,9 @@ class Witness(dict[str, Any]):
     For traced code, `draws` are the draws that make `move`, and `replay()` calls the code once
     with just those draws, so that it can be stepped through in a debugger. With symbols, `point`
     gives the values at which the claim fails.
+
+    >>> proofs.check_aperiodic([[0, 1], [1, 0]]).witness.period
+    2
     """
 
     def __getattr__(self, name: str) -> Any:

@@ -21,6 +21,10 @@ class Estimate:
     """A mean with its error. `ess` is the number of independent draws that would be as good.
 
     `rhat` is the split potential scale reduction, given for replicas only; near 1 is good.
+
+    >>> found = Estimate.of(mean=1, limit=4, n=100, variance=2, level=0.95)
+    >>> found.standard_error, found.ess
+    (0.2, 50.0)
     """
 
     mean: float

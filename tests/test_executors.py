@@ -17,7 +17,7 @@ import proofs
 import samplers
 from tests.support import ROOT
 
-WEIGHTS = [1.0 + k % 7 for k in range(40)]
+WEIGHTS = [1.0 + k % 7 for k in range(12)]
 STATES = range(len(WEIGHTS))
 KERNEL = samplers.gibbs(samplers.ising((2, 3), 0.4), "random")
 
@@ -100,7 +100,7 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
     marker = str(tmp_path / "killed")
 
     def fatal(x):
-        if x == 25 and not os.path.exists(marker):
+        if x == 7 and not os.path.exists(marker):
             open(marker, "w").close()
             os.kill(os.getpid(), signal.SIGKILL)
         return walk(x)

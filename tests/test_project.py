@@ -49,6 +49,20 @@ assert "numba" not in sys.modules, "a small chain waited for the compiler"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
 
+def test_every_public_name_is_on_the_reference_page_with_an_example():
+    maker = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert page == maker["page"](), "run `make reference`"
+    for module in maker["MODULES"]:
+        assert not [name for name, value in maker["public"](module) if ">>>" not in value.__doc__]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_on_a_page_lead_to_files(page):
+    links = re.findall(r"\]\(([\w./-]+)[)#]", page.read_text(encoding="utf-8"))
+    assert not [link for link in links if not (page.parent / link).exists()]
+
+
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -19,7 +19,11 @@ from chains.solvers.storage import Storage
 
 @dataclass(frozen=True)
 class RunError:
-    """How an average misses the stationary mean: `mse` is `bias² + variance`."""
+    """How an average misses the stationary mean: `mse` is `bias² + variance`.
+
+    >>> print(chains.estimator_error(gallery.nonreversible(), {1: 1}, 4, start=3).mse)
+    1/24
+    """
 
     bias: Number
     variance: Number

@@ -17,7 +17,11 @@ from chains.spaces import brief, some
 
 @dataclass(frozen=True)
 class CommunicatingClass:
-    """`period` is the gcd of the class's cycle lengths: 0 for a state that is on no cycle."""
+    """`period` is the gcd of the class's cycle lengths: 0 for a state that is on no cycle.
+
+    >>> chains.classes(gallery.gamblers_ruin(3))[1]
+    CommunicatingClass(states=(1, 2), closed=False, period=2)
+    """
 
     states: tuple[State, ...]
     closed: bool

@@ -97,7 +97,11 @@ def _markdown_text(text: str) -> str:
 
 @dataclass(repr=False)
 class Solution:
-    """A worked solution. `str` gives plain text, and a notebook shows `markdown`."""
+    """A worked solution. `str` gives plain text, and a notebook shows `markdown`.
+
+    >>> proofs.explain(gallery.nonreversible(), "hitting_time", goal=3).title
+    'Mean hitting times'
+    """
 
     title: str
     blocks: list[tuple[str, Any]] = field(default_factory=list)

@@ -32,7 +32,11 @@ _MATRIX_STATES = 4096
 
 
 class Kernel(ABC):
-    """One step of a Markov chain: `kernel(x, rng)` is the next state."""
+    """One step of a Markov chain: `kernel(x, rng)` is the next state.
+
+    >>> samplers.from_moves([1, 1], lambda x: {1 - x: 1})(0)
+    1
+    """
 
     target: Any
 
@@ -59,7 +63,11 @@ class Kernel(ABC):
 
 
 class FiniteKernel(Kernel):
-    """A kernel whose `target` is a `Target`, so that `chain()` gives its transition matrix."""
+    """A kernel whose `target` is a `Target`, so that `chain()` gives its transition matrix.
+
+    >>> print(*samplers.independence([1, 2], [1, 1]).chain().matrix[1])
+    1/4 3/4
+    """
 
     target: Target
 

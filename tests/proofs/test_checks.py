@@ -7,7 +7,6 @@ import subprocess
 import sys
 from fractions import Fraction
 
-import networkx as nx
 import numpy as np
 import pytest
 

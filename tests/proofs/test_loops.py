@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 import pytest
 
-import chains
 import proofs
 from tests.support import assert_close
 
