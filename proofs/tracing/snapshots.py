@@ -7,6 +7,7 @@ import io
 import pickle
 import threading
 import types
+import weakref
 from collections.abc import Iterable
 from typing import Any
 
@@ -61,6 +62,8 @@ class _Describer(pickle.Pickler):
         if kind is types.FunctionType:
             cells = list(map(_contents, value.__closure__ or ()))
             return id(value.__code__), cells, value.__defaults__, value.__kwdefaults__, vars(value)
+        if kind is weakref.ref:
+            return [value()]
         if kind is types.MethodType:
             return value.__func__, value.__self__
         if kind is types.BuiltinFunctionType:
