@@ -9,7 +9,7 @@ from typing import Any
 MODULES = ("chains", "chains.gallery", "chains.plot", "samplers", "samplers.general", "proofs")
 _HEAD = """# Reference
 
-Every public name, with the first lines of its docstring. `help(name)` has the rest, with an example.
+Every public name, with the start of its docstring. `help(name)` has the rest, with an example.
 `make reference` writes this page.
 """
 

@@ -35,7 +35,7 @@ class Distribution:
             ) from None
         is_old_style = hasattr(given, "rvs") and hasattr(getattr(given, "dist", given), "logpmf")
         kinds = {kind.__name__ for kind in type(given).__mro__}
-        self._is_discrete = is_old_style or "DiscreteDistribution" in kinds
+        self.is_discrete = is_old_style or "DiscreteDistribution" in kinds
         self._family = family_of(given)
 
     def _draws(self, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -55,6 +55,15 @@ class Distribution:
         with np.errstate(all="ignore"):
             return points, self.log_density(points)
 
+    def misses(self, point: Array) -> bool:
+        """Whether a point is one that is never drawn."""
+        if getattr(getattr(self.given, "dist", None), "name", "") == "vonmises":
+            return bool(np.abs(point).max() > math.pi)  # Its density repeats, but its draws do not.
+        try:
+            return not self.log_density(point[None])[0] > -math.inf
+        except ValueError:
+            return True
+
     @property
     def support(self) -> tuple[Array, Array] | None:
         """The ends of each coordinate's range, if they are known."""
@@ -62,7 +71,7 @@ class Distribution:
 
     def log_density(self, points: Array) -> Array:
         given = self.given
-        function = given.logpmf if self._is_discrete else given.logpdf
+        function = given.logpmf if self.is_discrete else given.logpdf
         if self._is_joint:
             # Dirichlet's and Wishart's laws take their points along the last axis.
             is_last = "wishart" in type(given).__name__ or "dirichlet" in type(given).__name__

@@ -1,5 +1,6 @@
 """Calling a user's function of a real point on many points, whichever way it was written."""
 
+import numbers
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +21,8 @@ def shown(point: Any) -> str:
 
 
 def number(value: Any, name: str, point: Any) -> float:
+    if isinstance(value, numbers.Real):
+        return float(value)
     if np.size(value) != 1 or np.asarray(value).dtype.kind not in "fiub":
         raise InvalidArgumentError(
             f"{name} at {shown(point)} is {brief(value)}; it must be one real number."
@@ -27,46 +30,89 @@ def number(value: Any, name: str, point: Any) -> float:
     return float(np.asarray(value).item())
 
 
+class _Watched(np.ndarray):
+    """Points that notice being reduced together, as by `np.any(x < 0)`."""
+
+    pooled: list[bool]
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.pooled = getattr(source, "pooled", [])
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        if "out" in options:
+            options["out"] = tuple(map(np.asarray, options["out"]))
+        plain = [np.asarray(x) if isinstance(x, _Watched) else x for x in inputs]
+        found = getattr(ufunc, method)(*plain, **options)
+        if method == "reduce" and not np.ndim(found):
+            self.pooled.append(True)
+        if isinstance(found, np.ndarray):
+            watched = found.view(_Watched)
+            watched.pooled = self.pooled
+            return watched
+        return found
+
+
 class OnPoints:
-    """`function` of each row. It gets many rows at a time if a trial shows that it takes them."""
+    """`function` of each row. It gets many rows at a time while that is seen to be the same."""
 
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
         if not callable(function):
             raise InvalidArgumentError(f"On real vectors, {name} must be a function of a point.")
         self._function, self._name = function, name
         self._takes_many: bool | None = None
+        self._takes_one, self._unchecked = True, CHUNK + 1
 
     def _one_by_one(self, points: Array) -> Array:
-        return np.array([number(self._function(x.copy()), self._name, x) for x in points])
+        # Python's integers, unlike NumPy's, never overflow.
+        rows = points.tolist() if points.ndim == 1 and points.dtype.kind != "f" else points.copy()
+        return np.array([number(self._function(x), self._name, x) for x in rows])
 
-    def _trial(self, points: Array) -> bool:
+    def _together(self, points: Array) -> Array | None:
+        try:
+            values = np.asarray(self._function(points.copy()))
+        except Exception:
+            if not self._takes_one:
+                raise
+            return None  # Written for one point. If it is broken, a call with one shows that.
+        fits = values.shape in ((len(points),), (len(points), 1)) and values.dtype.kind in "fiub"
+        return values.ravel().astype(float) if fits else None
+
+    def _try_out(self, points: Array) -> None:
         # With a count that no axis of a point has, x[0] cannot pass for a value of each point.
         count = next(k for k in range(3, 99) if k not in points.shape[1:])
         few = points[np.arange(count) % len(points)]
         with warnings.catch_warnings(action="ignore"):
+            self._takes_many = self._together(watched := few.view(_Watched)) is not None
             try:
-                together = np.asarray(self._function(few.copy()), dtype=float)
-            except Exception:  # Written for one point; if it is broken, that call shows it.
-                return False
-            if together.shape not in ((count,), (count, 1)):
-                return False
-            try:
-                apart = self._one_by_one(few)
-            except Exception:  # Written for many points only.
-                return True
-        return np.allclose(together.ravel(), apart, rtol=1e-9, equal_nan=True)
+                self._one_by_one(few)
+            except Exception:
+                self._takes_one = not self._takes_many
+        if self._takes_one and watched.pooled:
+            self._takes_many = False
+
+    def _agrees(self, points: Array, values: Array) -> bool:
+        """At the first row and at the extreme ones, until a good many points have been seen."""
+        if not self._takes_one or self._unchecked <= 0:
+            return True
+        self._unchecked -= len(points)
+        width = points[0].size
+        ends = points.argmin() // width, points.argmax() // width
+        rows = np.unique([0, values.argmin(), values.argmax(), *ends])
+        return np.allclose(self._one_by_one(points[rows]), values[rows], 1e-9, 1e-12, True)
+
+    def _batch(self, points: Array) -> Array:
+        if self._takes_many is None:
+            self._try_out(points)
+        values = self._together(points) if self._takes_many else None
+        if values is not None and self._agrees(points, values):
+            return values
+        self._takes_many = not self._takes_one
+        return self._one_by_one(points)
 
     def __call__(self, points: Array) -> Array:
-        if self._takes_many is None and len(points):
-            self._takes_many = self._trial(points)
         with np.errstate(all="ignore"):  # Callers look at what comes back.
-            if not self._takes_many:
-                return self._one_by_one(points)
-            values = np.empty(len(points))
-            for k in range(0, len(points), CHUNK):
-                part = points[k : k + CHUNK]
-                values[k : k + CHUNK] = np.reshape(self._function(part.copy()), len(part))
-        return values
+            parts = [self._batch(points[k : k + CHUNK]) for k in range(0, len(points), CHUNK)]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
 
 
 class FiniteOnPoints(OnPoints):

@@ -167,4 +167,6 @@ def show(value: Number, digits: int = 12) -> str:
     """A number for a message or a table."""
     if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**30:
         return rounded(value, digits)
+    if isinstance(value, float) and value < 1 and f"{value:.{digits}g}" == "1":
+        digits = max(digits, 13)  # All but certain is not certain.
     return f"{value:.{digits}g}" if isinstance(value, float | complex) else str(value)

@@ -22,6 +22,8 @@ class Flow(NamedTuple):
     turns: dict[int, tuple[str, ...]]
     # The places where a `for` takes its next item, and whether that is from a `range`.
     advances: dict[int, bool]
+    # Jumps back within one line, which newer Pythons report in place of where they lead.
+    returns: dict[int, int]
 
 
 def _stacks(code: types.CodeType, steps: list[dis.Instruction]) -> dict[int, tuple[int, ...]]:
@@ -99,4 +101,7 @@ def flow(code: types.CodeType) -> Flow | None:
             advances[at] = is_in_blocks and _is_range(steps, stacks, stacks[at][-1])
         if is_in_blocks:
             turns[at] = tuple(sorted(live[at].union(code.co_cellvars, code.co_freevars)))
-    return Flow(stacks, turns, advances)
+    lines = {step.offset: step.positions and step.positions.lineno for step in steps}
+    backs = (step for step in steps if step.opname == "JUMP_BACKWARD")
+    returns = {s.offset: s.argval for s in backs if lines[s.offset] == lines[s.argval]}
+    return Flow(stacks, turns, advances, returns)

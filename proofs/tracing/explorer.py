@@ -161,6 +161,13 @@ class Explorer:
                 what = f"the same draws gave {brief(freeze(outcome))} and then {second}"
             raise self._unrepeatable(x, script, what)
 
+    def confirm_law(self, x: Any, law: Law, again: Law) -> None:
+        for outcome, (chance, _, route) in law.outcomes.items():
+            later = again.outcomes.get(outcome, [0])[0]
+            if abs(chance - later) > 1e-12 * chance + law.unexplored + again.unexplored:
+                what = f"the chance of {brief(outcome)} went from {float(chance):.6g} to "
+                raise self._unrepeatable(x, route[0], f"{what}{float(later):.6g}")
+
     def _record(self, law: Law, x: Any, run: Run, outcome: Any) -> None:
         if type(outcome) is Raised:
             self._raise(x, run, outcome)

@@ -1,11 +1,14 @@
 """Every place from which a step could fetch a generator or a function that must be replaced."""
 
+import collections
 import contextlib
 import functools
 import sys
 import types
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 # Their own use of randomness is no part of a user's step, or is intercepted where it starts.
 _LEFT_ALONE = sys.stdlib_module_names | {
@@ -109,8 +112,11 @@ def _slots_of(value: Any) -> Iterator[Slot]:
         yield from (Slot(value, name, False) for name in slots)
 
 
-def reachable(root: list[Any]) -> Iterator[tuple[Slot, Any]]:
-    """The slots in closures, defaults, named globals, attributes and small containers."""
+def reachable(root: list[Any], plain: bool = False) -> Iterator[tuple[Slot, Any]]:
+    """The slots in closures, defaults, named globals, attributes and small containers.
+
+    Those that hold a number or a string are left out, unless `plain`.
+    """
     queue, seen = [root], {id(root)}
     for holder in queue:
         for slot in _slots_of(holder):
@@ -119,12 +125,27 @@ def reachable(root: list[Any]) -> Iterator[tuple[Slot, Any]]:
             except (AttributeError, LookupError, ValueError):  # Not set, or gone meanwhile.
                 continue
             if type(value) in (int, float, str, bool):
+                if plain:
+                    yield slot, value
                 continue
             yield slot, value
             inner = vars(value)["py_func"] if is_compiled(value) else value
             if id(inner) not in seen and len(queue) < _MOST_OBJECTS:
                 seen.add(id(inner))
                 queue.append(inner)
+
+
+def memory_of(function: Any) -> int:
+    """A hash of the numbers and sizes within its reach, which changes if it counts or learns."""
+    parts: list[Any] = []
+    for _, value in reachable([function], plain=True):
+        if isinstance(value, int | float | np.generic):
+            parts.append(repr(value) if not isinstance(value, int) else value)
+        elif type(value) in (list, dict, set, collections.deque):
+            parts.append(len(value))
+        elif type(value) is np.ndarray and value.size <= _MOST_ITEMS:
+            parts.append(value.tobytes())
+    return hash(tuple(parts))
 
 
 def is_compiled(value: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import os
 import sys
 import time
@@ -16,7 +17,7 @@ from chains import parallel
 from chains.coercion import scalars
 from chains.progress import Progress
 from proofs.errors import TraceError
-from proofs.tracing import calling, stand_ins
+from proofs.tracing import calling, reach, stand_ins
 from proofs.tracing.context import current
 from proofs.tracing.explorer import Explorer, Law, Route
 from proofs.tracing.interception import intercepted
@@ -27,6 +28,8 @@ from proofs.tracing.watch import Watch
 MAX_PATHS = 100_000
 # A source that is not traced shows only in reruns, so there are at least this many.
 _LEAST_RERUNS = 64
+# Code that keeps count may tune itself only now and then, so it gets this many paths for each.
+_PATHS_PER_RERUN = 32
 _GENERATOR = stand_ins.GENERATOR
 
 # A state, the unexplored probability that does not matter there, and the paths a loop may take.
@@ -118,7 +121,9 @@ class _Session:
     def __init__(self, tracer: Tracer, explorer: Explorer, progress: Progress | None) -> None:
         self._tracer, self._explorer, self._progress = tracer, explorer, progress
         self._watch = Watch()
+        self._memory = reach.memory_of(tracer.function)
         self._jobs: list[Job] = []
+        self._laws: list[Law] = []
         self._routes: list[tuple[Any, Route, Any]] = []
 
     def laws(self, jobs: Sequence[Job]) -> list[Law]:
@@ -129,6 +134,7 @@ class _Session:
             self._routes += [(job[0], found[2], y) for y, found in laws[-1].outcomes.items()]
             if self._progress is not None:
                 self._progress.advance()
+        self._laws += laws
         return laws
 
     def confirm(self, reruns: int) -> None:
@@ -136,6 +142,13 @@ class _Session:
         routes = self._routes * -(-reruns // max(len(self._routes), 1))
         for k in _GENERATOR(np.random.PCG64(0)).permutation(len(routes)).tolist():
             self._explorer.confirm(*routes[k])
+        if reach.memory_of(self._tracer.function) == self._memory:
+            return
+        paths = reruns * _PATHS_PER_RERUN
+        for job, law in itertools.cycle(zip(self._jobs, self._laws, strict=True)):
+            self._explorer.confirm_law(job[0], law, self._explorer.law(*job))
+            if (paths := paths - law.paths) <= 0:
+                break
 
     def _moved_by_the_step(self, moved: list[int]) -> list[int]:
         """Other threads draw too, but the step's generator moves just when the step runs."""

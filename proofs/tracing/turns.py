@@ -37,12 +37,14 @@ class _Follower:
     def __call__(self, frame: FrameType, event: str, _: Any) -> Any:
         if event != "line":
             return self
-        at, now, (stacks, turns, advances) = frame.f_lasti, len(self._run.trail), self._flow
+        now, (stacks, turns, advances, returns) = len(self._run.trail), self._flow
+        at = returns.get(frame.f_lasti, frame.f_lasti)
         if (stack := stacks.get(at, (at,))) != self._stack:
             self._enter(stack, now)
         if at in advances:
             since, count = self._marks[-1]
-            is_range = advances[at] and "range" not in frame.f_globals
+            # A jump may be reported twice, so its turns cannot be counted.
+            is_range = advances[at] and at == frame.f_lasti and "range" not in frame.f_globals
             self._marks[-1] = (since, count + 1) if is_range else (now, 0)
         if at in turns and now > max(self._marks[-1][0], self._visited.get(at, 0)):
             self._visited[at] = now

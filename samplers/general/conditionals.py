@@ -1,5 +1,6 @@
 """Gibbs sampling on real vectors, from a sampler of each conditional law."""
 
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -56,6 +57,16 @@ class ConditionalDraws(RealKernel):
             yield state.copy()
 
 
+def _takes_two(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0)
+    except TypeError:
+        return False
+    except ValueError:  # It is compiled, and does not say.
+        pass
+    return True
+
+
 def gibbs(
     conditionals: Iterable[Conditional],
     scan: str = "systematic",
@@ -74,7 +85,7 @@ def gibbs(
     0.6
     """
     listed = list(conditionals) if isinstance(conditionals, Iterable) else []
-    if not listed or not all(map(callable, listed)):
+    if not listed or not all(map(_takes_two, listed)):
         raise InvalidArgumentError("conditionals must be a list of functions of (x, rng).")
     groups = None if blocks is None else list(blocks) or [()]
     return ConditionalDraws(listed, Scan(scan, len(listed), weights), groups)

@@ -98,7 +98,13 @@ def random_walk(
         if spread.shape not in ((), factor.shape[:1]):
             raise InvalidArgumentError("scale and covariance have different sizes.")
         spread = spread[..., None] * factor
-    return RandomWalk(LogDensity(target), spread, None if df is None else scalars.real(df, "df", 0))
+    density = LogDensity(target)
+    if density.distribution is not None and density.distribution.is_discrete:
+        raise InvalidArgumentError(
+            "The target is discrete, so a real step would never be accepted. Use independence(), "
+            "or samplers.metropolis_hastings()."
+        )
+    return RandomWalk(density, spread, None if df is None else scalars.real(df, "df", 0))
 
 
 def independence(target: Any, proposal: Any) -> Kernel:

@@ -144,16 +144,22 @@ def antithetic(
     1.72
     """
     n = scalars.whole(n, "n", 2)
-    shape = (n,) if dimension is None else (n, scalars.whole(dimension, "dimension", 1))
+    shape: tuple[int, ...] = (
+        (n,) if dimension is None else (n, scalars.whole(dimension, "dimension", 1))
+    )
+    quantile = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
+    if distribution is not None:
+        if quantile is None:
+            raise InvalidArgumentError("distribution must be a univariate one of scipy.stats.")
+        own = np.shape(quantile(0.5))
+        if own and shape[1:] not in ((), own):
+            raise InvalidArgumentError(f"dimension is {dimension}, for parameters of shape {own}.")
+        shape = (n, *own) if own else shape
     memory.require(40 * math.prod(shape), f"A sample of {n:,} pairs", "Use fewer.")
     # Midpoints of a grid: neither U nor 1 − U is ever 0, and their laws are exactly the same.
     u = (generator(rng).integers(2**52, size=shape) + 0.5) / 2**52
     points = np.concatenate([u, 1 - u])
-    if distribution is not None:
-        quantile = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
-        if quantile is None:
-            raise InvalidArgumentError("distribution must be a univariate one of scipy.stats.")
-        points = quantile(points)
+    points = points if quantile is None else quantile(points)
     values = FiniteOnPoints(f, "f")(points)
     pairs, variance = (values[:n] + values[n:]) / 2, values.var(ddof=1)
     found = Estimate.of(pairs.mean(), pairs.var(ddof=1), n, variance, level)

@@ -174,6 +174,12 @@ class RealSource(Source):
         self.target, self.proposal = LogDensity(target), Distribution(proposal, "proposal")
         self.target.require_shape(self.proposal.shape, "The proposal")
         self.width = math.prod(self.proposal.shape)
+        known = self.target.distribution
+        if known is not None and known.is_discrete != self.proposal.is_discrete:
+            raise InvalidArgumentError(
+                "One of the target and the proposal is discrete and the other is not, so no "
+                "weights turn one into the other. Use a proposal of the target's kind."
+            )
         if (outside := self._missed_point()) is not None:
             missed = f"The target is positive at {shown(outside)}, where the proposal never draws."
             if self.target.distribution is not None:
@@ -184,7 +190,13 @@ class RealSource(Source):
             )
 
     def _missed_point(self) -> Array | None:
-        """A point of the target just past an end of the proposal's range, if there is one."""
+        """A point of the target that the proposal never draws, if one is found."""
+        if (known := self.target.distribution) is not None:
+            with np.errstate(all="ignore"):
+                points = known.draws(64, np.random.default_rng(0))[0]
+                sizes = np.abs(points).reshape(64, -1).max(axis=1)
+                if self.proposal.misses(far := points[sizes.argmax()]):
+                    return np.asarray(far)
         ends = self.proposal.support
         if ends is None or not np.isfinite(ends).any():
             return None

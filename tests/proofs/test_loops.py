@@ -176,3 +176,12 @@ def test_double_edge_swap_is_not_uniform():
     assert verdict.failed == "invariant", verdict
     swaps = [sum(len(a - b) == 2 for b in graphs) for a in graphs]
     assert len(set(swaps)) > 1
+
+
+def test_a_loop_on_one_line():
+    def draw():
+        odd = 0
+        while rejected(): odd = 1 - odd  # noqa: E701  # fmt: skip
+        return odd
+
+    assert_close(proofs.law(draw, max_paths=600)[0], 4 / 7, 1e-14)

@@ -175,3 +175,19 @@ def test_memory_does_not_grow_with_the_paths():
             tracemalloc.stop()
 
     assert peak(13) < peak(3) + 200_000
+
+
+@pytest.mark.parametrize("every", [100, 1000])
+def test_a_sampler_that_tunes_itself_now_and_then_does_not_pass(every):
+    class Walker:
+        def __init__(self, tuned):
+            self.calls, self.up, self.tuned = 0, 0.5, tuned
+
+        def step(self, x):
+            self.calls += 1
+            self.up = self.tuned if self.calls % every == 0 else self.up
+            return min(x + 1, 2) if random.random() < self.up else max(x - 1, 0)
+
+    proofs.assert_sampler(Walker(0.5).step, [1, 1, 1])
+    verdict = proofs.check_sampler(Walker(0.501).step, [1, 1, 1])
+    assert verdict.status == "inconclusive" and "hidden state" in str(verdict)

@@ -70,3 +70,8 @@ def test_the_latex_compiles(tmp_path):
 def test_verdicts_render_as_tables():
     html = proofs.check_invariant(AWKWARD, [1, 1, 1, 1])._repr_html_()
     assert "<table" in html and "&lt;b&gt;" in html and "<b>" not in html
+
+
+def test_a_chance_near_one_is_not_shown_as_one():
+    solution = proofs.explain([[1 - 1e-9, 1e-9], [0.3, 0.7]], "hitting_time", goal=1)
+    assert "h(0) = 1 + 0.999999999·h(0)" in str(solution)

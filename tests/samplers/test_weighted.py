@@ -143,6 +143,41 @@ def test_other_kinds_of_distribution(target, proposal, f, mean):
     assert_covers(samplers.importance_sample(target, proposal, 20_000, rng=0).estimate(f), mean)
 
 
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x * x * np.all(abs(x) < 2.5),
+        lambda x: x if np.any(abs(x - 1) > 0.01) else 99,
+        lambda x: 0 if np.any(np.asarray(x) < -3) else x,
+        lambda x: x if np.any(np.asarray(x) > -3) else 99 + x,
+        lambda x: x - np.asarray(x).mean() + 1,
+    ],
+)
+def test_a_function_of_one_point_is_never_pooled_over_many(f):
+    sample = samplers.importance_sample(stats.norm(), stats.norm(), 5000, rng=0)
+    assert_close(sample.estimate(f).mean, np.mean([f(x) for x in sample.points]), 1e-12)
+
+
+def test_whole_numbers_do_not_overflow():
+    sample = samplers.importance_sample(stats.poisson(50), stats.poisson(50), 2000, rng=0)
+    exact = np.mean([k**20 for k in sample.points.tolist()])
+    assert_close(sample.estimate(lambda k: k**20).mean, exact, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("target", "proposal", "f", "message"),
+    [
+        (stats.expon(), stats.poisson(1), abs, "discrete"),
+        (stats.norm(0, 3), stats.vonmises(0.5), abs, "never draws"),
+        (stats.multivariate_normal([0, 0]), stats.dirichlet([1, 1]), abs, "never draws"),
+        (stats.norm(), stats.t(3), lambda x: np.exp(1j * x), "one real number"),
+    ],
+)
+def test_what_has_no_weighted_mean_is_refused(target, proposal, f, message):
+    with pytest.raises(chains.InvalidArgumentError, match=message):
+        samplers.importance_sample(target, proposal, 1000, rng=0).estimate(f)
+
+
 def test_a_nan_shows_its_point():
     with pytest.raises(chains.InvalidArgumentError, match=r"NaN at -0\.13"):
         samplers.importance_sample(np.log, stats.norm(), 100, rng=0)
@@ -285,4 +320,6 @@ def test_antithetic_pairs():
         lambda x: (x**2).sum(-1), 9999, 3, rng=0, distribution=stats.norm()
     )
     assert_covers(harmed, 3)
+    shifted = samplers.antithetic(sum, 9, rng=0, distribution=stats.norm([1, 2]))
+    assert_close(shifted.mean, 3, 1e-12)
     assert_close(harmed.variance_ratio, 2, 1e-3)
