@@ -126,6 +126,7 @@ def fit(
     ([[1, 2], [1, 0]], '2/3')
     """
     from chains.coercion.sequences import coded, sequences_in
+    from chains.formats.draft import warn_of_doubts
     from chains.formats.observations import Layout
 
     notes: list[str] = []
@@ -133,6 +134,7 @@ def fit(
     if extra < 0:
         raise InvalidArgumentError(f"pseudo_count is {pseudo_count}; it cannot be negative.")
     values, codes = coded(sequences_in(sequences, Layout(id, time, state, wide, header), notes))
+    warn_of_doubts(notes)
     with_gaps = _count_pairs(codes, len(values) + 1)
     seen = np.flatnonzero(with_gaps.sum(axis=1)[:-1])
     found = sparse.coo_array(with_gaps[seen][:, seen])

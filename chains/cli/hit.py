@@ -82,7 +82,8 @@ def run(options: argparse.Namespace) -> None:
         ["start", "probability", "mean time"],
         *([str(x), number(p, 12), number(t, 12)] for x, p, t in rows),
     ]
-    title = printable(f"Reaching {' or '.join(names)}")
+    found = [name if name in chain.labels else shared.state_named(chain, name) for name in names]
+    title = printable(f"Reaching {' or '.join(map(str, found))}")
     shared.print_sections(
         Section(title, sentences, table, cut_note(len(table) - 1, len(shown))), notes=notes
     )

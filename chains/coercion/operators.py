@@ -71,7 +71,7 @@ def _require_transposes(guarded: _Guarded) -> None:
     if abs(there.sum() - back.sum()) > ROW_SLACK * (np.linalg.norm(there) + np.linalg.norm(back)):
         raise InvalidChainError(
             "The operator's rmatvec is not the transpose of its matvec. They must be μ·P and P·v "
-            "for one and the same P."
+            "for one and the same P, in double precision."
         )
 
 

@@ -47,6 +47,9 @@ def sequences_in(given: Any, layout: Layout, notes: list[str]) -> list[Any]:
         columns = [
             [None if _is_missing(v) else v for v in column.tolist()] for _, column in given.items()
         ]
+        for k, (name, column) in enumerate(given.items()):
+            if getattr(column.dtype, "ordered", False) and observations.is_time(name, layout):
+                columns[k] = [None if code < 0 else code for code in column.cat.codes.tolist()]
         return observations.from_columns(list(given.columns), columns, layout, notes)
     if isinstance(given, Mapping):
         return list(given.values())

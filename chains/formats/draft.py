@@ -1,5 +1,6 @@
 """What a reader found in a file, before it is checked, and the repairs that users may ask for."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,13 @@ import numpy as np
 
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
-from chains.errors import FormatError, InvalidArgumentError, InvalidChainError, RowSumError
+from chains.errors import (
+    ChainWarning,
+    FormatError,
+    InvalidArgumentError,
+    InvalidChainError,
+    RowSumError,
+)
 from chains.formats import diagnosis
 from chains.hints import Array, Indices, State
 from chains.solvers import arithmetics
@@ -16,6 +23,16 @@ from chains.solvers.floats import FLOAT
 from chains.spaces import Listed, Space, brief, some
 
 UNMENTIONED_STATES = 100_000
+
+
+class Doubt(str):
+    """A note on a guess that changes the answer if it is wrong. Python's users get a warning."""
+
+
+def warn_of_doubts(notes: list[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), ChainWarning, stacklevel=3)
 
 
 def checked_size(size: int, entries: int) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from chains.errors import FormatError
 from chains.formats import numerals
-from chains.formats.draft import Draft
+from chains.formats.draft import Doubt, Draft
 from chains.formats.grid import TOTAL, ZEROS, Row, is_number, rough, skipped_note, sums_to_one
 from chains.formats.matrix_frame import Frame, locate
 from chains.formats.names import matched, unguarded
@@ -27,6 +27,14 @@ def _adds_up(frame: Frame, column: int, columns: list[int], to_one: bool = False
         if off > 0.02 * total or (to_one and not sums_to_one(cells)):
             return False
     return True
+
+
+def _has_margins(body: list[Row], columns: list[int]) -> bool:
+    """Whether the last row and column are the sums of the others, whatever they are called."""
+    table = np.array([[rough(row.cell(k)) for k in columns] for row in body[:200]])
+    if len(body) > 200 or min(table.shape) < 3 or not 0 < table.max() < np.inf:
+        return False
+    return all(np.allclose(t[:-1].sum(axis=0), t[-1], 1e-9, 0) for t in (table, table.T))
 
 
 def _without_extras(frame: Frame, notes: list[str]) -> Frame:
@@ -53,10 +61,17 @@ def _without_extras(frame: Frame, notes: list[str]) -> Frame:
             kept.append(k)
         elif any(cells):
             notes.append(f"Left out column {k + body[0].offset + 1}, which holds no probabilities.")
+    margin = None
     for k in kept[:]:
         name = header.cell(k)
         if name in states:  # A state may happen to be called "all".
             is_total = bool(TOTAL.fullmatch(name)) and len(kept) > 2 and _adds_up(frame, k, kept)
+            if (
+                k == kept[-1]
+                and known.get(body[-1].cell(side)) == name
+                and _has_margins(body, kept)
+            ):
+                is_total, margin = True, body[-1]
         else:
             is_total = bool(TOTAL.fullmatch(name)) or _adds_up(frame, k, kept, to_one=bool(name))
         if is_total:
@@ -66,7 +81,8 @@ def _without_extras(frame: Frame, notes: list[str]) -> Frame:
     totals = [
         row
         for row in body
-        if TOTAL.fullmatch(row.cell(side)) and known.get(row.cell(side)) not in states
+        if row is margin
+        or (TOTAL.fullmatch(row.cell(side)) and known.get(row.cell(side)) not in states)
     ]
     notes += [f"Left out the totals on line {row.line}." for row in totals]
     return Frame(header, side, [row for row in body if row not in totals], kept)
@@ -160,10 +176,12 @@ def read(rows: list[Row], exact: bool) -> Draft:
     names = Listed(dict.fromkeys(down + across))
     heads = np.array([names.index(name) for name in across] or range(len(body)))
     if header and side is not None and _TO_THEN_FROM.match(header.cell(side)):
-        notes.append(
-            f'The corner says {header.cell(side)!r}. Without --transpose, rows are the "from" '
-            "states."
+        note = (
+            f"The corner says {header.cell(side)!r}. Without --transpose (transpose=True), rows "
+            'are the "from" states.'
         )
+        is_plain = frame.fits() and not all(sums_to_one([r.cell(k) for r in body]) for k in columns)
+        notes.append(note if is_plain else Doubt(note))
     return Draft(
         len(names) or len(body),
         np.arange(len(body)).repeat(len(columns)),

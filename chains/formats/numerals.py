@@ -19,7 +19,14 @@ _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 def with_decimal_points(cells: list[str], place: Callable[[int], str]) -> list[str]:
     """The cells of a table, with decimal commas turned into points."""
-    commas = [k for k, cell in enumerate(cells) if "," in cell]
+    commas, points = ([k for k, cell in enumerate(cells) if mark in cell] for mark in ",.")
+    if points and all(_GROUPED.fullmatch(cells[k].replace(".", ",")) for k in points):
+        largest = max((float(cell) for cell in cells if cell.isdecimal()), default=0)
+        if largest > 100 or commas:  # Too large for a percentage, or beside a decimal comma.
+            raise FormatError(
+                f"{place(points[0])}: {cells[points[0]]!r} is ambiguous, since the point may mark "
+                "decimals or thousands. Save the table without thousands separators."
+            )
     if not commas:
         return cells
     whole = any(cell.isdigit() and cell.strip("0") not in ("", "1") for cell in cells)

@@ -12,6 +12,8 @@ from typing import Any
 
 from chains.errors import FormatError
 from chains.formats import grid
+from chains.formats.draft import Doubt
+from chains.formats.names import look_alikes, plain_numbers
 from chains.formats.reading import detected
 from chains.formats.source import PathLike, Source
 from chains.spaces import brief, some
@@ -76,9 +78,8 @@ def _in_time_order(
         )
     readings = _time_readings(cells)
     if not readings:
-        notes.append(
-            f"{brief(name)} is neither numbers nor dates, so records are taken in file order."
-        )
+        note = f"{brief(name)} is not all numbers or all dates, so records are taken in file order."
+        notes.append(Doubt(note) if any(_time_readings([c]) for c in {*cells[:1000]}) else note)
         return groups
     orders = [[sorted(group, key=times.__getitem__) for group in groups] for times in readings]
     if groups not in orders and any(order != orders[0] for order in orders):
@@ -88,6 +89,19 @@ def _in_time_order(
         )
     chosen = orders.index(groups) if groups in orders else 0
     order, times = orders[chosen], readings[chosen]
+    if any(other != order for other in orders):
+        notes.append(
+            Doubt(
+                f"Dates such as {brief(cells[0])} can be read day first or month first. They were "
+                "read in the way that keeps the records in file order."
+            )
+        )
+    ties = [b for group in order for a, b in itertools.pairwise(group) if times[a] == times[b]]
+    if ties:  # Real logs have them, so this is only a note.
+        notes.append(
+            f"Record {ties[0] + 1} repeats the time {brief(cells[ties[0]])} of its sequence "
+            f"({len(ties):,} do so). Each was counted as a step, in file order."
+        )
     gaps = {times[b] - times[a] for group in order for a, b in itertools.pairwise(group)}
     if order != groups:
         notes.append(f"Records were sorted by {brief(name)}.")
@@ -104,6 +118,28 @@ def _share_states(columns: list[list[Any]]) -> bool:
     return len(sets) > 1 and all(
         not values or any(counts[value] > 1 for value in values) for values in sets[1:]
     )
+
+
+def is_time(name: Any, layout: Layout) -> bool:
+    if name in (layout.id, layout.state):
+        return False
+    return bool(name == layout.time or re.fullmatch(_ROLES["time"], str(name).lower()))
+
+
+def _may_be_id(name: Any, column: list[Any]) -> bool:
+    """Whether it holds each of its values in one stretch, as ids do."""
+    stretches = sum(1 for _ in itertools.groupby(column))
+    return not is_time(name, Layout()) and 1 < stretches == len(set(column)) <= len(column) / 2
+
+
+def _by_heading(names: list[Any], rest: list[int], notes: list[str]) -> list[int]:
+    """The columns of a wide table, in time order if their names are numbers or dates."""
+    readings = _time_readings([str(names[k]) for k in rest])
+    order = (
+        [k for _, k in sorted(zip(readings[0], rest, strict=True))] if len(readings) == 1 else rest
+    )
+    notes += ["The columns were put in the order of their names."] * (order != rest)
+    return order
 
 
 def from_columns(
@@ -168,6 +204,7 @@ def from_columns(
                 "state=, id=, time=, wide=True)."
             )
         notes.append("Each row was read as one sequence.")
+        rest = _by_heading(names, rest, notes)
         return list(map(list, zip(*(columns[k] for k in rest), strict=True)))
     used = ", ".join(f"{role} {brief(names[k])}" for role, k in roles.items())
     notes += [
@@ -192,6 +229,13 @@ def from_columns(
                 f"(id=): one of {some([names[k] for k in rest])}."
             )
         order = _in_time_order(order, times, names[roles["time"]], notes)
+    if "id" not in roles and (ids := [names[k] for k in rest if _may_be_id(names[k], columns[k])]):
+        notes.append(
+            Doubt(
+                f"All records were taken as one sequence. If {brief(ids[0])} tells sequences "
+                "apart, name it with --id (id=)."
+            )
+        )
     return [[states[k] for k in group] for group in order]
 
 
@@ -200,6 +244,11 @@ def _has_header(rows: list[list[str]], layout: Layout) -> bool:
     if layout.header is not None:
         return layout.header
     named = {layout.id, layout.time, layout.state} & set(first)
+    is_numbered = rows[0] == ["", *map(str, range(len(first)))]  # As pandas saves an array.
+    if is_numbered or all(
+        re.fullmatch("|".join(_ROLES.values()), c.lower()) and len(c) > 1 for c in first
+    ):
+        return not later & set(first) or is_numbered
     if named or (
         len(rows) > 1
         and any(
@@ -232,6 +281,12 @@ def _grid(source: Source) -> tuple[list[grid.Row], list[str]]:
     return rows, []
 
 
+def _observed(cells: list[str], missing: set[str]) -> list[str | None]:
+    present = [cell for cell in set(cells) if cell.lower() not in missing]
+    spelled = dict(zip(present, plain_numbers(present), strict=True))
+    return list(map(spelled.get, cells))
+
+
 def read(path: PathLike, layout: Layout, notes: list[str]) -> list[list[Any]]:
     given, notes[len(notes) :] = _grid(Source.open(path))
     rows = [
@@ -260,10 +315,17 @@ def read(path: PathLike, layout: Layout, notes: list[str]) -> list[list[Any]]:
     if _has_header(cells, layout):
         names = cells.pop(0)
         notes += [f"Line {rows[0].line} was taken as a header."] * (width == 1)
-    missing = grid.MISSING | {"", "."}
-    columns = [
-        [None if row[k].lower() in missing else row[k] for row in cells] for k in range(width)
-    ]
+    elif width == 1 and [cells[0]] == [row for row in cells if row == cells[0]]:
+        notes.append(
+            f"{brief(cells[0][0])} on line {rows[0].line} was taken as a state, not a header."
+        )
+    if not cells:
+        raise FormatError("The file has a header, but no observations.")
+    missing = grid.MISSING | {"", "."} | (set() if any("+" in row for row in cells) else {"-"})
+    columns = [_observed([row[k] for row in cells], missing) for k in range(width)]
     if len(cells) == 1:
         layout = Layout(layout.id, wide=True)
-    return from_columns(names, columns, layout, notes)
+    sequences = from_columns(names, columns, layout, notes)
+    alike = look_alikes(dict.fromkeys(itertools.chain.from_iterable(sequences)))
+    notes += [Doubt(alike)] * bool(alike)
+    return sequences

@@ -8,7 +8,7 @@ from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import ChainError, FormatError
 from chains.formats import grid
-from chains.formats.draft import Repairs, finish
+from chains.formats.draft import Repairs, finish, warn_of_doubts
 from chains.formats.source import PathLike, Source, described
 
 # The module that reads and writes each format, which is imported when it is needed.
@@ -117,4 +117,7 @@ def read(
     >>> read("examples/ratings.csv", drop="NR", absorbing="D", normalize=True).states
     ('A', 'B', 'C', 'D')
     """
-    return load(path, format, arithmetic, Repairs(transpose, drop, absorbing, normalize), sheet)[0]
+    repairs = Repairs(transpose, drop, absorbing, normalize)
+    chain, notes = load(path, format, arithmetic, repairs, sheet)
+    warn_of_doubts([] if transpose else notes)  # A matrix's only doubt is which way round it is.
+    return chain

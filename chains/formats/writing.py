@@ -74,6 +74,9 @@ def save(chain: Chain, target: PathLike, format: str | None) -> list[str]:
         raise FormatError(
             f"No format is called {format!r}. End the name in one of: {', '.join(FORMATS)}."
         )
+    if getattr(chain.storage, "single", False) and format != "json":
+        # Only JSON can say that rows may miss one by as much as single precision does.
+        chain = chain.with_storage(Chain(chain.matrix, normalize=True).storage)
     written = module_of(format).write(chain, *_OPTIONS.get(format, ()))
     others = written if isinstance(written, dict) else {}
     data = others.pop(".tra", written)

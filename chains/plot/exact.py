@@ -83,7 +83,7 @@ def convergence(
     strided = chain if stride == 1 else chain**stride
     distances = mixing.distance_to_stationarity(strided, last // stride, start)
     ax = canvas.axes(ax)
-    label = "from the worst start" if start is None else "from the given start"
+    label = "from the worst start" if start is None else "from one start"
     ax.plot(
         stride * np.arange(len(distances)),
         distances,
@@ -95,7 +95,8 @@ def convergence(
     )
     ax.axhline(0.25, color=canvas.GREY, linestyle=":", linewidth=1)
     if time <= last:
-        ax.axvline(time, color=canvas.ORANGE, linestyle="--", label=f"mixing time, {time:,}")
+        name = "mixing time" if start is None else "within 1/4 at step"
+        ax.axvline(time, color=canvas.ORANGE, linestyle="--", label=f"{name} {time:,}")
     ax.set(ylim=(0, 1.02), xlim=(0, last))
     canvas.whole_ticks(ax.xaxis)
     ax.legend(frameon=False)

@@ -78,6 +78,8 @@ def _picture(findings: Findings, title: str) -> str:
         caption = "The chain is too large for a graph; this is its transition matrix."
         return _figure(lambda ax: chains.plot.matrix(chain, ax=ax), caption, (6, 4.8))
     if title.startswith("Stationary") and findings.stationary is not None:
+        if len(findings.closed) > _BARS:  # So many laws at once say nothing.
+            return ""
         return _figure(
             lambda ax: _law(findings, ax), "The stationary law of each closed class.", (6.5, 2.8)
         )

@@ -73,12 +73,13 @@ def _structure(findings: Findings, most: int | None) -> Section:
         [
             f"closed {k + 1}" if found.closed else "transient",
             str(found.period or "–"),
+            f"{len(found.states):,}",
             _listing(found.states),
         ]
         for k, found in enumerate(shown)
     ]
     cut = cut_note(len(rows), len(findings.classes))
-    return Section("Classes", [summary], [["class", "period", "states"], *rows], cut)
+    return Section("Classes", [summary], [["class", "period", "size", "states"], *rows], cut)
 
 
 def _equilibrium(findings: Findings, most: int | None) -> Section:

@@ -68,6 +68,7 @@ def test_sequences_in_files(tmp_path, content):
         ("who,time,state\n" + "\n".join(RECORDS), "--id"),
         ("date,state\n02/03/2024,a\n01/04/2024,b\n03/02/2024,a\n", "day first"),
         ("state\na\n", "no transition"),
+        ("id,time,state\n", "no observations"),
     ],
 )
 def test_an_ambiguous_file_is_refused(tmp_path, content, message):
@@ -112,3 +113,44 @@ def test_the_commands(command, tmp_path, monkeypatch):
     )
     assert (hit["probability"], hit["mean_time"]) == (["8/9"], ["3/2"])
     assert "95% interval" in command("fit", ROOT / "examples" / "visits.csv")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,time,state\n1,1,1\n1,2,1.0\n1.0,3,2.0\n1,4,2\n1,5,1\n1,6,2\n",
+        ",0,1,2,3\n0,1,1,2,\n1,2,1,2,2\n",
+        "id,2004,2003,2002,2001\np,-,2,1,1\nq,2,2,1,2\n",
+    ],
+)
+def test_numbers_as_states(tmp_path, content):
+    (tmp_path / "log.csv").write_text(content)
+    found = chains.fit(tmp_path / "log.csv")
+    assert found.chain.states == ("1", "2") and found.counts.tolist() == COUNTS
+
+
+def test_a_repeated_time_is_noted():
+    found = chains.fit(pd.DataFrame({"time": [1, 2, 2, 3], "state": list("abba")}))
+    assert any(note.startswith("Record 3 repeats the time 2") for note in found.notes)
+
+
+def test_ordered_categories_are_times():
+    times = pd.Categorical(list("pqrstu"), list("utsrqp"), ordered=True)
+    assert (
+        chains.fit(pd.DataFrame({"time": times, "state": list("babbaa")})).counts.tolist() == COUNTS
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("home,state\n1,a\n1,a\n2,b\n2,b\n", "If 'home' tells sequences apart"),
+        ("time,state\n3 (late),a\n2,b\n1,a\n", "file order"),
+        ("date,state\n01/03/2024,a\n02/01/2024,b\n03/02/2024,a\n", "day first"),
+        ("state\nsun\nSun\nsun\n", "two states"),
+    ],
+)
+def test_a_guess_that_matters_warns(tmp_path, content, message):
+    (tmp_path / "log.csv").write_text(content)
+    with pytest.warns(chains.ChainWarning, match=message):
+        chains.fit(tmp_path / "log.csv")

@@ -132,3 +132,8 @@ def test_the_gap_where_eigenvalues_crowd_the_edge_of_a_disc(monkeypatch):
     second = np.sort(np.abs(np.linalg.eigvals(matrix.toarray())))[-2]
     monkeypatch.setattr(assembly, "_LAST_RESORT_STATES", 0)
     assert_close(chains.spectral_gap(matrix), 1 - second, 1e-9)
+
+
+def test_the_leading_eigenvalues_of_a_long_cycle():
+    turn = np.exp(2j * np.pi / 100_000)
+    assert_close(chains.eigenvalues(large.ring(100_000, 1.0, 0.0), 3), [1, turn, 1 / turn], 1e-14)

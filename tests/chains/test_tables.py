@@ -174,3 +174,28 @@ def test_a_workbook_with_several_tables_needs_a_choice(tmp_path):
         assert chains.read(path, sheet=None if title == "2023" else title).matrix.tolist() == matrix
     with pytest.raises(chains.FormatError, match=r"'2023', '2024'.*--sheet"):
         chains.read(path)
+
+
+def test_totals_are_known_by_their_sums(tmp_path):
+    (tmp_path / "m.csv").write_text(",a,b,N\na,5,5,10\nb,2,6,8\nN,7,11,18")
+    assert chains.read(tmp_path / "m.csv", normalize=True).matrix.tolist() == HALVES
+
+
+def test_points_that_may_mark_thousands_are_refused(tmp_path):
+    (tmp_path / "m.csv").write_text(";a;b\na;1.200;300\nb;400;1.600")
+    with pytest.raises(chains.FormatError, match=r"'1\.200' is ambiguous"):
+        chains.read(tmp_path / "m.csv", normalize=True)
+
+
+def test_a_corner_that_says_to_from_is_heeded(tmp_path):
+    (tmp_path / "m.csv").write_text("to/from,a,b,c\na,0,1,0\nb,0,0,1\nc,1,0,0")
+    with pytest.warns(chains.ChainWarning, match="transpose=True"):
+        chains.read(tmp_path / "m.csv")
+    assert chains.read(tmp_path / "m.csv", transpose=True).matrix[1, 0] == 1
+
+
+@pytest.mark.parametrize("format", ["csv", "npz", "tra"])
+def test_a_single_precision_chain_reads_back(tmp_path, format):
+    matrix = np.array([[0.1, 0.9], [0.3, 0.7]], dtype=np.float32)
+    chains.write(matrix, tmp_path / f"m.{format}")
+    assert np.abs(chains.read(tmp_path / f"m.{format}").matrix - matrix).max() < 1e-7

@@ -40,6 +40,7 @@ def unreached(what: str, error: float) -> PrecisionError:
     reached = f"an estimated relative error of {error:.1g}" if error < 1 else "no certain digit"
     return PrecisionError(
         f"{what} had to be found by iteration, which reached {reached}, and 1e-9 is promised. "
-        "The chain mixes too slowly for that, or is not irreducible, and it is too large to "
-        "eliminate. Lump it, analyse a smaller instance, or give a matrix with less fill."
+        "The chain mixes too slowly for that, or is not irreducible, or the answer is all but "
+        "zero; and it is too large to eliminate. Lump it, analyse a smaller instance, or give a "
+        "matrix with less fill."
     )

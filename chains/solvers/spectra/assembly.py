@@ -131,6 +131,12 @@ def _falling(values: Array) -> Indices:
     return np.lexsort((-values.imag, -values.real.round(12), -np.abs(values).round(12)))
 
 
+def _root_of_unity(k: int, period: int) -> complex:
+    """A class of this period has each of them once, and nothing else on the unit circle."""
+    turn = (k if 2 * k < period else k - period) / period
+    return -1 if 2 * k == period else complex(np.exp(2j * np.pi * turn))
+
+
 def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
     """The `count` eigenvalues of largest modulus."""
     ones = list(storage.arithmetic.ones(int(storage.partition.closed.sum())))
@@ -147,6 +153,10 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
     for part, members in _classes(storage):
         if _is_small_and_exact(part, members):
             values = rational.eigenvalues(_dense(part, members), members is None)
+            off = [0.0] * len(values)
+        elif members is None and part.size > _DENSE_STATES and (period := part.periods[0]) >= count:
+            turns = {k % period for k in range(-count, count + 1)} - {0}
+            values = [_root_of_unity(k, period) for k in turns]
             off = [0.0] * len(values)
         else:
             aim = min(tolerance, TOLERANCE)
