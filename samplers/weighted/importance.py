@@ -41,13 +41,29 @@ class WeightedSample:
             raise InvalidArgumentError(
                 f"None of the {n:,} draws is on the target's support. Use a proposal nearer to it."
             )
-        parts = (relative(part, self._top) for _, part in self._batches())
-        total, square = np.sum([(w.sum(), np.einsum("i,i", w, w)) for w in parts], axis=0).tolist()
-        self.ess = min(total * total / square, float(n))
-        self._log_mean = self._top + math.log(total / n)
-        self.log_normalizer = self._log_mean + origin.log_scale
-        self.log_normalizer_error = math.sqrt(1 / self.ess - 1 / n)
         self.tail_index = origin.judge(logs, n)
+
+    @cached_property
+    def _sums(self) -> list[float]:
+        """Of the weights and their squares, in units of the largest."""
+        parts = (relative(part, self._top) for _, part in self._batches())
+        return list(np.sum([(w.sum(), np.einsum("i,i", w, w)) for w in parts], axis=0).tolist())
+
+    @property
+    def _log_mean(self) -> float:
+        return self._top + math.log(self._sums[0] / len(self))
+
+    @property
+    def ess(self) -> float:
+        return min(self._sums[0] ** 2 / self._sums[1], float(len(self)))
+
+    @property
+    def log_normalizer(self) -> float:
+        return self._log_mean + self._source.log_scale
+
+    @property
+    def log_normalizer_error(self) -> float:
+        return math.sqrt(1 / self.ess - 1 / len(self))
 
     def _batches(self) -> Iterator[tuple[Array, Array]]:
         for k in range(0, len(self), CHUNK):
