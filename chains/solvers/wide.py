@@ -51,6 +51,15 @@ class Wide:
         return made
 
     @classmethod
+    def _taking(cls, mantissa: Any, exponent: Any) -> Wide:
+        """The same as the constructor, in the place of two fresh arrays."""
+        if not np.ndim(mantissa) or mantissa.shape != np.shape(exponent):
+            return cls(mantissa, exponent)
+        exponent += np.frexp(mantissa, mantissa)[1]
+        np.copyto(exponent, ZERO_EXPONENT, where=mantissa == 0)
+        return cls._raw(mantissa, exponent)
+
+    @classmethod
     def of(cls, values: Any) -> Wide:
         """Floats, or Fractions of any size."""
         if isinstance(values, Wide):
@@ -134,7 +143,7 @@ class Wide:
         other = Wide.of(values)
         top = np.maximum(self.exponent, other.exponent)
         mine = _shift(self.mantissa, self.exponent - top)
-        return Wide(mine + _shift(other.mantissa, other.exponent - top), top)
+        return Wide._taking(mine + _shift(other.mantissa, other.exponent - top), top)
 
     def __sub__(self, values: Any) -> Wide:
         return self + -Wide.of(values)
@@ -144,11 +153,11 @@ class Wide:
 
     def __mul__(self, values: Any) -> Wide:
         other = Wide.of(values)
-        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        return Wide._taking(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
     def __truediv__(self, values: Any) -> Wide:
         other = Wide.of(values)
-        return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        return Wide._taking(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
     def __rtruediv__(self, values: Any) -> Wide:
         return Wide.of(values) / self

@@ -108,7 +108,8 @@ class SparseFactors:
 
     def _solve(self, b: Wide, upper: bool, transposed: bool) -> Wide:
         plan, size = self._plan, len(self._places)
-        x = b[plan.order].reshape(size, -1).T.copy()
+        x = b[plan.order].reshape(size, -1).T
+        x = x.copy() if len(x) > 1 else x  # Each right-hand side must be contiguous.
         loop = compiling.for_work(loops.substitute, 3 * len(x) * (int(plan.offsets[-1]) + 3 * size))
         loop(plan, self._triangles, (x.mantissa, x.exponent), _blank(size), upper, transposed)
         return x.T.reshape(*b.shape)[self._places]

@@ -181,7 +181,9 @@ def fronts_of(graph: sparse.csr_array, bounds: Indices, effort: float) -> Indice
     `None` once `effort` entries of lists have been looked at.
     """
     size = graph.shape[0]
-    table = np.zeros((_ROWS, size), dtype=np.int64)
+    # Places in the pool and stamps grow by at most one for each unit of effort.
+    is_narrow = min(effort, size * size) + graph.nnz < 2**30
+    table = np.zeros((_ROWS, size), dtype=np.int32 if is_narrow else np.int64)
     table[[_HEAD, _TWIN, _MARK, _BUCKET, _SEEN]] = _NONE
     table[_LENGTH] = table[_DEGREE] = np.diff(graph.indptr)
     table[_WEIGHT], table[_LAST_TWIN] = 1, np.arange(size)
