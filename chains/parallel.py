@@ -1,5 +1,6 @@
 """Spreading work over any `concurrent.futures.Executor`, with results that do not depend on it."""
 
+import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -10,6 +11,10 @@ from chains.errors import InvalidArgumentError
 T = TypeVar("T")
 # Enough to keep many workers busy, and few enough that scheduling costs little.
 BATCHES = 64
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _unpack(packed: bytes, batch: bytes) -> Any:

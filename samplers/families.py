@@ -41,9 +41,11 @@ class Family(NamedTuple):
         draw, log_density = _STANDARD[self.name]
         points = draw(rng, size, **self.shapes)
         logs = log_density(points, **self.shapes)
-        logs -= np.log(self.scale)
-        points *= self.scale
-        points += self.loc
+        if (self.scale != 1).any():
+            logs -= np.log(self.scale)
+            points *= self.scale
+        if self.loc.any():
+            points += self.loc
         return points, logs
 
 

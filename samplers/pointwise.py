@@ -75,7 +75,7 @@ class OnPoints:
                 raise
             return None  # Written for one point. If it is broken, a call with one shows that.
         fits = values.shape in ((len(points),), (len(points), 1)) and values.dtype.kind in "fiub"
-        return values.ravel().astype(float) if fits else None
+        return values.ravel().astype(float, copy=False) if fits else None
 
     def _try_out(self, points: Array) -> None:
         # With a count that no axis of a point has, x[0] cannot pass for a value of each point.

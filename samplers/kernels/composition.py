@@ -4,12 +4,13 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from chains import InvalidArgumentError, memory
+from chains import InvalidArgumentError, memory, parallel
 from chains.coercion import scalars
 from chains.hints import Array
 from chains.solvers import arithmetics
@@ -82,6 +83,10 @@ def in_any_order(parts: Sequence[Storage]) -> Storage:
         rests = [means[chosen[:i] + chosen[i + 1 :]] for i in range(len(chosen))]
         return rests[0].mean_product([firsts[k] for k in chosen], rests)
 
-    for taken in range(2, count + 1):
-        means = {chosen: mean(chosen) for chosen in itertools.combinations(range(count), taken)}
+    # Large float products let go of Python's lock.
+    with ThreadPoolExecutor(parallel.cores()) as pool:
+        each: Any = pool.map if size >= 256 and parts[0].arithmetic.rounding else map
+        for taken in range(2, count + 1):
+            subsets = list(itertools.combinations(range(count), taken))
+            means = dict(zip(subsets, each(mean, subsets), strict=True))
     return means[tuple(range(count))]

@@ -6,7 +6,6 @@ other sites. Every update is then arithmetic on whole rows. Tiles are shared amo
 """
 
 import math
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from chains import compiling
+from chains import compiling, parallel
 from chains.hints import Array, Indices
 
 _ROWS, _COLUMNS = 512, 32
@@ -132,10 +131,6 @@ def _update_tiles(
                 made[np.uint64(corner + rows[i] + columns[j])] = out[i, j]
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class SiteUpdates(LinearOperator):
     """The blocks' updates in turn, or with `shares` one at random.
 
@@ -165,7 +160,7 @@ class SiteUpdates(LinearOperator):
         loop, made = compiling.compiled(_update_tiles), np.zeros(len(given))
         given = given.view()
         given.flags.writeable = False  # So that one compiled form serves every input.
-        with ThreadPoolExecutor(_cores()) as pool:
+        with ThreadPoolExecutor(parallel.cores()) as pool:
             for trip in trips:
                 step = max(_BATCH // (len(trip.rows) * len(trip.columns)), 1)
                 jobs = [

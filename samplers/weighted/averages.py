@@ -26,7 +26,7 @@ def average(
     sums, n = np.zeros(6), 0
     for draws, logs in batches:
         w, n = relative(logs, top), n + len(logs)
-        if not w.all():  # f need not be defined there.
+        if not w.min():  # f need not be defined there.
             draws, w = draws[w > 0], w[w > 0]
         g = f(draws) - anchor
         wg = w * g

@@ -229,9 +229,7 @@ class RealSource(Source):
                 f"The proposal drew {shown(points[(offered > -math.inf).argmin()])}, where floats "
                 "cannot hold its own density. Use a less extreme proposal."
             )
-        logs = self.target.over(points)
-        logs -= offered
-        return points, logs
+        return points, self.target.over(points) - offered
 
     def judge(self, logs: Array, n: int) -> float:
         index = tails.tail_index(logs)
