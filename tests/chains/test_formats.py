@@ -103,7 +103,7 @@ def test_public_file(case):
                 for e in EDGES.split()
             ]
         ),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_tables_as_people_save_them(read, content):
