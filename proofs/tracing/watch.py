@@ -3,6 +3,7 @@
 import _random
 import gc
 import itertools
+import operator
 import pickle
 from typing import Any
 
@@ -21,10 +22,33 @@ def _state(generator: Any) -> Any:
     return pickle.dumps(generator.state)
 
 
+def _instances(kinds: set[type]) -> list[Any]:
+    """Every object of these exact types.
+
+    The heap is listed, sifted and let go within one call into C, so that no other thread runs
+    meanwhile: CPython raises SystemError in a thread whose half-built tuple someone else holds.
+    """
+    heap: list[Any] = []
+    stages = itertools.chain(
+        map(heap.extend, map(operator.call, [gc.get_objects])),
+        itertools.compress(heap, map(kinds.__contains__, map(type, heap))),
+        map(operator.call, [heap.clear]),
+    )
+    return list(stages)[1:-1]
+
+
+def _readable(generator: Any) -> bool:
+    """Reading the state of a generator that another thread has yet to seed can crash NumPy."""
+    if isinstance(generator, _random.Random):
+        return True
+    if isinstance(generator, np.random.MT19937):  # Seeded by a RandomState, it has no sequence.
+        return generator.lock is not None
+    return generator.seed_seq is not None
+
+
 def _every_generator() -> list[Any]:
     bits = _subclasses(np.random.BitGenerator) - {np.random.BitGenerator}
-    kinds, objects = bits | _subclasses(_random.Random), gc.get_objects()
-    return list(itertools.compress(objects, map(kinds.__contains__, map(type, objects))))
+    return list(filter(_readable, _instances(bits | _subclasses(_random.Random))))
 
 
 class Watch:
