@@ -3,10 +3,10 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from chains.hints import Array
 from chains.solvers import arithmetics
 from chains.solvers.storage import Storage
 from samplers.kernels.base import converted
+
+T = TypeVar("T")
 
 
 def refuse_state_dependence(weights: Any) -> None:
@@ -68,8 +70,26 @@ def in_turn(parts: Sequence[Storage]) -> Storage:
     )
 
 
+def by_subsets(
+    singles: Iterable[T], mean: Callable[[tuple[int, ...], list[T]], T], each: Any = map
+) -> T:
+    """A mean over all orders, built up through the 2ᵈ subsets, where the orders are d!.
+
+    `mean(chosen, rests)` gives it for a subset, from those of the subset less each of its members.
+    """
+    means: dict[tuple[int, ...], T] = {(k,): single for k, single in enumerate(singles)}
+    parts = range(len(means))
+
+    def of(chosen: tuple[int, ...]) -> T:
+        return mean(chosen, [means[chosen[:i] + chosen[i + 1 :]] for i in range(len(chosen))])
+
+    for taken in range(2, len(parts) + 1):
+        subsets = list(itertools.combinations(parts, taken))
+        means = dict(zip(subsets, each(of, subsets), strict=True))
+    return means[tuple(parts)]
+
+
 def in_any_order(parts: Sequence[Storage]) -> Storage:
-    """The mean over all orders, subset by subset: 2ᵈ matrices, where the orders are d!."""
     count, size = len(parts), parts[0].size
     memory.require(
         2 * math.comb(count, count // 2) * (8 * size**2 + 10_000),
@@ -77,16 +97,11 @@ def in_any_order(parts: Sequence[Storage]) -> Storage:
         "Use a random or a systematic scan, or fewer and larger blocks.",
     )
     firsts = [_slim(part) for part in parts]
-    means: dict[tuple[int, ...], Storage] = {(k,): part.compact() for k, part in enumerate(parts)}
 
-    def mean(chosen: tuple[int, ...]) -> Storage:
-        rests = [means[chosen[:i] + chosen[i + 1 :]] for i in range(len(chosen))]
+    def mean(chosen: tuple[int, ...], rests: list[Storage]) -> Storage:
         return rests[0].mean_product([firsts[k] for k in chosen], rests)
 
     # Large float products let go of Python's lock.
     with ThreadPoolExecutor(parallel.cores()) as pool:
-        each: Any = pool.map if size >= 256 and parts[0].arithmetic.rounding else map
-        for taken in range(2, count + 1):
-            subsets = list(itertools.combinations(range(count), taken))
-            means = dict(zip(subsets, each(mean, subsets), strict=True))
-    return means[tuple(range(count))]
+        each = pool.map if size >= 256 and parts[0].arithmetic.rounding else map
+        return by_subsets((part.compact() for part in parts), mean, each)

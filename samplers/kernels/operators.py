@@ -1,7 +1,6 @@
 """The operators of kernels taken at random, in turn, or in a random order. No matrix is formed."""
 
 import functools
-import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -12,6 +11,7 @@ from chains import memory
 from chains.hints import Array
 from chains.solvers.floats import FLOAT
 from samplers.kernels.base import converted
+from samplers.kernels.composition import by_subsets
 
 
 def shares_of(weights: Array) -> list[float]:
@@ -35,7 +35,7 @@ def _folded(join: Callable[..., LinearOperator], parts: Sequence[LinearOperator]
 
 
 class InAnyOrder(LinearOperator):
-    """The mean over all orders, subset by subset, as in `composition.in_any_order`."""
+    """The mean of the products of the parts in all orders."""
 
     def __init__(self, parts: Sequence[LinearOperator]) -> None:
         super().__init__(float, parts[0].shape)
@@ -48,16 +48,11 @@ class InAnyOrder(LinearOperator):
         self._parts = parts
 
     def _mean(self, products: list[Callable[[Array], Array]], vector: Array) -> Array:
-        means: dict[tuple[int, ...], Array] = {(): vector}
-
-        def mean(chosen: tuple[int, ...]) -> Array:
-            terms = (products[k](means[chosen[:i] + chosen[i + 1 :]]) for i, k in enumerate(chosen))
+        def mean(chosen: tuple[int, ...], rests: list[Array]) -> Array:
+            terms = (products[k](rest) for k, rest in zip(chosen, rests, strict=True))
             return functools.reduce(operator.add, terms) / len(chosen)
 
-        parts = range(len(products))
-        for taken in range(1, len(products) + 1):
-            means = {chosen: mean(chosen) for chosen in itertools.combinations(parts, taken)}
-        return means[tuple(parts)]
+        return by_subsets((product(vector) for product in products), mean)
 
     def _matvec(self, vector: Array) -> Array:
         return self._mean([part.matvec for part in self._parts], vector)
