@@ -81,14 +81,14 @@ def _looks_like_edges(triples: list[list[str]], header: Row | None) -> bool:
         return True
     if heads & ZEROS or not all(rough(name) % 1 == 0 for name in (*totals, *heads)):
         return False
-    pairs = len({(tail, head) for tail, head, _ in triples})
+    is_chain = all(abs(total - 1) < 0.02 for total in totals.values())
     if len(triples) > 4:
-        return len(totals) < len(triples) or all(abs(t - 1) < 0.02 for t in totals.values())
+        return len(totals) < len(triples) or is_chain
     # So few lines may be a small matrix, unless only the edge list is a chain.
     is_matrix = (len(triples) > 2 and all(map(sums_to_one, triples[-3:]))) or (
         header is not None and set(header.cells[1:3]) == totals.keys()
     )
-    is_chain = all(abs(total - 1) < 0.02 for total in totals.values())
+    pairs = len({(tail, head) for tail, head, _ in triples})
     is_plain = pairs == len(triples) and all(rough(value) > 0 for _, _, value in triples)
     return is_chain and is_plain and not is_matrix
 

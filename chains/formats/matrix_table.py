@@ -31,8 +31,10 @@ def _adds_up(frame: Frame, column: int, columns: list[int], to_one: bool = False
 
 def _has_margins(body: list[Row], columns: list[int]) -> bool:
     """Whether the last row and column are the sums of the others, whatever they are called."""
-    table = np.array([[rough(row.cell(k)) for k in columns] for row in body[:200]])
-    if len(body) > 200 or min(table.shape) < 3 or not 0 < table.max() < np.inf:
+    if len(body) > 200:
+        return False
+    table = np.array([[rough(row.cell(k)) for k in columns] for row in body])
+    if min(table.shape) < 3 or not 0 < table.max() < np.inf:
         return False
     return all(np.allclose(t[:-1].sum(axis=0), t[-1], 1e-9, 0) for t in (table, table.T))
 

@@ -75,17 +75,16 @@ class SparseStorage(FloatStorage):
     def _exits(self, inside: Indices) -> Array:
         return np.asarray(self._matrix @ self._outside(inside).astype(float))[inside]
 
+    def _new_plan(self, inside: Indices) -> Plan | None:
+        moves = self._moves(inside)
+        plan = plan_for(moves, effort=30 * moves.nnz + 1e8)
+        most = max(_CHEAP_WORK, _WORK_PER_ENTRY * moves.nnz)
+        cheap = plan is not None and plan.work <= most and plan.bytes <= memory.budget()
+        return plan if cheap else None
+
     def _cheap_plan(self, inside: Indices) -> Plan | None:
         """A plan for elimination, unless it fills in. The latest is kept for `factor`."""
-        known = self._memory.get("plan")
-        if known is None or not np.array_equal(known[0], inside):
-            moves = self._moves(inside)
-            plan = plan_for(moves, effort=30 * moves.nnz + 1e8)
-            most = max(_CHEAP_WORK, _WORK_PER_ENTRY * moves.nnz)
-            cheap = plan is not None and plan.work <= most and plan.bytes <= memory.budget()
-            known = self._memory["plan"] = inside, plan if cheap else None
-        found: Plan | None = known[1]
-        return found
+        return self._latest("plan", inside, self._new_plan)
 
     def iterates(self, inside: Indices | None) -> bool:
         if inside is None:

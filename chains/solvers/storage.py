@@ -45,6 +45,14 @@ class Storage(ABC):
         result: T = self._memory[key]
         return result
 
+    def _latest(self, key: Hashable, inside: Indices, compute: Callable[[Indices], T]) -> T:
+        """`compute(inside)`, kept until the next question about another set of states."""
+        if key not in self._memory or not np.array_equal(self._memory[key][0], inside):
+            self._memory.pop(key, None)  # Free the old one first.
+            self._memory[key] = inside, compute(inside)
+        result: T = self._memory[key][1]
+        return result
+
     @property
     @abstractmethod
     def matrix(self) -> Any:
@@ -182,12 +190,7 @@ class Storage(ABC):
 
     def solver(self, inside: Indices) -> Solver:
         """A solver for the sorted states `inside`. The latest is kept for the next question."""
-        known = self._memory.get("solver")
-        if known is None or not np.array_equal(known[0], inside):
-            known = self._memory["solver"] = None  # Free the old factors first.
-            known = self._memory["solver"] = inside, self._new_solver(inside)
-        solver: Solver = known[1]
-        return solver
+        return self._latest("solver", inside, self._new_solver)
 
     def power(self, steps: int) -> Storage:
         if steps == 0:

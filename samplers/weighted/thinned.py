@@ -108,8 +108,8 @@ class FiniteRenewal(FiniteKernel):
     def build(self, arithmetic: Arithmetic) -> Storage:
         pi, q, _ = self._source.laws(EXACT)
         goal, size = converted(np.array([self._threshold]), EXACT)[0], len(pi)
-        weights, kinds = np.unique(pi / q, return_inverse=True)
         w, q = pi / q, q / q.sum()
+        weights, kinds = np.unique(w, return_inverse=True)
         chances = EXACT.sum_by(q, kinds, len(weights))
         overlaps = self._overlaps(weights, chances, goal, arithmetic is FLOAT)
         rows, columns = np.divmod(np.arange(size * size), size)

@@ -17,7 +17,7 @@ from chains.solvers.matrix_free.searches import spread
 from chains.solvers.retry import TOLERANCE
 from chains.solvers.wide import Wide
 
-_ROUNDS = 60
+ROUNDS = 60
 # The share of its residual that a round leaves, and the share of its correction in doubt.
 SHARE, DOUBT = 1e-10, 1e-7
 
@@ -62,7 +62,7 @@ class _System:
         """The solution, and a bound on the relative error of every component."""
         x, scale, error = np.zeros(len(self._b)), np.ones(len(self._b)), math.inf
         support, failures = self._support, 0
-        for _ in range(_ROUNDS):
+        for _ in range(ROUNDS):
             apply, weights = self._scaled(scale)
             residual, rounding = (part * support / scale for part in self._residual(x))
             change = krylov.solve(apply, residual, weights, SHARE)

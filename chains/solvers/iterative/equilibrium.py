@@ -10,13 +10,11 @@ from chains.errors import PrecisionError
 from chains.hints import Array, Numbers
 from chains.solvers.interface import Equilibrium, Moments
 from chains.solvers.iterative import krylov
-from chains.solvers.iterative.absorbing import DOUBT, SHARE
+from chains.solvers.iterative.absorbing import DOUBT, ROUNDS, SHARE
 from chains.solvers.iterative.deflated import Deflated
 from chains.solvers.iterative.jumps import AIM, FAINT, SLIP, Jumps, unreached
 from chains.solvers.retry import TOLERANCE
 from chains.solvers.wide import Wide
-
-_ROUNDS = 60
 
 
 def _reversal(jumps: Jumps, law: Array) -> Deflated:
@@ -27,7 +25,7 @@ def _solved_law(jumps: Jumps) -> tuple[Array, float]:
     """The law of `N`, and the relative error of its parts. The rounds are as in `absorbing`."""
     law, scale = np.full(jumps.size, 1 / jumps.size), np.full(jumps.size, 1 / jumps.size)
     imbalance, failures = math.inf, 0
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         before, residual = imbalance, (jumps.backward(law) - law) / scale
         imbalance = krylov.largest(residual)
         if (2 * law > scale).all() and (imbalance < SLIP or before / 4 < imbalance < 1e-12):
@@ -87,7 +85,8 @@ class Iterated(Equilibrium):
     def _system(self) -> Deflated:
         jumps, flows = self._jumps, self._masses
         if np.ndim(jumps.rates):
-            flows = (self.law * jumps.rates / (self.law * jumps.rates).sum()).narrow()
+            leaving = self.law * jumps.rates
+            flows = (leaving / leaving.sum()).narrow()
         reversible = jumps.reversible or (flows.min() > FAINT and is_self_adjoint(jumps, flows))
         return Deflated(jumps.forward, flows, reversible)
 

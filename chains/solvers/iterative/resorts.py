@@ -22,11 +22,13 @@ class _Resorts(Generic[T]):
 
     def _switch(self) -> bool:
         last, self._last = self._last, None
+        if last is None:
+            return False
         try:
-            self._current = self._current if last is None else last()
+            self._current = last()
         except TooLargeError:
             return False
-        return last is not None
+        return True
 
     def _ask(self, question: Callable[[T], R]) -> R:
         try:

@@ -1,16 +1,15 @@
 """Classes and periods without a graph: a product with an indicator is one step of a search."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from chains.errors import TooLargeError
-from chains.hints import Array, Indices, Mask
+from chains.hints import Indices, Mask
 from chains.progress import Progress
 from chains.solvers import graphs
+from chains.solvers.iterative.jumps import Linear
 
-Linear = Callable[[Array], Array]
 _MOST_CLASSES = 32
 _CURE = "Pass assume_irreducible=True if you know that it is, or give the chain as a sparse matrix."
 
