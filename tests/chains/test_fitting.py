@@ -18,6 +18,11 @@ LONG = "id,time,state\n1,1,a\n1,2,a\n1,3,b\n1,4,NA\n1,5,b\n1,6,a\n2,1,a\n2,2,b\n
 HEAD, *RECORDS = LONG.splitlines()
 
 
+def fitted(folder, content):
+    (folder / "log.csv").write_text(content)
+    return chains.fit(folder / "log.csv")
+
+
 @pytest.mark.parametrize(
     "sequences",
     [
@@ -56,8 +61,7 @@ def test_sequences_in_memory(sequences):
     ],
 )
 def test_sequences_in_files(tmp_path, content):
-    (tmp_path / "log.csv").write_text(content)
-    found = chains.fit(tmp_path / "log.csv")
+    found = fitted(tmp_path, content)
     assert found.chain.states == ("a", "b") and found.counts.tolist() == COUNTS
 
 
@@ -72,9 +76,8 @@ def test_sequences_in_files(tmp_path, content):
     ],
 )
 def test_an_ambiguous_file_is_refused(tmp_path, content, message):
-    (tmp_path / "log.csv").write_text(content)
     with pytest.raises(chains.ChainError, match=message):
-        chains.fit(tmp_path / "log.csv")
+        fitted(tmp_path, content)
 
 
 def test_a_state_never_left_gets_no_uniform_row():
@@ -124,8 +127,7 @@ def test_the_commands(command, tmp_path, monkeypatch):
     ],
 )
 def test_numbers_as_states(tmp_path, content):
-    (tmp_path / "log.csv").write_text(content)
-    found = chains.fit(tmp_path / "log.csv")
+    found = fitted(tmp_path, content)
     assert found.chain.states == ("1", "2") and found.counts.tolist() == COUNTS
 
 
@@ -151,6 +153,5 @@ def test_ordered_categories_are_times():
     ],
 )
 def test_a_guess_that_matters_warns(tmp_path, content, message):
-    (tmp_path / "log.csv").write_text(content)
     with pytest.warns(chains.ChainWarning, match=message):
-        chains.fit(tmp_path / "log.csv")
+        fitted(tmp_path, content)

@@ -215,7 +215,9 @@ def test_rejection_draws_the_target():
 def test_a_false_bound_shows_its_point():
     with pytest.raises(chains.InvalidArgumentError, match=r"1\.9 is false: at state 2, π/q is 2"):
         samplers.rejection_sample(PI, Q, 1, 1.9)
-    with pytest.raises(chains.InvalidArgumentError, match=r"false: at -?0\.0\d+, π/q is 1\.99|2\."):
+    with pytest.raises(
+        chains.InvalidArgumentError, match=r"false: at -?0\.0\d+, π/q is (1\.99|2\.)"
+    ):
         samplers.rejection_sample(stats.norm(), stats.norm(0, 2), 100, 1.5, rng=0)
 
 
