@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from chains.errors import FormatError
-from chains.formats.grid import TOTAL, Row, is_number, is_text, rough, sums_to_one
+from chains.formats.grid import TOTAL, ZEROS, Row, is_number, is_text, rough, sums_to_one
 from chains.formats.names import matched
 
 _HEADER_WITHIN = 50
@@ -86,6 +86,9 @@ def _named_frame(header: Row, side: int, below: list[Row]) -> Frame | None:
         return None
     if is_text(corner):
         return frame
+    # A number in the corner is more likely a wrong entry, unless several whole numbers follow it.
+    if corner not in ZEROS and (len(known) < 2 or any(rough(name) % 1 for name in known)):
+        return None
     bare = Frame(None, None, [header, *body], list(range(width)))
     if side or (bare.fits() and len(bare.body) == width) or (corner and not frame.fits()):
         return None
@@ -195,7 +198,8 @@ def _by_shape(rows: list[Row]) -> Frame:
             break
         rest = rest[1:]
         is_short = len(top.filled) < len(rest[0].filled) or is_text(top.cells[0])
-        frames += [frame for frame in _shapes(rows, rest) if is_short or frame.fits()]
+        # That one row is left, and fits, says nothing: any row that ends in a 1 would.
+        frames += [f for f in _shapes(rows, rest) if is_short or (len(rest) > 1 and f.fits())]
     if frames:
         return next(filter(Frame.fits, frames), frames[0])
     has_side = 2 * sum(is_text(row.cells[0]) for row in block) > len(block)

@@ -155,6 +155,11 @@ def test_the_shape_can_be_given(read):
         (",a,b\na,1,0\nb,0,1\na,1,0\nb,0,1", "line 4, column 1: duplicate"),
         (",a,b\na,1,0,7\nb,0,1", "line 2 has 4 cells"),
         ("1,0\n0,1\0", "line 2 has a NUL"),
+        ("0.9,0\n0,1", "line 1: row 0 sums to 0.9"),
+        ("5,1\n1,1", "row 0 sums to 6"),
+        ("1e999999999,0\n0,1", "line 1, column 1"),
+        ("NA,0\n0,1", "line 1, column 1"),
+        (".9,.01,.005\n.01,.5,.49\n.005,.49,.505", "line 1: row 0 sums to 0.915"),
     ],
 )
 def test_a_refusal_names_the_place_and_the_whole_cure(read, content, message):
