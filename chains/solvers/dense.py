@@ -77,12 +77,12 @@ class DenseStorage(FloatStorage):
     def _negated(self, inside: Indices) -> Array:
         runs = _runs(inside)
         if len(runs) > 8:
-            block = self.block(inside, inside)
-            return np.negative(block, out=block)
+            return -self.block(inside, inside)
         block = np.empty((len(inside), len(inside)))
         for down, rows in runs:
             for across, columns in runs:
-                np.negative(self._matrix[rows, columns], out=block[down, across])
+                # Not `np.negative`: from one strided view into another, NumPy 2.4.6 misreads.
+                np.multiply(self._matrix[rows, columns], -1.0, out=block[down, across])
         return block
 
     def factor(self, inside: Indices) -> Solver:
