@@ -63,7 +63,7 @@ from chains.errors import (
     TooLargeError,
     UnknownStateError,
 )
-from chains.fitting import Fit, OrderTest, fit
+from chains.fitting.estimation import Fit, OrderTest, fit
 from chains.formats.reading import read
 from chains.formats.writing import write
 from chains.simulation import simulate

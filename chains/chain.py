@@ -9,13 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from chains import display
+from chains._support import display, options
+from chains._support.display import brief, some
+from chains.arithmetic import arithmetics
 from chains.coercion import arguments, matrices, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
-from chains.hints import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
-from chains.solvers import arithmetics
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, Numbered, Space, as_space, brief, some
+from chains.spaces import Listed, Numbered, Space, as_space
+from chains.storage import algebra
+from chains.storage.base import Storage
+from chains.storage.build import store
+from chains.storage.convert import in_arithmetic
+from chains.typing import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
 
 _SHOWN, _MANY = 10, 4096
 
@@ -77,7 +81,7 @@ class Chain:
             storage, space = matrices.to_storage(
                 matrix, space, wanted, normalize, assume_irreducible
             )
-        self._storage: Storage = arithmetics.convert(storage, wanted or storage.arithmetic)
+        self._storage: Storage = in_arithmetic(storage, wanted or storage.arithmetic)
         self._space: Space | None = space
         self._labels: dict[str, set[State]] = {}
         self._labels = {
@@ -200,7 +204,7 @@ class Chain:
         >>> print(*Chain([[1 / 3, 2 / 3], [0.1, 0.9]]).astype("exact").matrix.flat)
         1/3 2/3 1/10 9/10
         """
-        storage = arithmetics.convert(self._storage, arithmetics.named(arithmetic))
+        storage = in_arithmetic(self._storage, arithmetics.named(arithmetic))
         return self if storage is self._storage else self.with_storage(storage)
 
     def subs(self, values: Mapping[Any, Any]) -> Chain:
@@ -224,11 +228,11 @@ class Chain:
         """One step of this chain, then one of the other."""
         second = align(as_chain(other), self)
         arithmetic = arithmetics.common(self._storage.arithmetic, second.storage.arithmetic)
-        a, b = (arithmetics.convert(chain.storage, arithmetic) for chain in (self, second))
-        return (self if self.is_named else second).with_storage(a.product(b))
+        a, b = (in_arithmetic(chain.storage, arithmetic) for chain in (self, second))
+        return (self if self.is_named else second).with_storage(algebra.product(a, b))
 
     def __pow__(self, steps: int) -> Chain:
-        return self.with_storage(self._storage.power(scalars.whole(steps, "The power")))
+        return self.with_storage(algebra.power(self._storage, options.whole(steps, "The power")))
 
     def _cells(self) -> tuple[str, list[list[str]]]:
         title = f"Chain of {len(self):,} state{'s' * (len(self) > 1)}, {self.arithmetic}"
@@ -264,8 +268,8 @@ def align(chain: Chain, like: Chain) -> Chain:
         if all(state in like.states for state in chain.states):
             places = np.array([like.index(state) for state in chain.states])
             rows, columns, values = chain.storage.entries
-            storage = chain.storage.arithmetic.store(
-                len(like), places[rows], places[columns], values
+            storage = store(
+                chain.storage.arithmetic, len(like), places[rows], places[columns], values
             )
             return like.with_storage(storage)
     raise InvalidArgumentError(
@@ -291,4 +295,4 @@ def start_on(chain: Chain, start: Start) -> Array:
 def unify(chain: Chain, *vectors: Array) -> tuple[Storage, list[Array]]:
     """The matrix and the vectors in one arithmetic."""
     arithmetic = arithmetics.common(chain.storage.arithmetic, *map(arithmetics.of, vectors))
-    return arithmetics.convert(chain.storage, arithmetic), list(map(arithmetic.array, vectors))
+    return in_arithmetic(chain.storage, arithmetic), list(map(arithmetic.array, vectors))

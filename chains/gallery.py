@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from chains._support import options
+from chains.arithmetic import arithmetics
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
 from chains.errors import InvalidArgumentError
-from chains.hints import Number
-from chains.solvers import arithmetics
+from chains.typing import Number
 
 __all__ = [
     "birth_death",
@@ -114,7 +115,7 @@ def gamblers_ruin(n: int, p: Number = "1/2") -> Chain:
     >>> print(*chains.hitting_probability(gamblers_ruin(3), 3))
     0 1/3 2/3 1
     """
-    n, p = scalars.whole(n, "n", 1), scalars.single(p, "p")
+    n, p = options.whole(n, "n", 1), scalars.single(p, "p")
     return birth_death([0 * p] + [p] * (n - 1), [1 - p] * (n - 1) + [0 * p])
 
 
@@ -124,7 +125,7 @@ def ehrenfest(n: int) -> Chain:
     >>> print(*chains.stationary(ehrenfest(3)))
     1/8 3/8 3/8 1/8
     """
-    n = scalars.whole(n, "n", 1)
+    n = options.whole(n, "n", 1)
     return birth_death(
         [Fraction(n - i, n) for i in range(n)], [Fraction(i + 1, n) for i in range(n)]
     )

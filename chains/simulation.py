@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chains import compiling, memory
+from chains._support import compiling, memory
+from chains._support.progress import Progress
+from chains._support.schedule import Schedule
 from chains.analysis.equilibrium import stationary
+from chains.arithmetic import arithmetics
 from chains.chain import as_chain, start_on
-from chains.hints import Array, ChainLike, Indices, Seed, Start
-from chains.progress import Progress
-from chains.schedule import Schedule
-from chains.solvers import arithmetics
-from chains.solvers.storage import Storage
+from chains.storage.base import Storage
+from chains.typing import Array, ChainLike, Indices, Seed, Start
 
 _PIECE = 2**18
 
@@ -128,7 +128,7 @@ def simulate(
     """
     chain, schedule = as_chain(chain), Schedule.checked(n, burn_in, thin, replicas)
     generators = schedule.generators(rng)
-    tables = chain.storage.remember("aliases", lambda: _alias_tables(chain.storage))
+    tables = chain.storage.cache.once("aliases", lambda: _alias_tables(chain.storage))
     law = stationary(chain) if start is None else start_on(chain, start)
     cumulative = np.cumsum(arithmetics.of(law).floats(law))
     names = None if indices or not chain.is_named else chain.states.array

@@ -11,33 +11,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from chains import memory
+from chains._support import memory
+from chains._support.display import brief, count, some
+from chains._support.memory import require_listing
+from chains._support.states import as_array, freeze
 from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
-from chains.hints import Array, State
-
-_NUMPY = np.ndarray, np.generic
-_ATOMS = {int, float, str, bool}
-
-
-def freeze(value: Any) -> Any:
-    """A hashable twin: arrays and lists become tuples, sets frozensets, NumPy scalars Python's."""
-    if isinstance(value, _NUMPY):
-        value = value.tolist()
-    if type(value) in (list, tuple):
-        return tuple(value if _ATOMS.issuperset(map(type, value)) else map(freeze, value))
-    return frozenset(map(freeze, value)) if isinstance(value, set | frozenset) else value
-
-
-def brief(value: Any, limit: int = 60) -> str:
-    """A `repr` that fits in a message."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= limit else text[: limit - 1] + "…"
-
-
-def some(values: Sequence[Any], count: int = 6) -> str:
-    """The first few of a sequence, for a message."""
-    first = [brief(value) for value in itertools.islice(values, count + 1)]
-    return ", ".join(first[:count]) + (", …" if len(first) > count else "")
+from chains.typing import Array, State
 
 
 def _unknown(state: Any, space: Space) -> UnknownStateError:
@@ -248,20 +227,6 @@ class Product(Sequence[tuple[Any, ...]]):
 Space: TypeAlias = Listed | Product
 
 
-def count(size: int) -> str:
-    """A number of states, for a message."""
-    return f"{size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}"
-
-
-def require_listing(space: Space, bytes_each: int, what: str) -> None:
-    """Refuse work that holds something for every state, if that does not fit."""
-    memory.require(
-        bytes_each * min(space.size, 2**70),
-        f"{what} of {count(space.size)} states",
-        "Analyse a smaller instance exactly, and simulate this one.",
-    )
-
-
 def as_space(states: Any) -> Space:
     if isinstance(states, Listed | Product):
         return states
@@ -270,18 +235,3 @@ def as_space(states: Any) -> Space:
     if isinstance(states, set | frozenset):
         raise InvalidArgumentError("states is a set, which has no order. Give a list.")
     return Listed.checked(states)
-
-
-def as_array(states: Sequence[Any], flat: bool = False) -> Array:
-    """States as an array that changes none of them. Tuples add axes, unless `flat`."""
-    leaves: Any = states
-    shape = [len(states)]
-    while not flat and all(type(x) is tuple for x in leaves) and len(set(map(len, leaves))) == 1:
-        shape.append(len(leaves[0]))
-        leaves = [part for state in leaves for part in state]
-    kinds = set(map(type, leaves))
-    if kinds in ({int}, {float}, {bool}, {str}, {int, float}):
-        array = np.array(leaves)
-        if array.tolist() == list(leaves):
-            return array.reshape(shape)
-    return np.fromiter(leaves, dtype=object, count=len(leaves)).reshape(shape)

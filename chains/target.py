@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief, count
+from chains._support.memory import require_listing
+from chains.arithmetic import arithmetics
+from chains.arithmetic.base import Arithmetic
+from chains.arithmetic.wide import Wide
 from chains.chain import Chain
 from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError, UnknownStateError
-from chains.hints import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
-from chains.solvers import arithmetics
-from chains.solvers.interface import Arithmetic
-from chains.solvers.wide import Wide
-from chains.spaces import Listed, Product, Space, as_space, brief, count, require_listing
+from chains.spaces import Listed, Product, Space, as_space
+from chains.typing import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
 
 # A function on more states than this is called only when an answer needs all its values.
 LISTED_AT_ONCE = 2**14

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from chains import display
+from chains._support import display
 
 
 class Witness(dict[str, Any]):

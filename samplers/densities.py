@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.hints import Array
-from chains.spaces import brief
+from chains._support.display import brief
+from chains.typing import Array
 from samplers.families import family_of
 from samplers.pointwise import OnPoints, number, shown
 

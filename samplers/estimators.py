@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from chains import ChainWarning, InvalidArgumentError, PrecisionError
-from chains.coercion import scalars
-from chains.hints import Array
+from chains._support import options
+from chains.extend import scalars
+from chains.typing import Array
 
 METHODS = ("batch_means", "initial_sequence", "thinning")
 # A run shorter than this many autocorrelation times cannot estimate that time.
@@ -137,12 +138,12 @@ def estimate(
     >>> found.interval[0] < 1 / 2 < found.interval[1], round(found.asymptotic_variance, 1)
     (True, 0.1)
     """
-    scalars.option(method, "method", METHODS)
+    options.option(method, "method", METHODS)
     runs = _runs(values, replicas)
     n, rhat = runs.shape[1], None
     if n < 4 or not len(runs):
         raise InvalidArgumentError(f"A run of {n} values is too short; at least 4 are needed.")
-    size = None if batch_size is None else scalars.whole(batch_size, "batch_size", 1)
+    size = None if batch_size is None else options.whole(batch_size, "batch_size", 1)
     if size is not None and size > n // 2:
         raise InvalidArgumentError(f"batch_size is {size}, which leaves fewer than two batches.")
     if replicas:
@@ -180,7 +181,7 @@ def autocorrelation(values: Any, lags: int, *, replicas: bool = False) -> Array:
     >>> autocorrelation([1, -1] * 50, lags=2).round(2)
     array([ 1.  , -0.99,  0.98])
     """
-    runs, lags = _runs(values, replicas), scalars.whole(lags, "lags")
+    runs, lags = _runs(values, replicas), options.whole(lags, "lags")
     if lags >= runs.shape[1]:
         raise InvalidArgumentError(f"lags is {lags}, and the run has only {runs.shape[1]} values.")
     if (runs == runs[0, 0]).all():

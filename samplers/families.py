@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chains.hints import Array
+from chains.typing import Array
 
 
 def _student(z: Array, df: float) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.hints import Array
-from chains.spaces import brief
+from chains._support.display import brief
+from chains.typing import Array
 
 # Points to a call: few enough that the function's temporary arrays stay in the cache.
 CHUNK = 2**15

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from chains import InvalidArgumentError, memory, parallel
-from chains.coercion import arguments
-from chains.hints import Array, Seed, StateFunction
-from chains.progress import Progress
-from chains.schedule import Schedule
-from chains.solvers import arithmetics
-from chains.spaces import Listed, brief
+from chains import InvalidArgumentError
+from chains._support import batches, memory
+from chains._support.display import brief
+from chains._support.progress import Progress
+from chains._support.schedule import Schedule
+from chains.extend import Listed, arguments, arithmetics
+from chains.typing import Array, Seed, StateFunction
 from samplers.kernels.base import Kernel
 
 _NO_START: Any = object()
@@ -126,7 +126,7 @@ def run(
             runs = _run_replicas(kernel, schedule, summary, jobs, progress)
         else:
             output = _Output(len(jobs), schedule.n)
-            for at, part in parallel.in_batches(
+            for at, part in batches.in_batches(
                 executor, _run_replicas, (kernel, schedule, summary), jobs
             ):
                 for replica, items in enumerate(part, at):

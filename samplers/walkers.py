@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, Product
-from chains.hints import Array
-from chains.schedule import Piece
-from chains.spaces import Space, as_array
+from chains._support.schedule import Piece
+from chains._support.states import as_array
+from chains.extend import Space
+from chains.typing import Array
 
 
 class Walker(ABC):

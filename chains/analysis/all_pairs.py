@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from chains import memory
+from chains._support import memory
 from chains.analysis.passage import accumulated, possible_and_certain
+from chains.arithmetic.base import Arithmetic
 from chains.chain import as_chain
-from chains.hints import Array, ChainLike, Numbers
+from chains.solvers import select
 from chains.solvers.closed import closed_parts
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
+from chains.storage.base import Storage
+from chains.typing import Array, ChainLike, Numbers
 
 
 def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
@@ -21,7 +22,9 @@ def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
     times = arithmetic.zeros((size, size))
     halves = slice(0, size // 2), slice(size // 2, size)
     for kept, hidden in (halves, halves[::-1]) if size > 1 else ():
-        solver = arithmetic.factor(moves[hidden, hidden], moves[hidden, kept].sum(axis=1))
+        solver = select.block_solver(
+            arithmetic, moves[hidden, hidden], moves[hidden, kept].sum(axis=1)
+        )
         # Where the chain comes back into view, and in the last column how long that takes.
         back = arithmetic.plain(
             solver.right(np.column_stack([moves[hidden, kept], holding[hidden]]))
@@ -53,7 +56,7 @@ def mean_first_passage(chain: ChainLike) -> Array:
         if len(feeding):
             onward = arithmetic.multiply(storage.block(feeding, members), inner) + 1
             times[np.ix_(feeding, members)] = arithmetic.plain(
-                storage.solver(feeding).right(onward)
+                select.solver(storage, feeding).right(onward)
             )
             finite[np.ix_(feeding, members)] = True
     for state in np.flatnonzero(~storage.partition.recurrent):
@@ -79,7 +82,7 @@ def _absorption(storage: Storage) -> Numbers:
     if len(transient):
         rows, columns, values = storage.entries.where(partition.recurrent[storage.entries.columns])
         direct = arithmetic.sum_by(values, rows * count + column[columns], storage.size * count)
-        solved = storage.solver(transient).right(direct.reshape(-1, count)[transient])
+        solved = select.solver(storage, transient).right(direct.reshape(-1, count)[transient])
         chances[transient] = solved / solved.sum(axis=1)[:, None]  # So that certainty is exact.
     return chances
 
@@ -108,7 +111,7 @@ def expected_visits(chain: ChainLike) -> Array:
     visits = arithmetic.zeros((storage.size, storage.size))
     transient = np.flatnonzero(~partition.recurrent)
     if len(transient):
-        inverse = storage.solver(transient).right(arithmetic.identity(len(transient)))
+        inverse = select.solver(storage, transient).right(arithmetic.identity(len(transient)))
         visits[np.ix_(transient, transient)] = arithmetic.finish(inverse)
     reached = arithmetic.nonzero(_absorption(storage))
     column = (np.cumsum(partition.closed) - 1)[partition.labels]

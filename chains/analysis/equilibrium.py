@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from chains import memory
+from chains._support import memory, options
+from chains.accuracy import TOLERANCE
 from chains.analysis.structure import only_closed_class
+from chains.arithmetic import arithmetics
 from chains.chain import as_chain, start_on, unify
-from chains.coercion import scalars
 from chains.errors import PrecisionError
-from chains.hints import Array, ChainLike, Number, Numbers, Start, TargetLike
-from chains.solvers import arithmetics
+from chains.solvers import select
 from chains.solvers.closed import class_laws, closed_parts
-from chains.solvers.retry import TOLERANCE
-from chains.solvers.storage import Storage
+from chains.solvers.spectra.eigenvector import left_eigenvector
+from chains.storage.base import Storage
 from chains.target import unify_target
+from chains.typing import Array, ChainLike, Number, Numbers, Start, TargetLike
 
 
 def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = False) -> Array:
@@ -27,12 +28,12 @@ def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = Fal
     >>> print(*stationary(gallery.nonreversible()))
     1/2 1/3 1/6
     """
-    scalars.option(method, "method", ("elimination", "eigen"))
+    options.option(method, "method", ("elimination", "eigen"))
     chain = as_chain(chain)
     members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
     law = class_laws(chain.storage)
     if method == "eigen" and len(members) > 1:
-        vector = closed_parts(chain.storage)[0][1].left_eigenvector()
+        vector = left_eigenvector(closed_parts(chain.storage)[0][1])
         if not arithmetic.close(vector, law[members], TOLERANCE).all():
             raise PrecisionError(
                 "This chain is too stiff for an eigensolver: the left eigenvector is off by more "
@@ -76,7 +77,7 @@ def long_run_law(storage: Storage, law: Array) -> Numbers:
     transient = np.flatnonzero(~partition.recurrent)
     if len(transient):
         visits = arithmetic.lift(arithmetic.zeros(storage.size))
-        visits[transient] = storage.solver(transient).left(law[transient])
+        visits[transient] = select.solver(storage, transient).left(law[transient])
         arrived = arrived + storage.inflow(visits)[0]
     totals = arithmetic.sum_by(arrived, partition.labels, len(partition.closed))
     return totals[partition.labels] * class_laws(storage)

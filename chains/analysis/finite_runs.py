@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chains._support import options
+from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
 from chains.chain import as_chain, start_on, unify, values_on
-from chains.coercion import scalars
 from chains.errors import PrecisionError
-from chains.hints import Array, ChainLike, Number, Start, StateFunction
-from chains.progress import steps_shown
-from chains.solvers.anchoring import Centred
 from chains.solvers.closed import class_laws
-from chains.solvers.storage import Storage
+from chains.storage import algebra
+from chains.storage.base import Storage
+from chains.typing import Array, ChainLike, Number, Start, StateFunction
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,18 @@ class _Stretch:
     def then(self, later: _Stretch) -> _Stretch:
         carried = self.move.arithmetic.multiply(self.joint, later.first[:, None])[:, 0]
         return _Stretch(
-            self.move.product(later.move),
-            later.move.push(self.joint) + self.move.apply(later.joint),
-            self.first + self.move.apply(later.first),
-            self.second + 2 * carried + self.move.apply(later.second),
+            algebra.product(self.move, later.move),
+            later.move.rmatvec(self.joint) + self.move.matvec(later.joint),
+            self.first + self.move.matvec(later.first),
+            self.second + 2 * carried + self.move.matvec(later.second),
         )
 
 
 def _moments(storage: Storage, f: Array, n: int, thin: int) -> tuple[Array, Array]:
     """`E S` and `E S²` from each start, where `S` sums `f` over `n` items."""
-    if storage.squaring_pays(n * thin):
-        storage, thin = storage.power(thin), 1
-    if storage.squaring_pays(n):
+    if algebra.squaring_pays(storage, n * thin):
+        storage, thin = algebra.power(storage.explicit, thin), 1
+    if algebra.squaring_pays(storage, n):
         whole = one = _Stretch(storage, f[:, None] * storage.dense(), f, f * f)
         for bit in bin(n)[3:]:
             whole = whole.then(whole)
@@ -66,7 +66,7 @@ def _moments(storage: Storage, f: Array, n: int, thin: int) -> tuple[Array, Arra
     first, second = f, f * f
     for _ in steps_shown(n - 1):
         for _ in range(thin):
-            first, second = storage.apply(first), storage.apply(second)
+            first, second = storage.matvec(first), storage.matvec(second)
         first, second = f + first, f * f + 2 * f * first + second
     return first, second
 
@@ -88,8 +88,8 @@ def estimator_error(
     >>> print(error.bias, error.variance, error.mse)
     -1/6 1/72 1/24
     """
-    n, thin = scalars.whole(n, "n", 1), scalars.whole(thin, "thin", 1)
-    burn_in, chain = scalars.whole(burn_in, "burn_in"), as_chain(chain)
+    n, thin = options.whole(n, "n", 1), options.whole(thin, "thin", 1)
+    burn_in, chain = options.whole(burn_in, "burn_in"), as_chain(chain)
     if n > 10**18:
         raise PrecisionError("n is beyond 1e18. The variance is then asymptotic_variance() / n.")
     only_closed_class(chain)
@@ -97,8 +97,8 @@ def estimator_error(
     storage, (values, *starts) = unify(chain, values_on(chain, f), *starts)
     storage.require_steps(n * thin)
     arithmetic, limit = storage.arithmetic, class_laws(storage)
-    law = storage.advance(starts[0], burn_in) if starts else arithmetic.plain(limit)
-    centred = arithmetic.plain(Centred(arithmetic, limit, values).values)
+    law = algebra.advance(storage, starts[0], burn_in) if starts else arithmetic.plain(limit)
+    centred = arithmetic.plain(arithmetic.centred(limit, values).values)
 
     def mean_and_square(terms: Array) -> tuple[Number, Number]:
         with np.errstate(all="ignore"):

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
+from chains._support.states import freeze
 from chains.chain import Chain, as_chain
 from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError
-from chains.hints import ChainLike, Indices
-from chains.solvers.interface import Entries
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, brief, freeze
+from chains.spaces import Listed
+from chains.storage.base import Entries, Storage
+from chains.storage.build import store
+from chains.typing import ChainLike, Indices
 
 _UNPLACED = object()
 
@@ -92,5 +94,5 @@ def lump(chain: ChainLike, key: Any) -> Chain:
     sums = _into_blocks(chain.storage, block, len(names))
     rows, into, values = sums.where(np.isin(sums.rows, np.unique(block, return_index=True)[1]))
     return Chain.from_storage(
-        chain.storage.arithmetic.store(len(names), block[rows], into, values), names
+        store(chain.storage.arithmetic, len(names), block[rows], into, values), names
     )

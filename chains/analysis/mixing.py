@@ -6,21 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from chains._support import options
+from chains._support.progress import Progress, steps_shown
+from chains._support.simplest import simplest_fraction
+from chains._support.states import freeze
 from chains.analysis.equilibrium import long_run_law
 from chains.analysis.structure import only_closed_class, period
+from chains.arithmetic import arithmetics
+from chains.arithmetic.base import Arithmetic
+from chains.arithmetic.floats import FLOAT
 from chains.chain import Chain, as_chain, start_on, unify
 from chains.coercion import arguments, scalars
 from chains.errors import InvalidArgumentError, PrecisionError, TooLargeError
-from chains.hints import Array, ChainLike, Number, Start, State
-from chains.progress import Progress, steps_shown
-from chains.solvers import arithmetics
-from chains.solvers.arithmetics import simplest_fraction
 from chains.solvers.closed import class_laws
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, freeze
+from chains.spaces import Listed
+from chains.storage import algebra
+from chains.storage.base import Storage
 from chains.target import Target
+from chains.typing import Array, ChainLike, Number, Start, State
 
 # A float distance up to this multiple of epsilon counts as having reached it.
 _TIE = 1 + 1e-14
@@ -34,7 +37,7 @@ def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
     """
     chain = as_chain(chain)
     storage, (law,) = unify(chain, start_on(chain, start))
-    return storage.arithmetic.finish(storage.advance(law, scalars.whole(steps, "steps")))
+    return storage.arithmetic.finish(algebra.advance(storage, law, options.whole(steps, "steps")))
 
 
 def _distance(arithmetic: Arithmetic, laws: Array, limit: Array) -> Number:
@@ -95,13 +98,13 @@ def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None =
     >>> print(*distance_to_stationarity(gallery.nonreversible(), 4))
     5/6 2/3 1/2 1/6 1/9
     """
-    steps = scalars.whole(steps, "steps")
+    steps = options.whole(steps, "steps")
     storage, laws, limit = _start_and_limit(as_chain(chain), start)
     storage.require_steps(steps)
     arithmetic = storage.arithmetic
     distances = [_distance(arithmetic, laws, limit)]
     for _ in steps_shown(steps):
-        laws = storage.push(laws)
+        laws = storage.rmatvec(laws)
         distances.append(_distance(arithmetic, laws, limit))
     return arithmetic.clip(arithmetic.finish(np.array(distances)), 0, 1)
 
@@ -113,7 +116,7 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
     """
 
     def moved(gaps: Array, by: Storage) -> Array:
-        later = by.push(gaps)
+        later = by.rmatvec(gaps)
         return np.asarray(later - later.sum(axis=-1, keepdims=True) * limit)
 
     def far(gaps: Array) -> bool:
@@ -121,7 +124,7 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
 
     gaps, time = laws - limit, 0
     with Progress("stepping", None, "step") as progress:
-        while far(gaps) and gaps.ndim == 1 and not storage.squaring_pays(time + 1):
+        while far(gaps) and gaps.ndim == 1 and not algebra.squaring_pays(storage, time + 1):
             if time > max(10_000, 1e10 / storage.size):
                 raise TooLargeError(
                     f"The mixing time is over {time:,} steps, and a chain of {storage.size:,} "
@@ -131,13 +134,13 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
             progress.advance()
     if not far(gaps):
         return time
-    powers = [storage]
+    powers = [storage.explicit]
     while far(later := moved(gaps, powers[-1])):
         if len(powers) > 1000:
             raise PrecisionError("The mixing time is finite, but beyond 1e300.")
         storage.require_dense(2 * len(powers) + 4, "The mixing time", "Use relaxation_time().")
         gaps, time = later, time + 2 ** (len(powers) - 1)
-        powers.append(powers[-1].product(powers[-1]))
+        powers.append(algebra.product(powers[-1], powers[-1]))
     for bit in reversed(range(len(powers) - 1)):
         if far(later := moved(gaps, powers[bit])):
             gaps, time = later, time + 2**bit
@@ -162,20 +165,24 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
     if (length := period(chain)) > 1:
         floor = 1 - 1 / length
         if start is not None:
-            floor = _distance(FLOAT, FLOAT.plain(long_run_law(storage.power(length), laws)), limit)
+            floor = _distance(
+                FLOAT, FLOAT.plain(long_run_law(algebra.power(storage, length), laws)), limit
+            )
         if floor > threshold * _TIE:
             return math.inf
     time = _first_time_within(storage, laws, limit, threshold * _TIE)
     if time > 1000 or chain.storage.arithmetic.rounding:
         return time
-    if _distance(FLOAT, storage.advance(laws, time), limit) < threshold - 1e-13:
+    if _distance(FLOAT, algebra.advance(storage, laws, time), limit) < threshold - 1e-13:
         return time
     # A tie in floats, which the chain's own arithmetic can settle.
     exact, laws, limit = _start_and_limit(chain, start)
     if exact.arithmetic.rounding:
         return time
     bound = simplest_fraction(epsilon) if isinstance(epsilon, float) else scalars.number(epsilon)
-    return time + bool(_distance(exact.arithmetic, exact.advance(laws, time), limit) > bound)
+    return time + bool(
+        _distance(exact.arithmetic, algebra.advance(exact, laws, time), limit) > bound
+    )
 
 
 def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = False) -> Number:

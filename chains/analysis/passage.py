@@ -5,17 +5,19 @@ The answers 0, 1 and ∞ come from the graph; only the rest is solved for.
 
 import numpy as np
 
+from chains._support import options
+from chains._support.display import brief
+from chains._support.progress import steps_shown
+from chains.accuracy import TOLERANCE, elimination_error
 from chains.chain import as_chain, start_on, unify, values_on
-from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
-from chains.hints import Array, ChainLike, Indices, Mask, Numbers, Start, StateFunction, StateSet
-from chains.progress import steps_shown
-from chains.solvers import graphs
+from chains.solvers import select
 from chains.solvers.closed import class_laws
-from chains.solvers.guarded import noise
-from chains.solvers.retry import TOLERANCE, certified
-from chains.solvers.storage import Storage
-from chains.spaces import brief
+from chains.solvers.retry import certified
+from chains.storage import algebra, graphs
+from chains.storage.base import Storage
+from chains.storage.build import store
+from chains.typing import Array, ChainLike, Indices, Mask, Numbers, Start, StateFunction, StateSet
 
 
 def possible_and_certain(
@@ -34,18 +36,18 @@ def _stopped(storage: Storage, stop: Mask) -> Storage:
     rows, columns, values = storage.entries.where(~stop[storage.entries.rows])
     loops = np.flatnonzero(stop)
     values = np.concatenate([values, storage.arithmetic.ones(len(loops))])
-    return storage.arithmetic.store(
-        storage.size, np.append(rows, loops), np.append(columns, loops), values
+    return store(
+        storage.arithmetic, storage.size, np.append(rows, loops), np.append(columns, loops), values
     )
 
 
 def _hit_within(storage: Storage, goal: Mask, stop: Mask, steps: int) -> Array:
     storage.require_steps(steps)
     start = chance = storage.arithmetic.indicator(goal)
-    if storage.squaring_pays(steps):
-        return _stopped(storage, stop).power(steps).apply(start)
+    if algebra.squaring_pays(storage, steps):
+        return algebra.power(_stopped(storage, stop), steps).matvec(start)
     for _ in steps_shown(steps):
-        chance = np.where(stop, start, storage.apply(chance))
+        chance = np.where(stop, start, storage.matvec(chance))
     return chance
 
 
@@ -66,13 +68,15 @@ def hitting_probability(
         raise InvalidArgumentError(f"State {brief(state)} is in both goal and avoid; choose one.")
     if within is not None:
         stop = wanted if barred is None else wanted | barred
-        chances = _hit_within(storage, wanted, stop, scalars.whole(within, "within"))
+        chances = _hit_within(storage, wanted, stop, options.whole(within, "within"))
     else:
         possible, certain = possible_and_certain(storage, wanted, barred)
         chances = arithmetic.lift(arithmetic.indicator(certain))
         inside = np.flatnonzero(possible & ~certain)
         if len(inside):
-            chances[inside] = storage.solver(inside).right(storage.mass_into(certain)[inside])
+            chances[inside] = select.solver(storage, inside).right(
+                storage.mass_into(certain)[inside]
+            )
     return arithmetic.clip(arithmetic.finish(chances), 0, 1)
 
 
@@ -80,7 +84,7 @@ def accumulated(storage: Storage, inside: Indices, reward: Numbers) -> Numbers:
     """The mean total reward until `inside` is left; zero outside."""
     totals = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
     if len(inside):
-        totals[inside] = storage.solver(inside).right(reward[inside])
+        totals[inside] = select.solver(storage, inside).right(reward[inside])
     return totals
 
 
@@ -111,13 +115,16 @@ def _time_variances(storage: Storage, goal: Mask, certain: Mask) -> Numbers | No
     means = accumulated(storage, inside, arithmetic.ones(storage.size))
     squares = accumulated(storage, inside, means * 2 - 1)
     variances = squares - means * means
-    slip = 4 * max(noise(storage.size), storage.solver(inside).slip if len(inside) else 0)
-    holds = arithmetic.accurate(lambda: (squares * slip, variances), TOLERANCE)
+    relative_error = 4 * max(
+        elimination_error(storage.size),
+        select.solver(storage, inside).relative_error if len(inside) else 0,
+    )
+    holds = arithmetic.accurate(lambda: (squares * relative_error, variances), TOLERANCE)
     if holds.all():
         return variances
     # The time is nearly fixed, so add up each step's surprise instead of subtracting moments.
     rows, columns, values = storage.stochastic_entries()
-    jump, off = means[columns] - means[rows] + 1, (means[columns] + means[rows]) * slip
+    jump, off = means[columns] - means[rows] + 1, (means[columns] + means[rows]) * relative_error
     off = off * (rows != columns)
     summed, error = (
         accumulated(storage, inside, arithmetic.sum_by(term * values, rows, storage.size))
@@ -167,12 +174,12 @@ def first_passage_law(chain: ChainLike, goal: StateSet, start: Start, steps: int
     >>> print(*first_passage_law(gallery.gamblers_ruin(3), goal=0, start=1, steps=3))
     0 1/2 0 1/8
     """
-    chain, steps = as_chain(chain), scalars.whole(steps, "steps")
+    chain, steps = as_chain(chain), options.whole(steps, "steps")
     wanted = chain.mask(goal, "goal")
     storage, (law,) = unify(chain, start_on(chain, start))
     storage.require_steps(steps)
     chances, zero = storage.arithmetic.zeros(steps + 1), storage.arithmetic.zeros(1)
     for time in steps_shown(steps + 1):
         chances[time] = law[wanted].sum()
-        law = storage.push(np.where(wanted, zero, law))
+        law = storage.rmatvec(np.where(wanted, zero, law))
     return storage.arithmetic.finish(chances)

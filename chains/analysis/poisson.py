@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from chains._support.progress import Progress
+from chains.accuracy import TOLERANCE, elimination_error
 from chains.analysis.structure import only_closed_class, require_irreducible
 from chains.chain import as_chain, unify, values_on
 from chains.errors import TooLargeError
-from chains.hints import Array, ChainLike, Number, Numbers, StateFunction
-from chains.progress import Progress
-from chains.solvers.anchoring import Centred, heavily_anchored
+from chains.solvers import select
+from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.closed import class_laws, closed_parts, equilibrium
-from chains.solvers.guarded import noise
-from chains.solvers.retry import TOLERANCE, certified
-from chains.solvers.storage import Storage
+from chains.solvers.retry import certified
+from chains.storage.base import Storage
+from chains.typing import Array, ChainLike, Number, Numbers, StateFunction
 
 # The diagonal of an inverse is found some columns at a time, with this many entries in all.
 _CELLS, _MOST_COLUMNS = 2**22, 30_000
@@ -23,7 +24,7 @@ class Potential:
     def __init__(self, storage: Storage, f: Array) -> None:
         ((self._members, part),) = closed_parts(storage)
         self._storage, self.law = storage, class_laws(storage)
-        self.centred = Centred(storage.arithmetic, self.law, f)
+        self.centred = storage.arithmetic.centred(self.law, f)
         self._transient = np.flatnonzero(~storage.partition.recurrent)
         closed, self._closed_error = equilibrium(part).potential(f[self._members])
         self.values = self._extended(closed, self.centred.values)
@@ -35,7 +36,7 @@ class Potential:
         full[self._members] = closed
         if len(transient):
             b = (reward + storage.expected(full))[transient]
-            full[transient] = storage.solver(transient).right(b)
+            full[transient] = select.solver(storage, transient).right(b)
         return full
 
     @property
@@ -43,9 +44,12 @@ class Potential:
         storage, closed = self._storage, self._closed_error()
         if not len(self._transient):
             return closed
-        slip = max(noise(storage.size), storage.solver(self._transient).slip)
+        relative_error = max(
+            elimination_error(storage.size), select.solver(storage, self._transient).relative_error
+        )
         return self._extended(
-            closed + abs(self.values[self._members]) * slip, self.centred.size * slip
+            closed + abs(self.values[self._members]) * relative_error,
+            self.centred.size * relative_error,
         )
 
 

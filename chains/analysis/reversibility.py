@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from chains.chain import Chain, as_chain
-from chains.hints import ChainLike, Indices, State, TargetLike
-from chains.solvers import graphs
 from chains.solvers.balance import tree_weights
 from chains.solvers.closed import class_laws
-from chains.solvers.interface import Entries
-from chains.solvers.storage import Storage
 from chains.spaces import Listed
+from chains.storage import graphs
+from chains.storage.base import Entries, Storage
+from chains.storage.build import store
 from chains.target import unify_target
+from chains.typing import ChainLike, Indices, State, TargetLike
 
 
 def _recurrent_entries(storage: Storage) -> Entries:
@@ -73,7 +73,7 @@ def irreversible_cycle(chain: ChainLike) -> list[State] | None:
     [1, 3, 2, 1]
     """
     chain = as_chain(chain)
-    cycle = chain.storage.remember("cycle", lambda: _unbalanced_cycle(chain.storage))
+    cycle = chain.storage.cache.once("cycle", lambda: _unbalanced_cycle(chain.storage))
     if cycle is None:
         return None
     first = cycle.index(min(cycle))
@@ -124,8 +124,12 @@ def reversal(chain: ChainLike) -> Chain:
     kept = np.flatnonzero(storage.partition.recurrent)
     places = storage.places(kept)
     rows, columns, values = _recurrent_entries(storage)
-    backward = storage.arithmetic.store(
-        len(kept), places[columns], places[rows], law[rows] * values / law[columns]
+    backward = store(
+        storage.arithmetic,
+        len(kept),
+        places[columns],
+        places[rows],
+        law[rows] * values / law[columns],
     )
     if len(kept) == len(chain):
         return chain.with_storage(backward)

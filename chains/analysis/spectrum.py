@@ -7,13 +7,14 @@ symbolic chain it is a closed form, or a `PrecisionError` if there is none.
 
 import numpy as np
 
+from chains._support import options
 from chains.analysis.structure import only_closed_class, period
 from chains.chain import as_chain
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
-from chains.hints import Array, ChainLike, Number, StateSet
 from chains.solvers.closed import class_laws, closed_parts
 from chains.solvers.spectra import assembly
+from chains.typing import Array, ChainLike, Number, StateSet
 
 
 def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-5) -> Array:
@@ -28,7 +29,7 @@ def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e
     1 -1 1/3 -1/3
     """
     storage = as_chain(chain).storage
-    count = storage.size if k is None else scalars.whole(k, "k", 1)
+    count = storage.size if k is None else options.whole(k, "k", 1)
     if count > storage.size:
         raise InvalidArgumentError(f"k is {k}, and the chain has only {storage.size} eigenvalues.")
     return assembly.eigenvalues(storage, count, scalars.real(tolerance, "tolerance", 0))
@@ -48,7 +49,7 @@ def spectral_gap(chain: ChainLike, absolute: bool = True) -> Number:
     storage = chain.storage
     if storage.partition.closed.sum() > 1 or (absolute and period(chain) > 1):
         return storage.arithmetic.zeros(1).item()
-    return storage.remember(("gap", bool(absolute)), lambda: assembly.gap(storage, absolute))
+    return storage.cache.once(("gap", bool(absolute)), lambda: assembly.gap(storage, absolute))
 
 
 def relaxation_time(chain: ChainLike, absolute: bool = True) -> Number:
@@ -76,7 +77,7 @@ def maximal_correlation(chain: ChainLike, lag: int = 1) -> Number:
     chain = as_chain(chain)
     only_closed_class(chain)
     return assembly.maximal_correlation(
-        closed_parts(chain.storage)[0][1], scalars.whole(lag, "lag")
+        closed_parts(chain.storage)[0][1], options.whole(lag, "lag")
     )
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chains._support.display import brief, some
 from chains.chain import Chain, as_chain
 from chains.errors import InvalidArgumentError, NotUniqueError
-from chains.hints import ChainLike, Indices, State
-from chains.spaces import brief, some
+from chains.typing import ChainLike, Indices, State
 
 
 @dataclass(frozen=True)

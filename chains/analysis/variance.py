@@ -14,20 +14,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from chains import memory
+from chains._support import memory, options
+from chains._support.progress import steps_shown
+from chains.accuracy import TOLERANCE, elimination_error
 from chains.analysis.poisson import Potential, Visits
 from chains.analysis.structure import only_closed_class
+from chains.arithmetic import arithmetics
 from chains.chain import Chain, as_chain, unify, values_on
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
-from chains.hints import Array, ChainLike, Mask, Number, Numbers, StateFunction
-from chains.progress import steps_shown
-from chains.solvers import arithmetics, graphs
-from chains.solvers.anchoring import Centred
 from chains.solvers.closed import closed_parts, equilibrium
-from chains.solvers.guarded import noise
-from chains.solvers.retry import TOLERANCE, certified
-from chains.solvers.storage import Storage
+from chains.solvers.retry import certified
+from chains.storage import graphs
+from chains.storage.base import Storage
+from chains.typing import Array, ChainLike, Mask, Number, Numbers, StateFunction
 
 
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
@@ -54,7 +54,9 @@ def _by_inner_products(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, 
 
     def estimate() -> tuple[Numbers, Numbers]:
         errors = form_errors()
-        return errors + errors.T + _scale(static) * noise(storage.size), _scale(covariance)
+        return errors + errors.T + _scale(static) * elimination_error(storage.size), _scale(
+            covariance
+        )
 
     return covariance, storage.arithmetic.accurate(estimate, TOLERANCE)
 
@@ -66,7 +68,7 @@ def _by_squares(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
     jumps = []
     for f in fs:
         g = Potential(storage, f)
-        error, own = g.error, g.centred.size * noise(storage.size)
+        error, own = g.error, g.centred.size * elimination_error(storage.size)
         jump = g.values[columns] - g.values[rows] + g.centred.values[rows]
         jumps.append((jump, (error[columns] + error[rows]) * (rows != columns) + own[rows]))
     covariance = arithmetic.stack([[(weights * a * b).sum() for a, _ in jumps] for b, _ in jumps])
@@ -150,7 +152,9 @@ def indicator_variances(chain: ChainLike) -> Array:
     law, times = visits.law, visits.times
     gains = (visits.own + law * (law * times).sum()) * 2 + law
     losses = (times * law + visits.weighted) * 2 + 1
-    holds = arithmetic.accurate(lambda: (losses * noise(storage.size), gains - losses), TOLERANCE)
+    holds = arithmetic.accurate(
+        lambda: (losses * elimination_error(storage.size), gains - losses), TOLERANCE
+    )
     variances = arithmetic.zeros(len(chain))
     variances[members] = arithmetic.finish(law * (gains - losses))
     for state in members[~np.broadcast_to(holds, members.shape)]:
@@ -168,17 +172,17 @@ def autocovariance(chain: ChainLike, f: StateFunction, lags: int) -> Array:
     >>> print(*autocovariance(gallery.nonreversible(), {1: 1}, lags=3))
     1/4 -1/12 -1/36 5/108
     """
-    lags = scalars.whole(lags, "lags")
+    lags = options.whole(lags, "lags")
     storage, (values,) = on_closed_class(as_chain(chain), [f])
     storage.require_steps(lags)
     memory.require(24 * lags, f"A result of {lags:,} lags", "Ask for fewer.")
     arithmetic, law = storage.arithmetic, equilibrium(storage).law
-    centred = Centred(arithmetic, law, values).values
+    centred = arithmetic.centred(law, values).values
     weights, later = arithmetic.plain(law * centred), arithmetic.plain(centred)
     covariances = arithmetic.zeros(lags + 1)
     with np.errstate(all="ignore"):  # An overflow is reported by `finish`.
         for lag in steps_shown(lags + 1):
-            later = storage.apply(later) if lag else later
+            later = storage.matvec(later) if lag else later
             covariances[lag] = (weights * later).sum()
     return arithmetic.finish(covariances)
 
@@ -197,7 +201,7 @@ def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
 
     def ratio(storage: Storage, values: Array) -> Numbers | None:
         law, limit = equilibrium(storage).law, _covariance(storage, values)
-        centred = Centred(storage.arithmetic, law, values).values
+        centred = storage.arithmetic.centred(law, values).values
         return None if limit is None else limit / (law * centred * centred).sum()
 
     return certified(ratio, "The autocorrelation time", storage, values).item()

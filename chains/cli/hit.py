@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import chains
+from chains._support.display import printable
 from chains.cli import options as shared
-from chains.display import printable
 from chains.report.sections import SHOWN_ROWS, Section, cut_note, number
 
 

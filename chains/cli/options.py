@@ -5,14 +5,14 @@ import json
 import sys
 from typing import Any
 
+from chains._support.display import printable
 from chains.chain import Chain
-from chains.display import printable
 from chains.errors import InvalidArgumentError
 from chains.formats.draft import Repairs
 from chains.formats.reading import load
-from chains.hints import State
 from chains.report.findings import jsonable
 from chains.report.sections import Section
+from chains.typing import State
 
 
 def add_file(parser: argparse.ArgumentParser, json_output: bool = True) -> None:

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import metadata
 
+from chains._support.display import printable
 from chains.cli import convert, fit, hit, report, simulate, variance
-from chains.display import printable
 from chains.errors import ChainError
 
 _COMMANDS = (report, variance, hit, simulate, fit, convert)

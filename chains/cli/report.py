@@ -10,8 +10,8 @@ import argparse
 import os
 from pathlib import Path
 
+from chains._support.display import printable
 from chains.cli import options as shared
-from chains.display import printable
 from chains.formats.writing import replace
 from chains.report.findings import as_data, gather
 from chains.report.sections import headline, sections

@@ -9,8 +9,8 @@ import argparse
 import sys
 
 import chains
+from chains._support.display import printable
 from chains.cli import options as shared
-from chains.display import printable
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

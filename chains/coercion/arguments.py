@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
+from chains._support.memory import require_listing
+from chains.accuracy import ROW_SLACK, SINGLE_ROW_SLACK
+from chains.arithmetic import arithmetics
 from chains.coercion import scalars
 from chains.coercion.matrices import is_a
 from chains.errors import InvalidArgumentError
-from chains.hints import Array, Mask, Start, StateFunction, StateSet
-from chains.solvers import arithmetics
-from chains.solvers.float_storage import ROW_SLACK, SINGLE_ROW_SLACK
-from chains.spaces import Product, Space, brief, require_listing
+from chains.spaces import Product, Space
+from chains.typing import Array, Mask, Start, StateFunction, StateSet
 
 
 def as_mapping(value: Any, space: Space | None = None) -> Mapping[Any, Any] | None:

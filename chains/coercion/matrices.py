@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chains import memory
+from chains._support import memory
+from chains._support.display import brief, some
+from chains._support.simplest import rationalize
+from chains.arithmetic import arithmetics
+from chains.arithmetic.base import Arithmetic
+from chains.arithmetic.floats import FLOAT
 from chains.coercion import scalars
 from chains.coercion.validation import Namer, checked_entries, checked_floats
 from chains.errors import InvalidChainError
-from chains.hints import Array, Indices, State
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Entries
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, Space, brief, some
+from chains.spaces import Listed, Space
+from chains.storage.base import Entries, Storage
+from chains.storage.build import compact
+from chains.typing import Array, Indices, State
 
 
 def is_a(value: Any, module: str, name: str) -> bool:
@@ -68,7 +71,7 @@ def from_entries(
         return checked_entries(size, Entries(rows, columns, values), found, name, normalize)
     floats = values if found is FLOAT else arithmetics.to_floats(values)
     matrix = sparse.csr_array((floats, (rows, columns)), shape=(size, size))
-    return _from_floats(matrix, space, arithmetic, normalize, single).compact()
+    return compact(_from_floats(matrix, space, arithmetic, normalize, single))
 
 
 def _from_floats(
@@ -80,7 +83,7 @@ def _from_floats(
     # Counts are divided after they become fractions, so that nothing is rounded.
     listed = sparse.coo_array(matrix, copy=True)
     checked_floats(matrix, name, normalize, single)
-    entries = Entries(listed.row, listed.col, arithmetics.rationalize(listed.data, single))
+    entries = Entries(listed.row, listed.col, rationalize(listed.data, single))
     return checked_entries(matrix.shape[0], entries, arithmetics.named("exact"), name, normalize)
 
 

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from chains.accuracy import ROW_SLACK
 from chains.coercion.validation import Namer, checked_floats
 from chains.errors import InvalidChainError
-from chains.hints import Array
-from chains.solvers.float_storage import ROW_SLACK
-from chains.solvers.matrix_free.storage import LISTED_STATES, Facts, OperatorStorage, columns_of
-from chains.solvers.storage import Storage
+from chains.storage.base import Storage
+from chains.storage.build import compact
+from chains.storage.operator import LISTED_STATES, KnownProperties, OperatorStorage, columns_of
+from chains.typing import Array
 
 _PROBES = 3
 
@@ -93,7 +94,7 @@ def checked_operator(
         given.rmatvec(np.ones(size))
     except NotImplementedError:
         if size <= LISTED_STATES:
-            return checked_floats(columns_of(given), name, normalize, False).compact()
+            return compact(checked_floats(columns_of(given), name, normalize, False))
         raise InvalidChainError(
             "The operator has no rmatvec. A matrix-free chain needs both products: matvec for "
             "P·v, and rmatvec for μ·P."
@@ -106,4 +107,4 @@ def checked_operator(
     totals = _row_sums(plain, name, normalize)
     _require_transposes(plain)
     guarded = plain if np.abs(totals - 1).max() < 1e-15 else _Guarded(given, totals)
-    return OperatorStorage(guarded, Facts(irreducible=assume_irreducible))
+    return OperatorStorage(guarded, KnownProperties(irreducible=assume_irreducible))

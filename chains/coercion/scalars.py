@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
+from chains.arithmetic import arithmetics
 from chains.errors import ChainError, InvalidArgumentError
-from chains.hints import Array, Number
-from chains.solvers import arithmetics
-from chains.spaces import brief
+from chains.typing import Array, Number
 
 MOST_CHARACTERS = 100_000
 LARGEST_EXPONENT = 10_000
@@ -133,27 +133,6 @@ def real(value: Any, name: str, low: float = -math.inf, high: float = math.inf) 
         within = "finite" if (low, high) == (-math.inf, math.inf) else within
         raise InvalidArgumentError(f"{name} is {brief(value)}; it must be {within}.")
     return found
-
-
-def whole(value: Any, name: str, least: int = 0) -> int:
-    """A count. A float such as `1e6` is taken if it is whole."""
-    is_whole = isinstance(value, numbers.Integral) or (
-        isinstance(value, float) and value.is_integer()
-    )
-    if isinstance(value, bool) or not is_whole or value < least:
-        raise InvalidArgumentError(
-            f"{name} is {brief(value)}; it must be a whole number, at least {least}."
-        )
-    return int(value)
-
-
-def option(value: Any, name: str, choices: Iterable[str]) -> None:
-    """Refuse a value that is not one of the choices."""
-    names = list(choices)
-    if not isinstance(value, str) or value not in names:
-        raise InvalidArgumentError(
-            f"{name} is {brief(value)}; it must be one of {', '.join(map(repr, names))}."
-        )
 
 
 def rounded(value: Fraction, digits: int) -> str:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from chains._support.simplest import simplest_fraction
+from chains.arithmetic import arithmetics
+from chains.arithmetic.floats import FLOAT
+from chains.arithmetic.symbolic import SYMBOLIC
 from chains.coercion import matrices, scalars
 from chains.errors import InvalidArgumentError
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.storage import Storage
-from chains.solvers.symbolic import SYMBOLIC
 from chains.spaces import Space
+from chains.storage.base import Storage
 
 
 def substitute(storage: Storage, space: Space, values: Mapping[Any, Any]) -> Storage:
@@ -26,7 +27,7 @@ def substitute(storage: Storage, space: Space, values: Mapping[Any, Any]) -> Sto
         value = scalars.single(given, f"The value of {key}")
         if isinstance(value, float):
             # Fractions first, so that 1 - a - b is zero when it should be.
-            value, any_float = arithmetics.simplest_fraction(value), True
+            value, any_float = simplest_fraction(value), True
         replacements |= dict.fromkeys(matches, SYMBOLIC.array([value])[0])
     if not replacements:
         return storage

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from chains.accuracy import ROW_SLACK, SINGLE_ROW_SLACK
+from chains.arithmetic.base import Arithmetic
+from chains.arithmetic.floats import FLOAT
 from chains.coercion.scalars import show
 from chains.errors import InvalidChainError, PrecisionError, RowSumError
-from chains.hints import Array, Mask
-from chains.solvers.dense import DenseStorage
-from chains.solvers.float_storage import ROW_SLACK, SINGLE_ROW_SLACK
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic, Entries
-from chains.solvers.sparse import SparseStorage
-from chains.solvers.storage import Storage
+from chains.storage.base import Entries, Storage
+from chains.storage.build import store
+from chains.storage.dense import DenseStorage
+from chains.storage.sparse import SparseStorage
+from chains.typing import Array, Mask
 
 Namer = Callable[[int], str]
 
@@ -110,4 +111,4 @@ def checked_entries(
     if off.any():
         columns_fit = not arithmetic.nonzero(arithmetic.sum_by(values, columns, size) - 1).any()
         raise _refuse_rows(name, totals, off, columns_fit, arithmetic)
-    return arithmetic.store(size, rows, columns, values / totals[rows] if normalize else values)
+    return store(arithmetic, size, rows, columns, values / totals[rows] if normalize else values)

@@ -14,7 +14,8 @@ from chains.errors import FormatError
 from chains.formats import triples
 from chains.formats.draft import Draft, checked_size
 from chains.formats.source import Source, damaged
-from chains.hints import Array
+from chains.storage.convert import stored_as
+from chains.typing import Array
 
 
 def _array(data: bytes) -> Array:
@@ -70,7 +71,7 @@ def read(source: Source, exact: bool) -> Draft:
 def write(chain: Chain, as_sparse: bool) -> bytes:
     stream, storage = io.BytesIO(), chain.astype("float").storage
     if as_sparse:
-        sparse.save_npz(stream, storage.stored_as("sparse").matrix)
+        sparse.save_npz(stream, stored_as(storage, "sparse").matrix)
     else:
         np.save(stream, storage.dense(), allow_pickle=False)
     return stream.getvalue()

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chains.hints import Array, State
-from chains.spaces import brief, some
+from chains._support.display import brief, some
+from chains.typing import Array, State
 
 
 def _near(sums: Array, total: float) -> bool:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from chains._support import options
+from chains._support.display import brief
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
@@ -15,8 +17,8 @@ from chains.formats.draft import Draft, checked_size
 from chains.formats.grid import Row, is_number
 from chains.formats.names import guarded
 from chains.formats.source import Source, damaged
-from chains.solvers.sparse import SparseStorage
-from chains.spaces import Listed, Product, brief
+from chains.spaces import Listed, Product
+from chains.storage.sparse import SparseStorage
 
 NAME, VERSION = "exact-chains", 1
 MOST_DEPTH = 50
@@ -79,7 +81,7 @@ def _own(document: dict[str, Any], exact: bool) -> Draft:
     rows, columns = _whole_numbers(document["rows"]), _whole_numbers(document["columns"])
     size = checked_size(int(document["size"]), len(rows))
     triples.require_within(size, 0, rows, columns)
-    scalars.option(document["arithmetic"], "arithmetic", ("float", "exact"))
+    options.option(document["arithmetic"], "arithmetic", ("float", "exact"))
     is_exact = document["arithmetic"] == "exact"
     values = numerals.numbers(list(map(str, document["values"])), lambda k: f"value {k}", is_exact)
     for count in (len(columns), len(values)):

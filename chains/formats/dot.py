@@ -1,8 +1,8 @@
 """Graphviz DOT, for output only."""
 
+from chains._support.display import printable
 from chains.chain import Chain
 from chains.coercion import scalars
-from chains.display import printable
 from chains.errors import FormatError
 from chains.formats.draft import Draft
 from chains.formats.source import Source

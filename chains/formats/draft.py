@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief, some
+from chains.arithmetic import arithmetics
+from chains.arithmetic.floats import FLOAT
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
 from chains.errors import (
@@ -17,10 +20,9 @@ from chains.errors import (
     RowSumError,
 )
 from chains.formats import diagnosis
-from chains.hints import Array, Indices, State
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.spaces import Listed, Space, brief, some
+from chains.spaces import Listed, Space
+from chains.storage.convert import stored_as
+from chains.typing import Array, Indices, State
 
 UNMENTIONED_STATES = 100_000
 
@@ -196,7 +198,7 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         storage = matrices.from_entries(
             draft.size, *entries, draft.states, wanted, repairs.normalize, draft.single
         )
-        storage = storage.stored_as(draft.storage) if draft.storage else storage
+        storage = stored_as(storage, draft.storage) if draft.storage else storage
         labels = {
             name: set(map(draft.name, found.tolist()) if draft.states else found.tolist())
             for name, found in draft.labels.items()

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chains._support.display import brief
 from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import explicit, numerals, triples
 from chains.formats.draft import Draft, checked_size
 from chains.formats.source import Source
-from chains.spaces import brief
 
 
 def _header(lines: Iterator[triples.Line]) -> dict[str, list[str]]:

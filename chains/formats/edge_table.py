@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from chains._support.display import brief
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
@@ -19,7 +20,7 @@ from chains.formats.grid import (
     sums_to_one,
 )
 from chains.formats.names import look_alikes, plain_numbers, unguarded, words
-from chains.spaces import Listed, brief
+from chains.spaces import Listed
 
 _FROM = {"from", "source", "src", "origin", "start", "current", "prev", "previous", "before", "von"}
 _TO = {"to", "target", "dst", "dest", "destination", "end", "next", "after", "nach"}

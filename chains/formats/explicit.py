@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
 from chains.chain import Chain
 from chains.errors import ChainError, FormatError
 from chains.formats import numerals, triples
 from chains.formats.draft import Draft, checked_size
 from chains.formats.source import Source
-from chains.hints import Indices
-from chains.spaces import Listed, brief
+from chains.spaces import Listed
+from chains.typing import Indices
 
 _MODELS = {
     "ctmc": "a continuous-time chain",

@@ -7,8 +7,8 @@ import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
+from chains._support.display import some
 from chains.errors import FormatError
-from chains.spaces import some
 
 _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"

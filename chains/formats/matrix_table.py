@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from chains._support.display import brief, some
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Doubt, Draft
 from chains.formats.grid import TOTAL, ZEROS, Row, is_number, rough, skipped_note, sums_to_one
 from chains.formats.matrix_frame import Frame, locate
 from chains.formats.names import matched, unguarded
-from chains.spaces import Listed, brief, some
+from chains.spaces import Listed
 
 # What pandas and R call rows and columns that have no names.
 _NUMBERED = re.compile(r"[VX]?(\d+)|\[,?(\d+),?\]")

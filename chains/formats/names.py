@@ -5,8 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+from chains._support.display import brief
 from chains.formats.grid import MISSING, TOTAL, cleaned, is_number, rough
-from chains.spaces import brief
 
 _PLAIN = re.compile(r"-?\d+|[^\W\d_](?:[\w +\-]*[\w+\-])?")
 _ESCAPE = re.compile(r"\\U([0-9a-f]{6})")

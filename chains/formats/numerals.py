@@ -7,12 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 
+from chains._support.display import brief
+from chains.accuracy import TINY
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
-from chains.hints import Array
-from chains.solvers.floats import TINY
-from chains.spaces import brief
+from chains.typing import Array
 
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from chains._support.display import brief, some
 from chains.errors import FormatError
 from chains.formats import grid
 from chains.formats.draft import Doubt
 from chains.formats.names import look_alikes, plain_numbers
 from chains.formats.reading import detected
 from chains.formats.source import PathLike, Source
-from chains.spaces import brief, some
 
 _ROLES = {
     "id": r"id|\w+[ _.]id|(subject|patient|person|user|customer|firm|company|unit)(id)?"

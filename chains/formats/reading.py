@@ -4,8 +4,8 @@ import importlib
 import re
 from typing import Any
 
+from chains._support import options
 from chains.chain import Chain
-from chains.coercion import scalars
 from chains.errors import ChainError, FormatError
 from chains.formats import grid
 from chains.formats.draft import Repairs, finish, warn_of_doubts
@@ -72,7 +72,7 @@ def load(
 ) -> tuple[Chain, list[str]]:
     """The chain, and notes on what was skipped or changed."""
     if format is not None:
-        scalars.option(format, "format", [*FORMATS, *SHAPES])
+        options.option(format, "format", [*FORMATS, *SHAPES])
     try:
         source, exact = Source.open(path), arithmetic in ("exact", "symbolic")
         source.sheet = sheet

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from chains._support.display import some
 from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import tables
 from chains.formats.draft import Draft
 from chains.formats.grid import Row, cleaned
 from chains.formats.source import Source, damaged
-from chains.spaces import some
 
 _MOST_CELLS = 50_000_000
 Found = TypeVar("Found")

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chains._support.display import brief
+from chains.accuracy import TINY
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.source import Source
-from chains.hints import Array, Indices
-from chains.solvers.floats import TINY
-from chains.spaces import brief
+from chains.typing import Array, Indices
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)")
 

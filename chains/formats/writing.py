@@ -11,7 +11,7 @@ from chains.chain import Chain, as_chain
 from chains.errors import FormatError
 from chains.formats.reading import FORMATS, module_of
 from chains.formats.source import PathLike
-from chains.hints import ChainLike
+from chains.typing import ChainLike
 
 _OPTIONS: dict[str, list[object]] = {
     "csv": [","],

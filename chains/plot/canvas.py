@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import printable
 from chains.chain import Chain
-from chains.display import printable
 from chains.errors import TooLargeError
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.

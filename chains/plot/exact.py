@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from chains._support import options
 from chains.analysis import mixing
 from chains.analysis.spectrum import eigenvalues
 from chains.analysis.structure import period
 from chains.chain import as_chain
 from chains.coercion import scalars
-from chains.hints import ChainLike, Start
 from chains.plot import canvas
+from chains.typing import ChainLike, Start
 
 _CELLS = 600
 
@@ -76,7 +77,7 @@ def convergence(
     is_large = len(chain) > 2000 and steps is not None  # Then no matrix is ever squared.
     time = math.inf if is_large else mixing.mixing_time(chain, start=start)
     last = 30 if time == math.inf else max(3 * int(time), 10)
-    last = last if steps is None else scalars.whole(steps, "steps", 1)
+    last = last if steps is None else options.whole(steps, "steps", 1)
     stride = 1 if len(chain) > 2000 else -(-last // 120)
     while math.gcd(stride, period(chain)) > 1:  # A power must not split the chain.
         stride += 1

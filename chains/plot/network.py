@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
 from chains.analysis.reversibility import irreversible_cycle
 from chains.chain import Chain, as_chain
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError, TooLargeError
-from chains.hints import Array, ChainLike, State
 from chains.plot import canvas
-from chains.spaces import brief
+from chains.typing import Array, ChainLike, State
 
 MOST_STATES, MOST_EDGES, LABELLED_EDGES = 100, 1000, 50
 _ALONG = np.linspace(0, 1, 81)

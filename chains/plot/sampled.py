@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from chains._support import options
+from chains._support.progress import steps_shown
+from chains._support.schedule import generator
 from chains.analysis import variance
 from chains.analysis.equilibrium import stationary
+from chains.arithmetic import arithmetics
 from chains.chain import Chain, as_chain
-from chains.coercion import arguments, scalars
+from chains.coercion import arguments
 from chains.errors import InvalidArgumentError
-from chains.hints import Array, Seed, Start, StateFunction
 from chains.plot import canvas
-from chains.progress import steps_shown
-from chains.schedule import generator
 from chains.simulation import simulate
-from chains.solvers import arithmetics
+from chains.typing import Array, Seed, Start, StateFunction
 
 
 def _is_run(given: Any) -> bool:
@@ -45,7 +46,7 @@ def _stepped(step: Any, n: int, start: Any, rng: Seed) -> Array:
     if start is None:
         raise InvalidArgumentError("A kernel without a matrix needs start=.")
     states, source = [start], generator(rng)
-    for _ in steps_shown(scalars.whole(n, "n", 1) - 1):
+    for _ in steps_shown(options.whole(n, "n", 1) - 1):
         states.append(step(states[-1], source))
     return np.array(states)
 
@@ -118,12 +119,12 @@ def autocorrelation(
     exact = None
     if _is_step(chain) or _is_run(chain):
         values = _along(_stepped(chain, n, start, rng) if _is_step(chain) else chain, f)
-        count = min(50, len(values) - 1) if lags is None else scalars.whole(lags, "lags")
+        count = min(50, len(values) - 1) if lags is None else options.whole(lags, "lags")
     else:
         chain = as_chain(chain).astype("float")
         function = _function(chain, f)
         time = variance.autocorrelation_time(chain, function)
-        count = int(np.clip(2.5 * time, 10, 2000)) if lags is None else scalars.whole(lags, "lags")
+        count = int(np.clip(2.5 * time, 10, 2000)) if lags is None else options.whole(lags, "lags")
         exact = variance.autocovariance(chain, function, count)
         if values is None:
             values = function[simulate(chain, n, start, indices=True, rng=rng)]
@@ -174,7 +175,7 @@ def clt(
     """
     if mean is not None and asymptotic_variance is not None and _has_no_matrix(chain):
         if _is_step(chain):
-            source, count = generator(rng), scalars.whole(replicas, "replicas", 1)
+            source, count = generator(rng), options.whole(replicas, "replicas", 1)
             chain = [_stepped(chain, n, start, source) for _ in range(count)]
         runs = np.array([_along(run, f) for run in chain], dtype=float)
         if runs.ndim != 2:
@@ -184,7 +185,7 @@ def clt(
         raise InvalidArgumentError("Without a chain, give mean= and asymptotic_variance=.")
     else:
         chain = as_chain(chain).astype("float")
-        function, n = _function(chain, f), scalars.whole(n, "n", 1)
+        function, n = _function(chain, f), options.whole(n, "n", 1)
         centre, limit = (
             float(stationary(chain) @ function),
             variance.asymptotic_variance(chain, function),

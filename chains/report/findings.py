@@ -10,7 +10,7 @@ import numpy as np
 
 import chains
 from chains.errors import NotUniqueError, PrecisionError, TooLargeError
-from chains.hints import Array, Number, State
+from chains.typing import Array, Number, State
 
 # Past this size, the analyses whose cost is many matrix products are run only when asked for.
 QUICK_STATES = 2_000

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import chains
-from chains.display import printable
+from chains._support.display import printable
 from chains.plot import canvas
 from chains.report.findings import Findings
 from chains.report.sections import Section, headline, sections

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import chains
+from chains._support.display import printable, text_table
 from chains.coercion import scalars
-from chains.display import printable, text_table
-from chains.hints import Number
 from chains.report.findings import Findings
+from chains.typing import Number
 
 SHOWN_ROWS = 20
 

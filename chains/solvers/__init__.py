@@ -1,1 +1,1 @@
-"""The only code that knows how a matrix is stored or which arithmetic it is in."""
+"""Linear equations and eigenvalues of a stored chain: each method, the choice, and the checks."""

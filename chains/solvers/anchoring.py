@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chains.hints import Array, Indices, Numbers
-from chains.solvers.interface import Arithmetic, Equilibrium, Moments, Solver
-from chains.solvers.storage import Storage
+from chains.solvers import select
+from chains.solvers.interface import Equilibrium, Moments, Solver
+from chains.storage.base import Storage
+from chains.typing import Array, Indices, Numbers
 
 # The Poisson solve loses as many digits as the anchor is rarer than the heaviest state.
 _RARE = 1 / 64
@@ -34,7 +35,7 @@ class _NothingToSolve(Solver):
 def _anchor_at(storage: Storage, anchor: int) -> Anchored:
     arithmetic = storage.arithmetic
     rest = np.delete(np.arange(storage.size), anchor)
-    solver = storage.factor(rest) if len(rest) else _NothingToSolve()
+    solver = select.eliminator(storage, rest) if len(rest) else _NothingToSolve()
     # The mass of a state is the mean number of visits to it between two visits to the anchor.
     visits = arithmetic.lift(arithmetic.ones(storage.size))
     visits[rest] = solver.left(storage.row(anchor)[rest])
@@ -43,7 +44,7 @@ def _anchor_at(storage: Storage, anchor: int) -> Anchored:
 
 def anchored(storage: Storage) -> Anchored:
     """The chain anchored at a state guessed to be heavy. Its law is accurate whatever the guess."""
-    return storage.remember("anchored", lambda: _anchor_at(storage, storage.heavy_state()))
+    return storage.cache.once("anchored", lambda: _anchor_at(storage, select.heavy_state(storage)))
 
 
 def heavily_anchored(storage: Storage) -> Anchored:
@@ -56,20 +57,7 @@ def heavily_anchored(storage: Storage) -> Anchored:
             return guess
         return _anchor_at(storage, heaviest)
 
-    return storage.remember("heavily anchored", settle)
-
-
-class Centred:
-    """`values` is `f − πf`. A heavy state's value is taken off first, so an offset is harmless."""
-
-    def __init__(self, arithmetic: Arithmetic, law: Numbers, f: Array) -> None:
-        self._law, self._shifted = law, arithmetic.lift(f) - f[arithmetic.heaviest(law)]
-        self.values = self._shifted - (law * self._shifted).sum()
-
-    @property
-    def size(self) -> Numbers:
-        """How large the terms were that made each value."""
-        return abs(self._shifted) + (self._law * abs(self._shifted)).sum()
+    return storage.cache.once("heavily anchored", settle)
 
 
 class Eliminated(Equilibrium):
@@ -82,7 +70,7 @@ class Eliminated(Equilibrium):
 
     def potential(self, f: Array) -> tuple[Numbers, Callable[[], Numbers]]:
         arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
-        centred = Centred(arithmetic, base.law, f)
+        centred = arithmetic.centred(base.law, f)
         b = centred.values[base.rest]
 
         def spread(on_rest: Numbers) -> Numbers:
@@ -97,7 +85,7 @@ class Eliminated(Equilibrium):
     def moments(self, fs: Sequence[Array]) -> Moments:
         arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
         law, rest = base.law, base.rest
-        centred = [Centred(arithmetic, law, f) for f in fs]
+        centred = [arithmetic.centred(law, f) for f in fs]
         us, vs = [(law * f.values)[rest] for f in centred], [f.values[rest] for f in centred]
         static = [[(law * f.values * h.values).sum() for f in centred] for h in centred]
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from chains.hints import Array, Indices, Numbers
-from chains.solvers import graphs
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.solvers.wide import Wide
+from chains.arithmetic.base import Arithmetic
+from chains.arithmetic.floats import FLOAT
+from chains.arithmetic.wide import Wide
+from chains.storage import graphs
+from chains.typing import Array, Indices, Numbers
 
 
 def tree_weights(arithmetic: Arithmetic, parents: Indices, down: Array, up: Array) -> Numbers:

@@ -2,24 +2,29 @@
 
 import numpy as np
 
-from chains.hints import Indices, Numbers
+from chains.solvers import select
 from chains.solvers.anchoring import Eliminated
 from chains.solvers.interface import Equilibrium
-from chains.solvers.storage import Storage
+from chains.solvers.iterative.jumps import jump_chain
+from chains.storage.base import Storage
+from chains.storage.build import store
+from chains.typing import Indices, Numbers
 
 
 def equilibrium(storage: Storage) -> Equilibrium:
     """That of an irreducible chain, by whichever method suits its storage."""
 
     def chosen() -> Equilibrium:
-        if not storage.iterates(None):
+        if not select.iterates(storage, None):
             return Eliminated(storage)
         from chains.solvers.iterative.equilibrium import Iterated
         from chains.solvers.iterative.resorts import ResortingEquilibrium
 
-        return ResortingEquilibrium(Iterated(storage.jumps(None)), lambda: Eliminated(storage))
+        return ResortingEquilibrium(
+            Iterated(jump_chain(storage, None)), lambda: Eliminated(storage)
+        )
 
-    return storage.remember("equilibrium", chosen)
+    return storage.cache.once("equilibrium", chosen)
 
 
 def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
@@ -29,13 +34,13 @@ def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
 
     def split() -> list[tuple[Indices, Storage]]:
         point = np.zeros(1, dtype=int)
-        absorbing = storage.arithmetic.store(1, point, point, storage.arithmetic.ones(1))
+        absorbing = store(storage.arithmetic, 1, point, point, storage.arithmetic.ones(1))
         return [
             (members, storage.restricted(members) if len(members) > 1 else absorbing)
             for members in storage.partition.closed_members
         ]
 
-    return storage.remember("closed parts", split)
+    return storage.cache.once("closed parts", split)
 
 
 def class_laws(storage: Storage) -> Numbers:

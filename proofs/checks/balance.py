@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 import chains
-from chains.hints import Indices, Mask, Numbers
-from chains.solvers.closed import class_laws
-from chains.solvers.floats import FLOAT
-from chains.spaces import brief
+from chains._support.display import brief
+from chains.extend import FLOAT, accuracy, class_laws
+from chains.typing import Indices, Mask, Numbers
 from proofs.checks import wording
 from proofs.checks.subject import Subject
-from proofs.tracing.runs import SLIVER
 from proofs.verdict import Verdict, Witness, passed
 
 # The law that a chain really samples is solved for up to this size.
@@ -103,7 +101,7 @@ def out_of_reach(subject: Subject) -> Mask:
     transient = ~subject.storage.partition.recurrent
     if subject.tracer is None or subject.tracer.exact or subject.law is None:
         return np.zeros_like(transient)
-    return transient & (subject.law.narrow() < SLIVER)
+    return transient & (subject.law.narrow() < accuracy.THRESHOLD_ROUNDING)
 
 
 def _wells_are_off(subject: Subject, flows: Flows) -> Mask:

@@ -1,10 +1,11 @@
 """Irreducibility and aperiodicity, judged on the graph of the moves."""
 
 import numpy as np
+from scipy.sparse import csgraph
 
 import chains
-from chains.solvers import graphs
-from chains.spaces import brief, some
+from chains._support.display import brief, some
+from chains.typing import State
 from proofs.checks.balance import out_of_reach
 from proofs.checks.subject import Subject
 from proofs.tracing.laws import TOLERATED
@@ -48,8 +49,10 @@ def aperiodic(subject: Subject) -> Verdict:
     if not len(periodic):
         return passed(f"{subject.name} is aperiodic.")
     members, length = storage.partition.members[periodic[0]], int(storage.periods[periodic[0]])
-    depths = graphs.search(storage.size, *graphs.edges(storage.graph), members[:1])[0][members]
-    phases = [subject.chain.select(members[depths % length == k]) for k in range(length)]
+    depths = csgraph.shortest_path(storage.graph, unweighted=True, indices=members[0])[members]
+    phases: list[list[State]] = [[] for _ in range(length)]
+    for state, depth in zip(subject.chain.select(members), depths.tolist(), strict=True):
+        phases[int(depth) % length].append(state)
     details = [f"  step {k} (mod {length}): {some(phase)}" for k, phase in enumerate(phases[:6])]
     summary = (
         f"{subject.name} is not aperiodic: it has period {length}, so its law never settles, "

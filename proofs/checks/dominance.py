@@ -6,9 +6,8 @@ import numpy as np
 import scipy.linalg
 
 import chains
-from chains.chain import align
-from chains.hints import Array
-from chains.solvers import arithmetics
+from chains.extend import align, arithmetics
+from chains.typing import Array
 from proofs.checks import wording
 from proofs.checks.laws import pair
 from proofs.checks.subject import Options, refused

@@ -7,7 +7,7 @@ inconclusive and gives the reason. With symbols, a pass is a proof for every adm
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from chains.hints import TargetLike
+from chains.typing import TargetLike
 from proofs.checks import balance, connectivity
 from proofs.checks.subject import Options, Subject, judged
 from proofs.verdict import Verdict, passed

@@ -7,20 +7,25 @@ from typing import Any, Unpack
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.chain import align, as_chain
-from chains.coercion import scalars
-from chains.hints import TargetLike
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.spaces import brief, some
-from chains.target import as_target
+from chains._support.display import brief, some
+from chains._support.simplest import rationalize
+from chains.extend import (
+    FLOAT,
+    accuracy,
+    align,
+    arithmetics,
+    as_chain,
+    as_target,
+    in_arithmetic,
+    scalars,
+)
+from chains.typing import TargetLike
 from proofs.checks import wording
 from proofs.checks.subject import RTOL, Options, Subject, is_code, refused, subjects
 from proofs.errors import TraceError
 from proofs.tracing.calling import NoState
 from proofs.tracing.laws import NEGLIGIBLE, ran_out
 from proofs.tracing.narration import listing
-from proofs.tracing.runs import SLIVER
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
@@ -43,16 +48,14 @@ def check_law(
     masses = target.probabilities[target.support_positions]
     floats = arithmetics.of(masses).floats(masses)
     if tracer.exact and masses.dtype != object:
-        masses = arithmetics.rationalize(
-            target.table[target.support_positions] if not target.log else masses
-        )
+        masses = rationalize(target.table[target.support_positions] if not target.log else masses)
         masses = masses / masses.sum()
     try:
         (law,) = tracer.batch(1, [(NoState, max(NEGLIGIBLE * floats.min(), 1e-305), max_paths)])
     except TraceError as error:
         return refused(error)
     names = list(dict.fromkeys([*target.support, *law.outcomes]))
-    entries = [law.outcomes.get(name, (0, SLIVER, None)) for name in names]
+    entries = [law.outcomes.get(name, (0, accuracy.THRESHOLD_ROUNDING, None)) for name in names]
     wanted = numbers.array(
         [*(masses if tracer.exact else floats), *[0] * (len(names) - len(masses))]
     )
@@ -67,7 +70,7 @@ def check_law(
         dtype=bool,
     )
     if not off.any():
-        if law.unexplored > rtol * max(floats.min(), SLIVER):
+        if law.unexplored > rtol * max(floats.min(), accuracy.THRESHOLD_ROUNDING):
             return inconclusive(ran_out(NoState, law), unexplored=law.unexplored)
         return passed(f"{tracer.name} has the target's law on its {len(names):,} outcomes.")
     table, details, order = wording.comparison(
@@ -122,7 +125,7 @@ def check_same_kernel(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
         summary = f"The kernels differ: only one of them has the states {some(odd)}."
         return Verdict("fail", summary, "same_kernel", Witness(states=odd))
     arithmetic = arithmetics.common(first.storage.arithmetic, other.storage.arithmetic)
-    ours, theirs = (arithmetics.convert(s, arithmetic) for s in (first.storage, other.storage))
+    ours, theirs = (in_arithmetic(s, arithmetic) for s in (first.storage, other.storage))
     size = np.int64(ours.size)
     keys = np.union1d(*(s.entries.rows * size + s.entries.columns for s in (ours, theirs)))
     rows, columns = keys // size, keys % size
@@ -131,7 +134,9 @@ def check_same_kernel(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
     if arithmetic is FLOAT:
         # A self-loop is what the moves leave, so it has only absolute accuracy.
         traced = first.tracer is not None or second.tracer is not None
-        slack = max(first.rtol, second.rtol) * np.maximum(x, y) + 2 * SLIVER * (rows == columns)
+        slack = max(first.rtol, second.rtol) * np.maximum(
+            x, y
+        ) + 2 * accuracy.THRESHOLD_ROUNDING * (rows == columns)
         if traced:
             slack += sum(_doubt(subject, states, rows, columns) for subject in (first, second))
         off = np.abs(x - y) > slack

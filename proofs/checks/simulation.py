@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 import chains
-from chains.chain import as_chain
-from chains.coercion import arguments, scalars
-from chains.hints import Array, ChainLike, Seed, StateFunction
-from chains.progress import Progress
-from chains.schedule import generator
-from chains.solvers import arithmetics
-from chains.spaces import brief, freeze
+from chains._support import options
+from chains._support.display import brief
+from chains._support.progress import Progress
+from chains._support.schedule import generator
+from chains._support.states import freeze
+from chains.extend import arguments, arithmetics, as_chain, scalars
+from chains.typing import Array, ChainLike, Seed, StateFunction
 from proofs.checks import wording
 from proofs.tracing import calling, stand_ins
 from proofs.verdict import Verdict, Witness, inconclusive, passed
@@ -89,7 +89,7 @@ def _mean(
     """Along a run, `g(X₁) − Pg(X₀)` sums to a martingale, which Freedman's inequality bounds."""
     law, g = chains.stationary(chain), chains.poisson_solution(chain, f)
     rows, columns, chances = chain.storage.entries
-    jumps = g[columns] - chain.storage.apply(g)[rows]
+    jumps = g[columns] - chain.storage.matvec(g)[rows]
     variances, bound = np.bincount(rows, chances * jumps**2, len(chain)), np.abs(jumps).max()
     at = first = int(source.choice(len(chain), p=law))
     visits, states = [0] * len(chain), list(chain.states)
@@ -137,7 +137,7 @@ def check_simulation(
     'transitions'
     """
     chain, source = as_chain(exact).astype("float"), generator(rng)
-    n, level = scalars.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
+    n, level = options.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
     parameter, own = calling.rng_parameter(step, 1), source
     if parameter is not None and (kind := calling.rng_kind(parameter)) is not stand_ins.GENERATOR:
         own = kind(int(source.integers(2**32)))

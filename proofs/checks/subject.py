@@ -9,20 +9,27 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from chains import Chain, ChainError, InvalidArgumentError, Target
-from chains.chain import as_chain
-from chains.coercion import scalars
-from chains.hints import Array, Indices, Numbers, State, TargetLike
-from chains.progress import Progress
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, Space, brief, require_listing
-from chains.target import as_target, unify_target
+from chains._support.display import brief
+from chains._support.memory import require_listing
+from chains._support.progress import Progress
+from chains._support.simplest import rationalize
+from chains.extend import (
+    FLOAT,
+    Listed,
+    Space,
+    Storage,
+    accuracy,
+    arithmetics,
+    as_chain,
+    as_target,
+    scalars,
+    unify_target,
+)
+from chains.typing import Array, Indices, Numbers, State, TargetLike
 from proofs.errors import StepError, TraceError
 from proofs.tracing import laws as tracing
 from proofs.tracing.explorer import Law
 from proofs.tracing.narration import listing
-from proofs.tracing.runs import SLIVER
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.verdict import Verdict, Witness, inconclusive
 
@@ -75,10 +82,14 @@ class Subject:
         """How far each float entry may be off because a uniform, or `1 − p`, has only 53 bits."""
         if self.tracer is None:
             values = self.storage.at(rows, columns)
-            return SLIVER * ((values > 0) & (values < 1e-3) & (values * 2.0**54 % 1 == 0))
+            return accuracy.THRESHOLD_ROUNDING * (
+                (values > 0) & (values < 1e-3) & (values * 2.0**54 % 1 == 0)
+            )
         heads = [self.states[k] for k in columns.tolist()]
         found = map(dict.get, (self.laws[k].outcomes for k in rows.tolist()), heads)
-        return np.array([2 * SLIVER if entry is None else 2 * entry[1] for entry in found])
+        return np.array(
+            [2 * accuracy.THRESHOLD_ROUNDING if entry is None else 2 * entry[1] for entry in found]
+        )
 
     def evidence(self, x: State, y: State) -> tuple[list[str], Witness]:
         """The move as data, and for traced code the draws that make it."""
@@ -152,7 +163,7 @@ def _of_code(step: Any, target: Target | None, rtol: float, options: Options) ->
     law = floats
     if tracer.exact:
         weights = target.table[target.support_positions]
-        weights = arithmetics.rationalize(weights) if own is FLOAT else weights
+        weights = rationalize(weights) if own is FLOAT else weights
         law = weights / weights.sum()
     # What is left unexplored at one state could all land on the rarest.
     negligible = (floats[FLOAT.heaviest(1 / floats)] / floats).narrow() * tracing.NEGLIGIBLE

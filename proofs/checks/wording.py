@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from chains.coercion import scalars
-from chains.hints import Array, Mask, Number, Numbers
-from chains.solvers.floats import FLOAT
-from chains.spaces import brief
+from chains._support.display import brief
+from chains.extend import FLOAT, scalars
+from chains.typing import Array, Mask, Number, Numbers
 
 SHOWN_ROWS = 8
 

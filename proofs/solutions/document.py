@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from chains.coercion import scalars
-from chains.display import printable
+from chains._support.display import printable
+from chains.extend import scalars
 
 _SIGNS = {
     "π": r"\pi ",

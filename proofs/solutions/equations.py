@@ -3,8 +3,7 @@
 import numpy as np
 
 import chains
-from chains.analysis.structure import only_closed_class
-from chains.hints import Array, Mask
+from chains.typing import Array, Mask
 from proofs.solutions.document import Solution, joined, math, number
 from proofs.solutions.notation import Notation
 
@@ -117,7 +116,8 @@ def hitting_time(solution: Solution, notation: Notation, goal: Mask) -> None:
 
 def asymptotic_variance(solution: Solution, notation: Notation, f: Array) -> None:
     chain, matrix, finish = notation.chain, notation.matrix, notation.arithmetic.finish
-    states, law = only_closed_class(chain).tolist(), chains.stationary(chain)
+    law = chains.stationary(chain)
+    states = np.flatnonzero(chain.storage.partition.recurrent).tolist()
     centred, g = finish(f - law @ f), chains.poisson_solution(chain, f)
     solution.say(
         "Over ",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chains import Chain
-from chains.hints import Array, Number
+from chains.typing import Array, Number
 from proofs.solutions.document import Math, Solution, joined, math, number
 
 

@@ -1,9 +1,9 @@
 """`explain`: choosing the worked solution."""
 
 import chains
-from chains.chain import as_chain, unify
-from chains.coercion import arguments, scalars
-from chains.hints import ChainLike, StateFunction, StateSet
+from chains._support import options
+from chains.extend import arguments, as_chain, unify
+from chains.typing import ChainLike, StateFunction, StateSet
 from proofs.solutions.document import Solution
 from proofs.solutions.notation import Notation
 
@@ -36,7 +36,7 @@ def explain(
     """
     from proofs.solutions import equations, structure
 
-    scalars.option(topic, "topic", TITLES)
+    options.option(topic, "topic", TITLES)
     chain, solution = as_chain(chain), Solution(TITLES[topic])
     if len(chain) > MOST_STATES:
         raise chains.TooLargeError(

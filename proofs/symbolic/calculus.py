@@ -9,7 +9,7 @@ import mpmath
 import sympy
 
 from chains import InvalidArgumentError
-from chains.solvers.fields import sample_points
+from chains._support.sample_points import sample_points
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 

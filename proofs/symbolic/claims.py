@@ -14,17 +14,15 @@ import sympy
 from sympy.core.assumptions import check_assumptions
 
 import chains
-from chains.coercion import scalars
-from chains.solvers import arithmetics
-from chains.solvers.fields import sample_points
-from chains.solvers.listed import ListedStorage
-from chains.solvers.symbolic import SYMBOLIC
+from chains._support.sample_points import sample_points
+from chains.extend import arithmetics, scalars, store
 from proofs.checks.balance import Flows
 from proofs.checks.laws import check_same_kernel
 from proofs.checks.subject import RTOL, Subject
 from proofs.symbolic import cells
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
+SYMBOLIC = arithmetics.named("symbolic")
 _TRIES = 150
 _WORDS = {
     "invariant": "leaves the target invariant",
@@ -77,9 +75,7 @@ def _is_proved(subject: Subject, claim: str) -> bool:
     positive = [
         sympy.factor(value).is_positive or value.is_positive for value in storage.entries.values
     ]
-    sure = ListedStorage(
-        storage.size, storage.entries.where(np.array(positive, dtype=bool)), SYMBOLIC
-    )
+    sure = store(SYMBOLIC, storage.size, *storage.entries.where(np.array(positive, dtype=bool)))
     is_linked = len(sure.partition.closed) == 1
     if claim == "detailed_balance":
         # If edges may vanish, so may the law that balances them; only forests are safe then.
@@ -133,7 +129,7 @@ def _at(subject: Subject, point: dict[Any, Any]) -> Subject | None:
     ):
         return None
     kept = chances > 0
-    storage = arithmetic.store(subject.storage.size, rows[kept], columns[kept], chances[kept])
+    storage = store(arithmetic, subject.storage.size, rows[kept], columns[kept], chances[kept])
     law = None if subject.law is None else arithmetic.lift(masses)
     return Subject(subject.name, subject.states, storage, subject.rtol, law, subject.stray)
 

@@ -7,11 +7,10 @@ import numpy as np
 
 import chains
 from chains import Chain, InvalidArgumentError, Product, Target
-from chains.coercion import arguments, scalars
-from chains.hints import TargetLike
-from chains.solvers import arithmetics
-from chains.spaces import brief, require_listing
-from chains.target import as_target
+from chains._support.display import brief
+from chains._support.memory import require_listing
+from chains.extend import arguments, arithmetics, as_target, scalars
+from chains.typing import TargetLike
 from proofs.checks.kernels import check_detailed_balance
 from proofs.verdict import Verdict, Witness, passed
 

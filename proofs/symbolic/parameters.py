@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from chains.chain import as_chain
-from chains.coercion import scalars
-from chains.hints import ChainLike
+from chains._support import options
+from chains.extend import as_chain
+from chains.typing import ChainLike
 
 CLAIMS = ("stochastic", "irreducible", "aperiodic", "ergodic", "reversible")
 
@@ -24,7 +24,7 @@ def parameter_set(chain: ChainLike, symbol: Any, claim: str) -> Any:
 
     from proofs.symbolic.cells import judged_cells
 
-    scalars.option(claim, "claim", CLAIMS)
+    options.option(claim, "claim", CLAIMS)
     chain = as_chain(chain).astype("symbolic")
     known = {s for value in chain.storage.entries.values for s in value.free_symbols}
     symbol = next((s for s in known if str(s) == str(symbol)), sympy.Symbol(str(symbol)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from chains.hints import Array
+from chains.typing import Array
 from proofs.tracing import races
 from proofs.tracing.lazy import Lazy
 

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from chains import InvalidArgumentError
-from chains.spaces import brief, freeze
+from chains._support.display import brief
+from chains._support.states import freeze
 from proofs.errors import TraceError
 from proofs.tracing import stand_ins
 from proofs.tracing.context import Signal, current

@@ -14,7 +14,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from chains.spaces import brief, freeze
+from chains._support.display import brief
+from chains._support.states import freeze
 from proofs.errors import StepError, TraceError
 from proofs.tracing.calling import CUT, WAY_OUT, NoState, Raised, execute
 from proofs.tracing.context import Signal

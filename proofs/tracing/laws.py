@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from chains import Chain, InvalidArgumentError, Product
-from chains.hints import Number, State
-from chains.progress import Progress
-from chains.solvers import arithmetics
-from chains.solvers.floats import TINIEST
-from chains.solvers.storage import Storage
-from chains.spaces import Listed, Space, brief, freeze, require_listing
+from chains._support.display import brief
+from chains._support.memory import require_listing
+from chains._support.progress import Progress
+from chains._support.states import freeze
+from chains.extend import Listed, Space, Storage, accuracy, arithmetics, store
+from chains.typing import Number, State
 from proofs.errors import TraceError
 from proofs.tracing.calling import WAY_OUT, NoState
 from proofs.tracing.explorer import Law
@@ -90,15 +90,19 @@ def explore(
 def stored(space: Space, laws: list[Law], exact: bool) -> Storage:
     """The matrix of the moves that stay among the states."""
     entries = [
-        (i, j, chance if exact else max(chance, TINIEST))
+        (i, j, chance if exact else max(chance, accuracy.TINIEST))
         for i, its in enumerate(laws)
         for outcome, (chance, _, _) in its.outcomes.items()
         if (j := space.find(outcome)) is not None
     ]
     rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
     arithmetic = arithmetics.named("exact" if exact else "float")
-    return arithmetic.store(
-        space.size, np.array(rows, int), np.array(columns, int), arithmetic.array(values)
+    return store(
+        arithmetic,
+        space.size,
+        np.array(rows, int),
+        np.array(columns, int),
+        arithmetic.array(values),
     )
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chains.display import text_table
-from chains.spaces import brief, freeze
+from chains._support.display import brief, text_table
+from chains._support.states import freeze
 from proofs.tracing.arrays import Deferred, LazyArray
 from proofs.tracing.context import user_frame
 from proofs.tracing.lazy import Lazy

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from chains.solvers.arithmetics import simplest_between
+from chains._support.simplest import simplest_between
+from chains.extend import accuracy
 from proofs.tracing.context import Signal, refuse, where
 from proofs.tracing.lazy import Lazy, Uniform
 
 MOST_DRAWS = 100_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.
 LOOP_DEPTH = 48
-# A threshold computed in floats is uncertain by about this much of itself. A piece of an interval
-# that is thinner is rounding, as when cumulative weights end at 0.9999999999999999.
-SLIVER = 2.0**-48
 
 # The options of a branch: a number of equally likely ones, or their probabilities.
 Options = Any
@@ -117,7 +115,7 @@ class Run:
         """Branch on whether the uniform is below `threshold`, and narrow it."""
         low, high = source.low, source.high
         under, over = threshold - low, high - threshold
-        slack = 0 if self.exact else SLIVER * threshold
+        slack = 0 if self.exact else accuracy.THRESHOLD_ROUNDING * threshold
         if over <= slack or under <= slack or under <= 0:
             return bool(over < under)
         self.depth += low == 0 and high == 1

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from chains import parallel
-from chains.coercion import scalars
-from chains.progress import Progress
+from chains._support import batches, options
+from chains._support.progress import Progress
 from proofs.errors import TraceError
 from proofs.tracing import calling, reach, stand_ins
 from proofs.tracing.context import current
@@ -48,10 +47,10 @@ class Tracer:
 
     @classmethod
     def checked(cls, function: Any, states: int, arithmetic: str, max_paths: int) -> "Tracer":
-        scalars.option(arithmetic, "arithmetic", ("float", "exact"))
+        options.option(arithmetic, "arithmetic", ("float", "exact"))
         calling.rng_parameter(function, states)
         return cls(
-            function, states, arithmetic == "exact", scalars.whole(max_paths, "max_paths", 1)
+            function, states, arithmetic == "exact", options.whole(max_paths, "max_paths", 1)
         )
 
     @property
@@ -94,7 +93,7 @@ class Tracer:
         self, executor: Executor, progress: Progress | None, jobs: Sequence[Job]
     ) -> list[Law]:
         laws: list[Law] = []
-        for _, part in parallel.in_batches(executor, Tracer.batch, (self, len(jobs)), jobs):
+        for _, part in batches.in_batches(executor, Tracer.batch, (self, len(jobs)), jobs):
             laws += part
             if progress is not None:
                 progress.advance(len(part))

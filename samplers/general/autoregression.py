@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from chains.coercion import scalars
+from chains._support import options
+from chains.extend import scalars
 from samplers.general.base import Point, RealKernel, rows
 
 
@@ -37,7 +38,7 @@ class Autoregression(RealKernel):
         """The law `m` steps after `x`: `N(ρᵐx, τ²(1 − ρ²ᵐ)/(1 − ρ²))`."""
         from scipy.stats import norm
 
-        m = scalars.whole(steps, "steps", 1)
+        m = options.whole(steps, "steps", 1)
         share = -math.expm1(2 * m * math.log(abs(self.rho))) if self.rho else 1
         return norm(self.rho**m * self.checked(x), self.stationary.std() * math.sqrt(share))
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.hints import Array
-from chains.schedule import Piece
+from chains._support.schedule import Piece
+from chains.typing import Array
 from samplers.densities import LogDensity
 from samplers.estimators import finite_values
 from samplers.kernels.base import Kernel

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.hints import Array, Number, Seed
-from chains.schedule import generator
-from chains.spaces import brief
+from chains._support.display import brief
+from chains._support.schedule import generator
+from chains.typing import Array, Number, Seed
 from samplers.general.base import Point, RealKernel
 from samplers.kernels.base import Kernel
 from samplers.kernels.scans import Scan, checked_blocks

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError
-from chains.coercion import scalars
-from chains.hints import Array
+from chains.extend import scalars
+from chains.typing import Array
 from samplers.densities import LogDensity
 from samplers.estimators import finite_values
 from samplers.general.base import Point, ProposalKernel, RealKernel, rows

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from chains.hints import Array, Indices, Numbers
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
+from chains.extend import FLOAT, Arithmetic
+from chains.typing import Array, Indices, Numbers
 
 RULES = ("metropolis", "barker")
 

@@ -12,17 +12,27 @@ from typing import Any
 
 import numpy as np
 
-from chains import Chain, InvalidArgumentError, PrecisionError, Product, Target, memory
-from chains.coercion import scalars
-from chains.hints import Array, Indices, Numbers, Seed, State
-from chains.schedule import generator
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT, TINY
-from chains.solvers.interface import Arithmetic
-from chains.solvers.iterative.jumps import FAINT
-from chains.solvers.rational import EXACT
-from chains.solvers.storage import Storage
-from chains.spaces import brief, count, freeze, require_listing
+from chains import Chain, InvalidArgumentError, PrecisionError, Product, Target
+from chains._support import memory, options
+from chains._support.display import brief, count
+from chains._support.memory import require_listing
+from chains._support.schedule import generator
+from chains._support.simplest import rationalize
+from chains._support.states import freeze
+from chains.extend import (
+    EXACT,
+    FLOAT,
+    Arithmetic,
+    KnownProperties,
+    OperatorStorage,
+    Storage,
+    accuracy,
+    arithmetics,
+    scalars,
+    store,
+    stored_as,
+)
+from chains.typing import Array, Indices, Numbers, Seed, State
 from samplers.walkers import StepWalker, Walker
 
 # How many states' worth of worked-out moves a kernel keeps.
@@ -105,7 +115,7 @@ class FiniteKernel(Kernel):
 
     def operator(self, law: Array | None) -> Any:
         """A `LinearOperator`, given the `positive_law` of the target."""
-        return self.build(FLOAT).stored_as("operator").matrix
+        return stored_as(self.build(FLOAT), "operator").matrix
 
     def checked(self, x: Any) -> State:
         state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
@@ -132,7 +142,7 @@ class FiniteKernel(Kernel):
         `"operator"`, which is matrix-free and in floats; by default it is chosen by size.
         """
         if storage is not None:
-            scalars.option(storage, "storage", ("dense", "sparse", "operator"))
+            options.option(storage, "storage", ("dense", "sparse", "operator"))
         if (arithmetic, storage) not in self._chain_cache:
             self._chain_cache[arithmetic, storage] = self._new_chain(arithmetic, storage)
         return self._chain_cache[arithmetic, storage]
@@ -154,10 +164,10 @@ class FiniteKernel(Kernel):
         return Chain.from_storage(self._matrix(arithmetic, storage), support)
 
     def _matrix_free(self, law: Array | None) -> Storage:
-        from chains.solvers.matrix_free.storage import Facts, OperatorStorage
-
-        facts = Facts(law if self.keeps_target else None, self.is_ergodic, self.is_ergodic)
-        return OperatorStorage(self.operator(law), facts, partial(self._matrix, FLOAT, None))
+        known = KnownProperties(
+            law if self.keeps_target else None, self.is_ergodic, self.is_ergodic
+        )
+        return OperatorStorage(self.operator(law), known, partial(self._matrix, FLOAT, None))
 
     def _matrix(self, arithmetic: Arithmetic, storage: str | None) -> Storage:
         size = self.target.support.size
@@ -170,8 +180,7 @@ class FiniteKernel(Kernel):
             f"The matrix of this kernel on {count(size)} states",
             cure,
         )
-        built = self.build(arithmetic)
-        return built.compact() if storage is None else built.stored_as(storage)
+        return stored_as(self.build(arithmetic), storage)
 
     def stored(
         self, arithmetic: Arithmetic, rows: Indices, columns: Indices, values: Numbers
@@ -183,14 +192,14 @@ class FiniteKernel(Kernel):
             size = support.size
             keys, groups = np.unique(rows * size + columns, return_inverse=True)
             rows, columns, values = keys // size, keys % size, values.sum_by(groups, len(keys))
-            for k in np.flatnonzero(values.narrow() < TINY)[:1]:
+            for k in np.flatnonzero(values.narrow() < accuracy.TINY)[:1]:
                 raise PrecisionError(
                     f"The move {brief(support[rows[k]])} → {brief(support[columns[k]])} has "
                     f"probability about 1e{values[k].log() / math.log(10):.0f}, which underflows "
                     "a float matrix. The kernel still runs. For its matrix, pass "
                     "arithmetic='exact', or leave the rarest states out of the target."
                 )
-        return arithmetic.store(support.size, rows, columns, values)
+        return store(arithmetic, support.size, rows, columns, values)
 
 
 def positive_law(target: Target) -> Array | None:
@@ -202,7 +211,7 @@ def positive_law(target: Target) -> Array | None:
     else:
         law = support_weights(target, FLOAT).scaled()[0]
     law /= law.sum()
-    return law if law.min() > FAINT**0.5 else None
+    return law if law.min() > accuracy.UNDERFLOW_FLOOR**0.5 else None
 
 
 def converted(values: Array, arithmetic: Arithmetic) -> Numbers:
@@ -211,7 +220,7 @@ def converted(values: Array, arithmetic: Arithmetic) -> Numbers:
     if arithmetic is FLOAT:
         return FLOAT.lift(found.floats(values) if found.name == "symbolic" else values)
     if found is FLOAT:
-        return arithmetic.array(arithmetics.rationalize(values))
+        return arithmetic.array(rationalize(values))
     if found.rank > arithmetic.rank:
         values = scalars.collect(values, lambda _: "A weight")
         if arithmetics.of(values) is not EXACT:
@@ -234,10 +243,10 @@ def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
     fresh = np.diff(target.table[target.support_positions][order], prepend=-np.inf) > slack
     weights[order] = weights[order[fresh][np.cumsum(fresh) - 1]]
     powers = [EXACT.array(2).item() ** int(exponent) for exponent in weights.exponent]
-    return arithmetic.array(arithmetics.rationalize(weights.mantissa) * powers)
+    return arithmetic.array(rationalize(weights.mantissa) * powers)
 
 
-class Lottery:
+class Categorical:
     """Draws from finitely many outcomes, given their log weights."""
 
     def __init__(self, logs: Mapping[Any, float]) -> None:

@@ -8,16 +8,11 @@ from typing import Any
 import numpy as np
 
 from chains import Chain, InvalidArgumentError, Target
-from chains.chain import align
-from chains.coercion import scalars
-from chains.hints import Array, Number
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
-from chains.spaces import brief
+from chains._support.display import brief
+from chains.extend import FLOAT, Arithmetic, Storage, algebra, align, arithmetics, scalars
+from chains.typing import Array, Number
 from samplers.kernels import composition
-from samplers.kernels.base import FiniteKernel, Kernel, Lottery, converted
+from samplers.kernels.base import Categorical, FiniteKernel, Kernel, converted
 
 
 class Combined(Kernel):
@@ -35,8 +30,8 @@ class Combined(Kernel):
         return x
 
     @cached_property
-    def _lottery(self) -> Lottery:
-        return Lottery(dict(enumerate(FLOAT.log(converted(self.weights, FLOAT)).tolist())))
+    def _lottery(self) -> Categorical:
+        return Categorical(dict(enumerate(FLOAT.log(converted(self.weights, FLOAT)).tolist())))
 
     def step(self, x: Any, rng: np.random.Generator) -> Any:
         order: Iterable[int] = range(len(self.parts))
@@ -107,7 +102,9 @@ class FiniteCombined(Combined, FiniteKernel):
                 like = Chain.from_storage(chain.storage, self.target.support)
                 built[id(part)] = align(chain, like).storage
         any_part = built[id(self._lead)]
-        parts = [any_part.power(0) if part is None else built[id(part)] for part in self.parts]
+        parts = [
+            algebra.power(any_part, 0) if part is None else built[id(part)] for part in self.parts
+        ]
         if self.how == "mixture":
             return composition.at_random(parts, self.weights)
         return (

@@ -1,6 +1,5 @@
 """The matrices of kernels taken at random, in turn, or in a random order."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -10,11 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from chains import InvalidArgumentError, memory, parallel
-from chains.coercion import scalars
-from chains.hints import Array
-from chains.solvers import arithmetics
-from chains.solvers.storage import Storage
+from chains import InvalidArgumentError
+from chains._support import batches, memory
+from chains.extend import Storage, algebra, arithmetics, scalars, stored_as
+from chains.typing import Array
 from samplers.kernels.base import converted
 
 T = TypeVar("T")
@@ -54,20 +52,21 @@ def at_random(parts: Sequence[Storage], weights: Array) -> Storage:
     arithmetic = parts[0].arithmetic
     used = np.flatnonzero(arithmetics.of(weights).nonzero(weights))
     shares = converted(weights[used], arithmetic)
-    return parts[0].mixed(
-        arithmetic.plain(shares / shares.sum()), [parts[k] for k in used.tolist()]
+    return algebra.mixture(
+        [parts[k] for k in used.tolist()], arithmetic.plain(shares / shares.sum())
     )
 
 
 def _slim(part: Storage) -> Storage:
     """Sparse if it has few entries, since that makes a product with a dense matrix cheap."""
-    return part.stored_as("sparse") if 16 * len(part.entries.rows) < part.size**2 else part
+    return stored_as(part, "sparse") if 16 * len(part.entries.rows) < part.size**2 else part
 
 
 def in_turn(parts: Sequence[Storage]) -> Storage:
-    return functools.reduce(
-        lambda later, part: _slim(part).product(later), reversed(parts[:-1]), parts[-1].compact()
-    )
+    later = stored_as(parts[-1], None)
+    for part in reversed(parts[:-1]):
+        later = algebra.product(_slim(part), later)
+    return later
 
 
 def by_subsets(
@@ -99,9 +98,9 @@ def in_any_order(parts: Sequence[Storage]) -> Storage:
     firsts = [_slim(part) for part in parts]
 
     def mean(chosen: tuple[int, ...], rests: list[Storage]) -> Storage:
-        return rests[0].mean_product([firsts[k] for k in chosen], rests)
+        return algebra.mean_product([firsts[k] for k in chosen], rests)
 
     # Large float products let go of Python's lock.
-    with ThreadPoolExecutor(parallel.cores()) as pool:
+    with ThreadPoolExecutor(batches.cores()) as pool:
         each = pool.map if size >= 256 and parts[0].arithmetic.rounding else map
-        return by_subsets((part.compact() for part in parts), mean, each)
+        return by_subsets((stored_as(part, None) for part in parts), mean, each)

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from chains import Product, compiling
-from chains.hints import Array, Indices
-from chains.schedule import Piece
+from chains import Product
+from chains._support import compiling
+from chains._support.schedule import Piece
+from chains.typing import Array, Indices
 from samplers.kernels.acceptance import tie_tolerance
 from samplers.models.factors import FactorModel, Flattened
 from samplers.walkers import Walker, values_of

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from chains import ChainWarning, InvalidArgumentError, Target
-from chains.coercion import scalars
-from chains.hints import State, TargetLike
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
-from chains.spaces import brief
-from chains.target import as_target, law_on
+from chains._support import options
+from chains._support.display import brief
+from chains.extend import Arithmetic, Storage, as_target, law_on
+from chains.typing import State, TargetLike
 from samplers.kernels import acceptance as rules
 from samplers.kernels.base import FiniteKernel, remember, support_weights
 from samplers.kernels.proposals import FixedProposal, NeighbourProposal, Proposal, as_proposal
@@ -22,7 +20,7 @@ from samplers.kernels.proposals import FixedProposal, NeighbourProposal, Proposa
 
 class MetropolisHastings(FiniteKernel):
     def __init__(self, target: Target, proposal: Proposal, rule: str) -> None:
-        scalars.option(rule, "acceptance", rules.RULES)
+        options.option(rule, "acceptance", rules.RULES)
         self.target, self._proposal, self._rule = target, proposal, rule
         self._warned = False
 

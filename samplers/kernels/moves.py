@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, Target
-from chains.coercion import scalars
-from chains.hints import State, TargetLike
-from chains.solvers.float_storage import ROW_SLACK
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
-from chains.spaces import brief
-from chains.target import as_target
+from chains._support.display import brief
+from chains.extend import Arithmetic, Storage, accuracy, as_target, scalars
+from chains.typing import State, TargetLike
 from samplers.kernels.base import FiniteKernel
 from samplers.kernels.proposals import Proposal
 
@@ -41,7 +37,7 @@ class _Successors(Proposal):
 
     def log_row(self, x: State) -> dict[State, float]:
         logs = super().log_row(x)
-        if abs((total := sum(map(math.exp, logs.values()))) - 1) > ROW_SLACK:
+        if abs((total := sum(map(math.exp, logs.values()))) - 1) > accuracy.ROW_SLACK:
             raise _not_one(x, total)
         return logs
 
@@ -64,7 +60,7 @@ class Moves(FiniteKernel):
     def build(self, arithmetic: Arithmetic) -> Storage:
         listing, support, own = self._successors.listing, self.target.support, self.own_arithmetic
         totals = own.sum_by(listing.weights, listing.rows, support.size)
-        for k in np.flatnonzero(~own.close(totals, 1, ROW_SLACK))[:1].tolist():
+        for k in np.flatnonzero(~own.close(totals, 1, accuracy.ROW_SLACK))[:1].tolist():
             raise _not_one(support[k], own.finish(totals)[k])
         for k, stray in listing.strays.items():
             if own.nonzero(listing.weights[[k]])[0]:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 from scipy.sparse.linalg import LinearOperator
 
-from chains import memory
-from chains.hints import Array
-from chains.solvers.floats import FLOAT
+from chains._support import memory
+from chains.extend import FLOAT
+from chains.typing import Array
 from samplers.kernels.base import converted
 from samplers.kernels.composition import by_subsets
 

@@ -10,13 +10,11 @@ from typing import Any
 import numpy as np
 
 from chains import Chain, InvalidArgumentError, Target
-from chains.coercion import scalars
-from chains.hints import Array, Indices, Numbers, State
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.spaces import brief, freeze
-from samplers.kernels.base import Lottery, converted, remember, support_weights
+from chains._support.display import brief
+from chains._support.states import freeze
+from chains.extend import FLOAT, Arithmetic, arithmetics, scalars
+from chains.typing import Array, Indices, Numbers, State
+from samplers.kernels.base import Categorical, converted, remember, support_weights
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Proposal:
 
     def __init__(self, target: Target, function: Callable[[Any], Any], name: str) -> None:
         self._target, self._function, self._name = target, function, name
-        self._cache: dict[State, Lottery] = {}
+        self._cache: dict[State, Categorical] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_cache": {}}
@@ -81,12 +79,12 @@ class Proposal:
             raise self._all_zero(x)
         return dict(zip(states, logs.tolist(), strict=True))
 
-    def lottery(self, x: State) -> Lottery:
+    def lottery(self, x: State) -> Categorical:
         found = self._cache.get(x)
         if found is None:
             logs = self.log_row(x)
             cost = len(logs) * (len(x) if isinstance(x, tuple | frozenset) else 1)
-            found = remember(self._cache, x, Lottery(logs), cost)
+            found = remember(self._cache, x, Categorical(logs), cost)
         return found
 
     @cached_property
@@ -169,10 +167,10 @@ class FixedProposal(Proposal):
         self._law = law
 
     @cached_property
-    def _lottery(self) -> Lottery:
-        return Lottery({y: self._law.log_weight(y) for y in self._law.support})
+    def _lottery(self) -> Categorical:
+        return Categorical({y: self._law.log_weight(y) for y in self._law.support})
 
-    def lottery(self, x: State) -> Lottery:
+    def lottery(self, x: State) -> Categorical:
         return self._lottery
 
     @cached_property

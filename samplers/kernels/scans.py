@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, Product, Target, TooLargeError
-from chains.coercion import scalars
-from chains.hints import Array, Indices, Number, State, TargetLike
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.solvers.storage import Storage
-from chains.spaces import brief, some
-from chains.target import as_target
+from chains._support import options
+from chains._support.display import brief, some
+from chains.extend import FLOAT, Arithmetic, Storage, arithmetics, as_target, stored_as
+from chains.typing import Array, Indices, Number, State, TargetLike
 from samplers.kernels import acceptance, composition
-from samplers.kernels.base import FiniteKernel, Lottery, converted, remember, support_weights
+from samplers.kernels.base import Categorical, FiniteKernel, converted, remember, support_weights
 from samplers.kernels.local_updates import LocalWalker, Plan
 from samplers.models.factors import FactorModel
 from samplers.walkers import Walker
@@ -46,7 +42,7 @@ class Scan:
     """The order in which one step visits the blocks."""
 
     def __init__(self, name: str, count: int, weights: Any) -> None:
-        scalars.option(name, "scan", SCANS)
+        options.option(name, "scan", SCANS)
         if weights is not None and name != "random":
             raise InvalidArgumentError(f"weights= needs scan='random', not {name!r}.")
         self.name, self.count, self.is_weighted = name, count, weights is not None
@@ -58,8 +54,8 @@ class Scan:
         return FLOAT.log(converted(self.weights, FLOAT))
 
     @cached_property
-    def _lottery(self) -> Lottery:
-        return Lottery(dict(enumerate(self.log_weights.tolist())))
+    def _lottery(self) -> Categorical:
+        return Categorical(dict(enumerate(self.log_weights.tolist())))
 
     def order(self, rng: np.random.Generator) -> Iterable[int]:
         if self.name == "random":
@@ -128,7 +124,7 @@ class SiteBySite(FiniteKernel):
                 state[site] = value
             logs[tuple(state)] = self.target.log_weight(tuple(state))
         if not self.metropolis:
-            return Lottery(logs)
+            return Categorical(logs)
         here = logs.pop(x)
         return [
             (
@@ -229,7 +225,7 @@ class SiteBySite(FiniteKernel):
                 raise TooLargeError(
                     "Without a matrix, a target needs positive weights within 1e140 of each other."
                 )
-            parts = [part.stored_as("operator").matrix for part in self._block_matrices(FLOAT)]
+            parts = [stored_as(part, "operator").matrix for part in self._block_matrices(FLOAT)]
         else:
             size = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
             tie = float(acceptance.tie_tolerance(2 * size)) * self.metropolis

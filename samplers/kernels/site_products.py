@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from chains import compiling, parallel
-from chains.hints import Array, Indices
+from chains._support import batches, compiling
+from chains.typing import Array, Indices
 
 _ROWS, _COLUMNS = 512, 32
 # Tiles are handed out about this many entries at a time, between which Ctrl-C is heard.
@@ -160,7 +160,7 @@ class SiteUpdates(LinearOperator):
         loop, made = compiling.compiled(_update_tiles), np.zeros(len(given))
         given = given.view()
         given.flags.writeable = False  # So that one compiled form serves every input.
-        with ThreadPoolExecutor(parallel.cores()) as pool:
+        with ThreadPoolExecutor(batches.cores()) as pool:
             for trip in trips:
                 step = max(_BATCH // (len(trip.rows) * len(trip.columns)), 1)
                 jobs = [

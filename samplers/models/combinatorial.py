@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, Target, TooLargeError
-from chains.coercion import scalars
-from chains.hints import Array, State
-from chains.spaces import Listed, brief
+from chains._support import options
+from chains._support.display import brief
+from chains.extend import Listed
+from chains.typing import Array, State
 from samplers.kernels.base import FiniteKernel
 from samplers.kernels.moves import Choose, UniformChoices
 
@@ -210,7 +211,7 @@ def trees(leaves: int | Iterable[Hashable]) -> FiniteKernel:
     >>> len(trees(5).target.states), len(trees("abcdef").target.states)
     (15, 105)
     """
-    names = leaves if isinstance(leaves, Iterable) else range(scalars.whole(leaves, "leaves"))
+    names = leaves if isinstance(leaves, Iterable) else range(options.whole(leaves, "leaves"))
     target = Trees(Listed.checked(names))
     if len(target.leaves) < 3:
         raise InvalidArgumentError("An unrooted binary tree needs at least 3 leaves.")

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chains import InvalidArgumentError, Product, Target
-from chains.coercion import arguments
-from chains.hints import Array, Indices, State
-from chains.solvers import arithmetics
-from chains.spaces import brief, require_listing
-from chains.target import checked_weights
+from chains._support.display import brief
+from chains._support.memory import require_listing
+from chains.extend import arguments, arithmetics, checked_weights
+from chains.typing import Array, Indices, State
 
 
 class Factors(NamedTuple):

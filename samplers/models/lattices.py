@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, Product
-from chains.coercion import scalars
-from chains.hints import Array, Indices, Number
-from chains.solvers import arithmetics
+from chains._support import options
+from chains.extend import arithmetics, scalars
+from chains.typing import Array, Indices, Number
 from samplers.models.factors import FactorModel, Factors, summed
 
 _SPINS = np.array([-1, 1])
@@ -36,7 +36,7 @@ class Lattice(FactorModel):
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:
     sides = shape if isinstance(shape, tuple | list) and shape else (shape,)
-    return tuple(scalars.whole(side, "A side of the grid", 1) for side in sides)
+    return tuple(options.whole(side, "A side of the grid", 1) for side in sides)
 
 
 def _bonds(shape: tuple[int, ...], periodic: bool) -> Indices:
@@ -94,7 +94,7 @@ def potts(shape: Any, colours: int, coupling: Number, *, periodic: bool = False)
     >>> potts((1, 2), 3, math.log(2)).expectation(lambda x: x[0] == x[1])
     0.5
     """
-    shape, colours = _checked_shape(shape), scalars.whole(colours, "colours", 1)
+    shape, colours = _checked_shape(shape), options.whole(colours, "colours", 1)
     table = np.eye(colours, dtype=int)[None] * _strengths(coupling, [], "")
     return Lattice(shape, range(colours), [Factors(_bonds(shape, periodic), table)])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chains.hints import Array
+from chains.typing import Array
 
 
 class Average(NamedTuple):

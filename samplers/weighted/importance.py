@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from chains import ChainWarning, InvalidArgumentError, PrecisionError
-from chains.coercion import scalars
-from chains.hints import Array, Number, Seed, StateFunction, TargetLike
-from chains.schedule import generator
-from chains.solvers import arithmetics
-from chains.solvers.anchoring import Centred
+from chains._support import options
+from chains._support.schedule import generator
+from chains.extend import arithmetics
+from chains.typing import Array, Number, Seed, StateFunction, TargetLike
 from samplers.estimators import Estimate
 from samplers.pointwise import CHUNK
 from samplers.weighted.averages import average, relative
@@ -132,7 +131,7 @@ def importance_sample(target: Any, proposal: Any, n: int, rng: Seed = None) -> W
     >>> found.interval[0] < 2 * 3**0.5 / math.pi < found.interval[1]
     True
     """
-    origin, n = source(target, proposal), scalars.whole(n, "n", 2)
+    origin, n = source(target, proposal), options.whole(n, "n", 2)
     origin.require_memory(n)
     return WeightedSample(origin, *origin.draws(n, generator(rng)))
 
@@ -175,7 +174,7 @@ def importance_error(target: TargetLike, proposal: TargetLike, f: StateFunction)
     arithmetic = arithmetics.common(origin.arithmetic, arithmetics.of(values))
     (pi, q, wasted), values = origin.laws(arithmetic), arithmetic.array(values)
     w, mean = pi / q, (pi * values).sum()
-    centred = Centred(arithmetic, pi, values).values
+    centred = arithmetic.centred(pi, values).values
     # Sums of squares, since a second moment less a squared mean would cancel.
     plain, excess, bound = w * values - mean, w - 1, arithmetic.largest(w)
     found = (

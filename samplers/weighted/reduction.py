@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError, memory
-from chains.coercion import scalars
-from chains.hints import Array, Seed
-from chains.schedule import generator
+from chains import ChainWarning, InvalidArgumentError
+from chains._support import memory, options
+from chains._support.schedule import generator
+from chains.typing import Array, Seed
 from samplers import estimators
 from samplers.estimators import Estimate, finite_values
 from samplers.pointwise import FiniteOnPoints
@@ -96,7 +96,7 @@ def control_variates(
     >>> round(found.mean, 2), found.beta.round(1), round(found.variance_ratio, 2)
     (1.72, array([-1.7]), 0.02)
     """
-    scalars.option(method, "method", ("independent", *estimators.METHODS))
+    options.option(method, "method", ("independent", *estimators.METHODS))
     series = finite_values(values)
     if series.ndim != 1:
         raise InvalidArgumentError(f"values has shape {series.shape}; give one series.")
@@ -143,9 +143,9 @@ def antithetic(
     >>> round(antithetic(np.exp, 10_000, rng=0).mean, 2)
     1.72
     """
-    n = scalars.whole(n, "n", 2)
+    n = options.whole(n, "n", 2)
     shape: tuple[int, ...] = (
-        (n,) if dimension is None else (n, scalars.whole(dimension, "dimension", 1))
+        (n,) if dimension is None else (n, options.whole(dimension, "dimension", 1))
     )
     quantile = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
     if distribution is not None:

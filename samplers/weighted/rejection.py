@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, TooLargeError
-from chains.coercion import scalars
-from chains.hints import Array, Seed, StateFunction
-from chains.progress import Progress
-from chains.schedule import generator
+from chains._support import options
+from chains._support.progress import Progress
+from chains._support.schedule import generator
+from chains.typing import Array, Seed, StateFunction
 from samplers.estimators import Estimate
 from samplers.pointwise import shown
 from samplers.weighted.sources import PILOT, FiniteSource, Source, from_log, logarithm, source
@@ -79,7 +79,7 @@ def rejection_sample(
     >>> round(sample.acceptance_rate, 1)
     0.5
     """
-    origin, n, rng = source(target, proposal), scalars.whole(n, "n", 1), generator(rng)
+    origin, n, rng = source(target, proposal), options.whole(n, "n", 1), generator(rng)
     most, top = origin.most_draws(max_draws, n), logarithm(bound, log_bound, "bound")
     origin.require_memory(n)
     if isinstance(origin, FiniteSource):

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, TooLargeError
-from chains.hints import Array, Seed, StateFunction
-from chains.progress import Progress
-from chains.schedule import generator
+from chains._support.progress import Progress
+from chains._support.schedule import generator
+from chains.typing import Array, Seed, StateFunction
 from samplers.estimators import Estimate
 from samplers.weighted.averages import average, relative
 from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source

@@ -10,14 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError, Target, memory
-from chains.coercion import arguments, scalars
-from chains.hints import Array, Indices, Numbers, StateFunction, TargetLike
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.spaces import Listed, brief
-from chains.target import as_target, law_on
+from chains import ChainWarning, InvalidArgumentError, Target
+from chains._support import memory, options
+from chains._support.display import brief
+from chains.extend import (
+    FLOAT,
+    Arithmetic,
+    Listed,
+    arguments,
+    arithmetics,
+    as_target,
+    law_on,
+    scalars,
+)
+from chains.typing import Array, Indices, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
 from samplers.kernels.base import support_weights
 from samplers.pointwise import CHUNK, FiniteOnPoints, shown
@@ -73,7 +79,7 @@ class Source(ABC):
         """By default, as many as take some seconds."""
         if given is None:
             return max(200_000_000 // self.width, 100 * n)
-        return scalars.whole(given, "max_draws", 1)
+        return options.whole(given, "max_draws", 1)
 
 
 class FiniteSource(Source):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chains.hints import Array
+from chains.typing import Array
 from samplers.weighted.averages import relative
 
 

@@ -19,15 +19,10 @@ from typing import Any
 import numpy as np
 
 from chains import InvalidArgumentError, TooLargeError
-from chains.coercion import scalars
-from chains.hints import Array, Number, Numbers, State
-from chains.solvers import arithmetics
-from chains.solvers.floats import FLOAT
-from chains.solvers.interface import Arithmetic
-from chains.solvers.rational import EXACT
-from chains.solvers.storage import Storage
+from chains.extend import EXACT, FLOAT, Arithmetic, Storage, arithmetics, scalars
+from chains.typing import Array, Number, Numbers, State
 from samplers.general.base import Point, ProposalKernel
-from samplers.kernels.base import FiniteKernel, Lottery, converted
+from samplers.kernels.base import Categorical, FiniteKernel, converted
 from samplers.weighted.renewal import checked_threshold, require_reach
 from samplers.weighted.sources import FiniteSource, RealSource, from_log, source
 
@@ -61,14 +56,14 @@ class FiniteRenewal(FiniteKernel):
         self.target, self._source, self._threshold = origin.target, origin, threshold
 
     @cached_property
-    def _step_cache(self) -> tuple[dict[State, float], Lottery]:
+    def _step_cache(self) -> tuple[dict[State, float], Categorical]:
         pi, q, _ = self._source.laws(FLOAT)
         shares = pi / q / converted(np.array([self._threshold]), FLOAT)
         if (log_mean := float(((q * shares).sum() / q.sum()).log())) < -math.log(_MOST_DRAWS):
             raise TooLargeError(f"A step takes {from_log(-log_mean)} draws. Lower the threshold.")
         support, capped = self.target.support, np.minimum(shares.narrow(), 1e300).tolist()
         logs = dict(zip(support, q.log().tolist(), strict=True))
-        return dict(zip(support, capped, strict=True)), Lottery(logs)
+        return dict(zip(support, capped, strict=True)), Categorical(logs)
 
     def step(self, x: State, rng: np.random.Generator) -> State:
         shares, lottery = self._step_cache

@@ -11,8 +11,8 @@ from scipy import sparse
 
 import chains
 from chains import gallery
-from chains.solvers import graphs
 from chains.solvers.spectra import rational
+from chains.storage import graphs
 from tests.support import (
     SHARED,
     assert_close,

@@ -17,7 +17,7 @@ from scipy import sparse
 
 import chains
 from chains import Chain, Product, Target, gallery
-from chains.solvers.arithmetics import simplest_fraction
+from chains._support.simplest import simplest_fraction
 from tests.support import assert_close, fractions
 
 FLOATS = [[0.75, 0.25], [0.5, 0.5]]

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import chains
-from chains.solvers import sparse as sparse_solver
+from chains.solvers import select
 from chains.solvers.spectra import assembly
 from tests.chains import large
 from tests.support import assert_close
@@ -65,10 +65,14 @@ def test_an_acyclic_model_with_many_ends():
 
 @pytest.fixture
 def no_elimination(monkeypatch):
-    def refuse(*_):
-        raise chains.TooLargeError("eliminated")
+    eliminator = select.eliminator
 
-    monkeypatch.setattr(sparse_solver.SparseStorage, "factor", refuse)
+    def refuse(storage, inside):
+        if storage.size > 1000:
+            raise chains.TooLargeError("eliminated")
+        return eliminator(storage, inside)
+
+    monkeypatch.setattr(select, "eliminator", refuse)
 
 
 def test_a_hypercube_is_solved_by_iteration(no_elimination):

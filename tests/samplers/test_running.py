@@ -10,7 +10,8 @@ import pytest
 
 import chains
 import samplers
-from chains import compiling, gallery, progress
+from chains import gallery
+from chains._support import compiling, progress
 from tests.samplers.zoo import KERNELS
 
 FOUR = gallery.four_states()

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from chains.hints import Array, Mask, Numbers
+from chains.accuracy import PRODUCT_ROUNDING, TARGET_ERROR, TOLERANCE, UNDERFLOW_FLOOR
+from chains.arithmetic.wide import Wide
 from chains.solvers.interface import Solver
 from chains.solvers.iterative import krylov
-from chains.solvers.iterative.jumps import AIM, FAINT, SLIP, Jumps, Linear, unreached
-from chains.solvers.matrix_free.searches import spread
-from chains.solvers.retry import TOLERANCE
-from chains.solvers.wide import Wide
+from chains.solvers.iterative.jumps import Jumps, unreached
+from chains.storage.searches import spread
+from chains.typing import Array, Linear, Mask, Numbers
 
 ROUNDS = 60
 # The share of its residual that a round leaves, and the share of its correction in doubt.
@@ -37,7 +37,9 @@ class _System:
             drained = level * self._exits
         rest = x - level
         residual = (self._b - drained) - (rest - self._step(rest))
-        return residual, SLIP * (self._b + drained + np.abs(rest) + self._step(np.abs(rest)))
+        return residual, PRODUCT_ROUNDING * (
+            self._b + drained + np.abs(rest) + self._step(np.abs(rest))
+        )
 
     def _scaled(self, scale: Array) -> tuple[Linear, Array | None]:
         """`I − N` in units of `scale`, and the weights under which it is self-adjoint."""
@@ -49,7 +51,7 @@ class _System:
         if self._weights is None:
             return apply, None
         weights = self._weights * (scale / scale.max()) ** 2
-        return apply, weights / weights.sum() if weights.min() > FAINT**0.5 else None
+        return apply, weights / weights.sum() if weights.min() > UNDERFLOW_FLOOR**0.5 else None
 
     def _bound(self, apply: Linear, weights: Array | None, slack: Array) -> float:
         """The most by which a residual within `slack` can move the answer."""
@@ -71,26 +73,29 @@ class _System:
             moved = krylov.largest(change)
             if moved < 0.01 and (2 * x > scale)[support].all():
                 before = error
-                error = 2 * self._bound(apply, weights, left + rounding + SLIP * moved) + SLIP
-                if error <= AIM or error > before / 4 or left.max() < rounding.max() / 100:
+                error = (
+                    2 * self._bound(apply, weights, left + rounding + PRODUCT_ROUNDING * moved)
+                    + PRODUCT_ROUNDING
+                )
+                if error <= TARGET_ERROR or error > before / 4 or left.max() < rounding.max() / 100:
                     break
             failures += left.max() > 0.1 * krylov.largest(residual) > 0
             if failures > 2:
                 break
             scale = np.where(support, x + DOUBT * max(moved, 1e-4) * scale, 1)
-            if not FAINT < scale.min() <= scale.max() < 1 / FAINT:
+            if not UNDERFLOW_FLOOR < scale.min() <= scale.max() < 1 / UNDERFLOW_FLOOR:
                 return x, math.inf
         return x, error
 
 
 class IterativeSolver(Solver):
-    """`slip` is the largest relative error of any solve so far."""
+    """`relative_error` is the largest relative error of any solve so far."""
 
     def __init__(self, jumps: Jumps) -> None:
         self._jumps, self._weights = jumps, None
         if jumps.reversible:
             weights = (Wide.of(jumps.weights) * jumps.rates).scaled()[0]
-            self._weights = weights if weights.min() > FAINT**0.5 else None
+            self._weights = weights if weights.min() > UNDERFLOW_FLOOR**0.5 else None
 
     def _positive(self, b: Wide, left: bool) -> Wide:
         values, exponent = b.scaled()
@@ -105,7 +110,7 @@ class IterativeSolver(Solver):
         x, error = (values, math.inf) if lost else system.solve()
         if not error <= TOLERANCE:
             raise unreached("A passage time or probability", error)
-        self.slip = max(self.slip, error)
+        self.relative_error = max(self.relative_error, error)
         return Wide(x, exponent)
 
     def _signed(self, b: Wide, left: bool) -> Wide:
@@ -126,4 +131,4 @@ class IterativeSolver(Solver):
         return self._signed(Wide.of(b), left=True) / self._jumps.rates
 
     def right_error(self, b: Numbers, size: Numbers) -> Wide:
-        return self.right(size) * self.slip
+        return self.right(size) * self.relative_error

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from chains.hints import Array
+from chains.accuracy import PRODUCT_ROUNDING, UNDERFLOW_FLOOR
 from chains.solvers.iterative import krylov
-from chains.solvers.iterative.jumps import FAINT, SLIP, Linear
+from chains.typing import Array, Linear
 
 # A random vector has a part along every slow mode. Once its residual is this share of a typical
 # part, the solve has met them all, but for a chance of about the same size.
@@ -19,7 +19,7 @@ class Deflated:
 
     def __init__(self, step: Linear, weights: Array, reversible: bool) -> None:
         self._step, self.weights = step, weights
-        self.is_symmetric = reversible and weights.min() > FAINT
+        self.is_symmetric = reversible and weights.min() > UNDERFLOW_FLOOR
 
     def apply(self, vector: Array) -> Array:
         image = self._step(vector)
@@ -42,7 +42,7 @@ class Deflated:
         found = krylov.conjugate_gradients(
             self.apply, probe, self.weights, _UNSEEN, everywhere=False
         )
-        return max(found.least / 2 - 8 * SLIP, 0.0)
+        return max(found.least / 2 - 8 * PRODUCT_ROUNDING, 0.0)
 
     @cached_property
     def reach(self) -> float:

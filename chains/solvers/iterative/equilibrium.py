@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from chains.accuracy import PRODUCT_ROUNDING, TARGET_ERROR, TOLERANCE, UNDERFLOW_FLOOR
+from chains.arithmetic.wide import Wide
 from chains.errors import PrecisionError
-from chains.hints import Array, Numbers
 from chains.solvers.interface import Equilibrium, Moments
 from chains.solvers.iterative import krylov
 from chains.solvers.iterative.absorbing import DOUBT, ROUNDS, SHARE
 from chains.solvers.iterative.deflated import Deflated
-from chains.solvers.iterative.jumps import AIM, FAINT, SLIP, Jumps, unreached
-from chains.solvers.retry import TOLERANCE
-from chains.solvers.wide import Wide
+from chains.solvers.iterative.jumps import Jumps, is_self_adjoint, unreached
+from chains.typing import Array, Numbers
 
 
 def _reversal(jumps: Jumps, law: Array) -> Deflated:
@@ -28,26 +28,19 @@ def _solved_law(jumps: Jumps) -> tuple[Array, float]:
     for _ in range(ROUNDS):
         before, residual = imbalance, (jumps.backward(law) - law) / scale
         imbalance = krylov.largest(residual)
-        if (2 * law > scale).all() and (imbalance < SLIP or before / 4 < imbalance < 1e-12):
-            return law, _reversal(jumps, law).reach * (imbalance + SLIP)
+        if (2 * law > scale).all() and (
+            imbalance < PRODUCT_ROUNDING or before / 4 < imbalance < 1e-12
+        ):
+            return law, _reversal(jumps, law).reach * (imbalance + PRODUCT_ROUNDING)
         system = _reversal(jumps, scale)
         change = system.solve(residual, SHARE)
         failures += krylov.largest(system.residual(residual, change)) > 0.1 * imbalance
         law = np.maximum(law + scale * change, 0)
         scale = law + DOUBT * max(krylov.largest(change), 1e-4) * scale
         law, scale = law / law.sum(), scale / scale.sum()
-        if failures > 2 or not scale.min() > FAINT:
+        if failures > 2 or not scale.min() > UNDERFLOW_FLOOR:
             break
     return law, math.inf
-
-
-def is_self_adjoint(jumps: Jumps, law: Array) -> bool:
-    """Whether the chain and its reversal agree on a random vector."""
-    probe = np.random.default_rng(0).random(jumps.size)
-    difference = jumps.backward(law * probe)
-    difference /= law
-    difference -= jumps.forward(probe)
-    return krylov.largest(difference) < 1e-12
 
 
 class Iterated(Equilibrium):
@@ -67,10 +60,10 @@ class Iterated(Equilibrium):
             law = Wide(flows) / jumps.rates
             return law / law.sum(), error
         if isinstance(jumps.weights, Wide):  # From detailed balance, which has been checked.
-            return jumps.weights / jumps.weights.sum(), 4 * SLIP
+            return jumps.weights / jumps.weights.sum(), 4 * PRODUCT_ROUNDING
         if not krylov.largest(jumps.backward(jumps.weights) / jumps.weights - 1) < 1e-10:
             raise PrecisionError("The kernel's products do not leave its target invariant.")
-        return jumps.weights, 4 * SLIP
+        return jumps.weights, 4 * PRODUCT_ROUNDING
 
     @property
     def law(self) -> Wide:
@@ -87,7 +80,9 @@ class Iterated(Equilibrium):
         if np.ndim(jumps.rates):
             leaving = self.law * jumps.rates
             flows = (leaving / leaving.sum()).narrow()
-        reversible = jumps.reversible or (flows.min() > FAINT and is_self_adjoint(jumps, flows))
+        reversible = jumps.reversible or (
+            flows.min() > UNDERFLOW_FLOOR and is_self_adjoint(jumps, flows)
+        )
         return Deflated(jumps.forward, flows, reversible)
 
     def _centred(self, f: Array) -> tuple[Array, int, float]:
@@ -109,7 +104,7 @@ class Iterated(Equilibrium):
         b = centred / rates
         g = system.solve(b, SHARE)
         g += system.solve(system.residual(b, g), 1e-5)
-        slack = krylov.largest(system.residual(b, g)) + SLIP * krylov.largest(g)
+        slack = krylov.largest(system.residual(b, g)) + PRODUCT_ROUNDING * krylov.largest(g)
         # An error in the mean of f shifts b by a constant if the rates are equal, and g likewise.
         return g, system.reach * (slack + doubt * float(np.ptp(1 / np.asarray(rates))))
 
@@ -130,7 +125,7 @@ class Iterated(Equilibrium):
         flows, solved = system.weights, []
         for f in fs:
             b = f / rates if np.ndim(rates) else f
-            enough = math.sqrt(AIM * system.gap * krylov.inner(flows, b, b))
+            enough = math.sqrt(TARGET_ERROR * system.gap * krylov.inner(flows, b, b))
             g = krylov.conjugate_gradients(system.apply, b.copy(), flows, enough, everywhere=False)
             solved.append((b, g.solution, system.residual(b, g.solution)))
         forms = [
@@ -138,16 +133,18 @@ class Iterated(Equilibrium):
             for b, g, _ in solved
         ]
         bs, gs, rs = np.sqrt([[krylov.inner(flows, v, v) for v in row] for row in solved]).T
-        errors = np.outer(rs, rs) / system.gap + SLIP * np.outer(gs, gs)
+        errors = np.outer(rs, rs) / system.gap + PRODUCT_ROUNDING * np.outer(gs, gs)
         errors += 2 * self._found[1] * np.outer(bs, gs)
         mean_rate = float(self._masses @ rates) if np.ndim(rates) else 1.0
         return np.array(forms) * mean_rate, errors * mean_rate
 
     def _general_forms(self, fs: Sequence[Array], doubts: Sequence[float]) -> tuple[Array, Array]:
         masses, solved = self._masses, list(map(self._solved, fs, doubts))
-        slip = 2 * self._found[1]
+        relative_error = 2 * self._found[1]
         forms = [[krylov.inner(masses, f, g) for g, _ in solved] for f in fs]
-        errors = [[masses @ (abs(f) * (off + slip * abs(g))) for g, off in solved] for f in fs]
+        errors = [
+            [masses @ (abs(f) * (off + relative_error * abs(g))) for g, off in solved] for f in fs
+        ]
         return np.array(forms), np.array(errors)
 
     def moments(self, fs: Sequence[Array]) -> Moments:
@@ -156,7 +153,7 @@ class Iterated(Equilibrium):
         constant = np.array([not f.any() for f in centred])
         if constant.all():
             forms, errors = static, static
-        elif (static.diagonal()[~constant] < FAINT**0.5).any():
+        elif (static.diagonal()[~constant] < UNDERFLOW_FLOOR**0.5).any():
             raise unreached("The asymptotic variance", math.inf)
         elif self._system.is_symmetric:
             forms, errors = self._symmetric_forms(centred)

@@ -1,20 +1,18 @@
 """All that an iterative solver knows of a chain."""
 
-from collections.abc import Callable
+import dataclasses
 from dataclasses import dataclass
 
+import numpy as np
+
+from chains.accuracy import TARGET_ERROR
 from chains.errors import PrecisionError
-from chains.hints import Array, Numbers
-from chains.solvers.guarded import EPSILON
-
-Linear = Callable[[Array], Array]
-
-# The rounding in one product, beside the numbers that went into it.
-SLIP = 4 * EPSILON
-# Iteration aims at this relative error, and settles for `retry.TOLERANCE`.
-AIM = 1e-12
-# Weights and scales below this have lost digits to underflow, or are about to.
-FAINT = 1e-280
+from chains.solvers.balance import balancing_weights
+from chains.storage.base import Storage
+from chains.storage.build import as_sparse
+from chains.storage.floats import FloatStorage
+from chains.storage.operator import OperatorStorage, PartOperator
+from chains.typing import Array, Indices, Linear, Numbers
 
 
 @dataclass(frozen=True)
@@ -44,3 +42,38 @@ def unreached(what: str, error: float) -> PrecisionError:
         "zero; and it is too large to eliminate. Lump it, analyse a smaller instance, or give a "
         "matrix with less fill."
     )
+
+
+def is_self_adjoint(jumps: Jumps, law: Array) -> bool:
+    """Whether the chain and its reversal agree on a random vector."""
+    probe = np.random.default_rng(0).random(jumps.size)
+    difference = jumps.backward(law * probe)
+    difference /= law
+    difference -= jumps.forward(probe)
+    return bool(np.abs(difference, out=difference).max() < TARGET_ERROR)
+
+
+def _of_operator(storage: OperatorStorage, inside: Indices | None) -> Jumps:
+    law = storage.known.law
+    whole = Jumps(storage.size, storage.matvec, storage.rmatvec, 1.0, 0.0, law)
+    reversible = storage.cache.once(
+        "self-adjoint", lambda: law is not None and is_self_adjoint(whole, law)
+    )
+    if inside is None:
+        return dataclasses.replace(whole, reversible=reversible)
+    part, weights = PartOperator(storage.matrix, inside), None if law is None else law[inside]
+    exits = storage.exits(inside)
+    return Jumps(len(inside), part.matvec, part.rmatvec, 1.0, exits, weights, reversible)
+
+
+def jump_chain(storage: Storage, inside: Indices | None) -> Jumps:
+    """A float chain on the sorted states `inside`, or with `None` on all of them."""
+    if isinstance(storage, OperatorStorage):
+        return _of_operator(storage, inside)
+    assert isinstance(storage, FloatStorage)
+    moves = as_sparse(storage).moves_within(inside)
+    exits = 0.0 if inside is None else storage.exits(inside)
+    rates, weights = moves.sum(axis=1) + exits, balancing_weights(moves)
+    moves.data /= rates.repeat(np.diff(moves.indptr))
+    reversible = weights is not None
+    return Jumps(len(rates), moves.dot, moves.T.dot, rates, exits / rates, weights, reversible)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from chains import memory
-from chains.hints import Array
-from chains.progress import Progress
-from chains.solvers.iterative.jumps import SLIP, Linear
+from chains._support import memory
+from chains._support.progress import Progress
+from chains.accuracy import PRODUCT_ROUNDING
+from chains.typing import Array, Linear
 
 # Products without halving the residual, after which a solve is given up.
 _PATIENCE = 3000
@@ -90,7 +90,7 @@ def conjugate_gradients(
             watch.note(square)
             image = watch.apply(direction)
             curvature = inner(weights, direction, image)
-            if not curvature > 0 or amplified * SLIP > 100:
+            if not curvature > 0 or amplified * PRODUCT_ROUNDING > 100:
                 raise _Stalled
             steps.append(square / curvature)
             _add(solution, steps[-1], direction)
@@ -121,7 +121,7 @@ def restarted(apply: Linear, b: Array, enough: float) -> Array:
             left = largest(b - watch.apply(solution))
             if left <= least:
                 best, least = solution.copy(), left
-            if left <= max(enough, SLIP * largest(solution)):
+            if left <= max(enough, PRODUCT_ROUNDING * largest(solution)):
                 best = solution.copy()
                 raise _Stalled
             watch.note(left, _PATIENCE // 3)

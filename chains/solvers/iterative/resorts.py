@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from chains.errors import PrecisionError, TooLargeError
-from chains.hints import Array, Numbers
 from chains.solvers.interface import Equilibrium, Moments, Solver
+from chains.typing import Array, Numbers
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -42,7 +42,7 @@ class _Resorts(Generic[T]):
 class ResortingSolver(_Resorts[Solver], Solver):
     def _solved(self, question: Callable[[Solver], Numbers]) -> Numbers:
         answer = self._ask(question)
-        self.slip = max(self.slip, self._current.slip)
+        self.relative_error = max(self.relative_error, self._current.relative_error)
         return answer
 
     def right(self, b: Numbers) -> Numbers:

@@ -12,18 +12,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from chains import memory
+from chains._support import memory
+from chains.accuracy import TOLERANCE
+from chains.arithmetic.floats import FLOAT
+from chains.arithmetic.rational import EXACT
 from chains.errors import PrecisionError
-from chains.hints import Array, Indices, Number
-from chains.solvers import arithmetics
 from chains.solvers.closed import closed_parts, equilibrium
-from chains.solvers.dense import DenseStorage
-from chains.solvers.floats import FLOAT
-from chains.solvers.rational import EXACT
-from chains.solvers.retry import TOLERANCE
 from chains.solvers.spectra import rational
 from chains.solvers.spectra.floats import Block
-from chains.solvers.storage import Storage
+from chains.storage import algebra
+from chains.storage.base import Storage
+from chains.storage.convert import exact_twin, in_arithmetic
+from chains.storage.dense import DenseStorage
+from chains.typing import Array, Indices, Number
 
 # Larger classes of an exact chain go through floats.
 EXACT_STATES = 40
@@ -75,13 +76,13 @@ def _float_block(storage: Storage, members: Indices | None) -> Block:
         "Ask for the first few with eigenvalues(k=), on a sparse or matrix-free chain.",
     )
     key = ("block", None if members is None else int(members[0]))
-    return storage.remember(key, lambda: Block(storage, members))
+    return storage.cache.once(key, lambda: Block(storage, members))
 
 
 def _asked(storage: Storage, members: Indices | None, count: int, ask: Callable[[Any], T]) -> T:
     """Put a question on `count` eigenvalues to the class, without a dense matrix if it is large."""
     size = storage.size if members is None else len(members)
-    floats = arithmetics.convert(storage, FLOAT)
+    floats = in_arithmetic(storage, FLOAT)
     least = _ITERATED_STATES if floats.is_matrix_free else _DENSE_STATES
     if size > least and 8 * count < size and not isinstance(floats, DenseStorage):
         from chains.solvers.spectra.krylov import NotFound
@@ -109,11 +110,9 @@ def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
         return []
     if storage.arithmetic is EXACT:
         return [_dense(storage, members)]
-    twin = storage.remember("exact twin", storage.exactly)
+    twin = exact_twin(storage)
     return (
-        []
-        if twin is None
-        else [_dense(s, members) for s in (twin, arithmetics.convert(storage, EXACT))]
+        [] if twin is None else [_dense(s, members) for s in (twin, in_arithmetic(storage, EXACT))]
     )
 
 
@@ -220,7 +219,7 @@ def maximal_correlation(storage: Storage, lag: int) -> Number:
     if storage.arithmetic not in (FLOAT, EXACT):
         from chains.solvers.spectra import symbolic
 
-        law, forward = equilibrium(storage).law, storage.power(lag).dense()
+        law, forward = equilibrium(storage).law, algebra.power(storage, lag).dense()
         there_and_back = storage.arithmetic.multiply(forward, forward.T * law / law[:, None])
         return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
     if storage.size == 1:

@@ -14,13 +14,15 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from chains.hints import Array, Indices
+from chains.accuracy import EPSILON, TINY, TOLERANCE, elimination_error
+from chains.arithmetic.floats import FLOAT
+from chains.arithmetic.wide import Wide
+from chains.solvers import select
 from chains.solvers.anchoring import heavily_anchored
-from chains.solvers.floats import FLOAT, TINY
-from chains.solvers.guarded import EPSILON, noise
-from chains.solvers.retry import TOLERANCE
-from chains.solvers.storage import Storage
-from chains.solvers.wide import Wide
+from chains.storage import algebra
+from chains.storage.base import Storage
+from chains.storage.build import store
+from chains.typing import Array, Indices
 
 Spectra = tuple[Array, Array]
 
@@ -93,12 +95,12 @@ class Block:
     def __init__(self, storage: Storage, members: Indices | None = None) -> None:
         self._storage, self._members, self.closed = storage, members, members is None
         self.size = storage.size if members is None else len(members)
-        self._noise = noise(self.size)
+        self._noise = elimination_error(self.size)
 
     @cached_property
     def _matrix(self) -> Array:
         storage = self._storage
-        rows, columns, values = storage.remember("stochastic", storage.stochastic_entries)
+        rows, columns, values = storage.cache.once("stochastic", storage.stochastic_entries)
         if self._members is not None:
             places = storage.places(self._members)
             inner = (places[rows] >= 0) & (places[columns] >= 0)
@@ -114,7 +116,7 @@ class Block:
         return Wide.of(heavily_anchored(part).law).sqrt()
 
     def maximal_correlation(self, lag: int) -> float:
-        root, power = self._root_law.narrow(), self._storage.power(lag).dense()
+        root, power = self._root_law.narrow(), algebra.power(self._storage, lag).dense()
         return float(scipy.linalg.svdvals(_scaled(power, self._root_law) - np.outer(root, root))[0])
 
     def _without_one(self, spectra: Spectra) -> Spectra:
@@ -171,7 +173,7 @@ class Block:
             part = np.ix_(anchored.rest, anchored.rest)
             inverse[part] = anchored.solver.right(np.eye(self.size - 1))
         else:
-            inverse = self._storage.solver(self._members).right(np.eye(self.size))
+            inverse = select.solver(self._storage, self._members).right(np.eye(self.size))
         matrix, exponent = (inverse * self._root_law[:, None] / self._root_law[None, :]).scaled()
         if self.closed:
             root = self._root_law.narrow()
@@ -217,7 +219,7 @@ class Block:
         period = math.lcm(*(Fraction(t).limit_denominator(self.size).denominator for t in turns))
         if not 1 < period <= self.size or rough > 1e-3:
             return None
-        power = FLOAT.store(self.size, *self._storage.stochastic_entries()).power(period)
+        power = algebra.power(store(FLOAT, self.size, *self._storage.stochastic_entries()), period)
         found = Block(power)._slow_gap(True)
         if found is None or found[0] >= 1:
             return None

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import linalg
 
-from chains import memory
-from chains.hints import Array
-from chains.progress import Progress
-from chains.solvers.iterative.jumps import SLIP, Linear
+from chains._support import memory
+from chains._support.progress import Progress
+from chains.accuracy import PRODUCT_ROUNDING
+from chains.typing import Array, Linear
 
 _RESTARTS = 400
 # Eigenvalues that crowd the edge of a disc are told apart on a power of the operator.
@@ -57,7 +57,7 @@ class Search(NamedTuple):
 
             probe = np.random.default_rng(len(basis)).standard_normal(basis.shape[1:])
             start = apply(probe)
-            if np.linalg.norm(start) <= 8 * SLIP * np.linalg.norm(probe):
+            if np.linalg.norm(start) <= 8 * PRODUCT_ROUNDING * np.linalg.norm(probe):
                 return np.zeros(count), np.zeros((size, 0))
             if self.is_symmetric or not self.by_modulus:
                 return self._arpack(apply, start, count, width)

@@ -12,18 +12,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from chains.accuracy import PRODUCT_ROUNDING, TOLERANCE, UNDERFLOW_FLOOR
+from chains.arithmetic.wide import Wide
 from chains.errors import TooLargeError
-from chains.hints import Array, Indices
-from chains.solvers import graphs
+from chains.solvers import select
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.closed import equilibrium
-from chains.solvers.iterative.jumps import FAINT, SLIP, Linear
-from chains.solvers.retry import TOLERANCE
+from chains.solvers.iterative.jumps import jump_chain
 from chains.solvers.spectra.krylov import NotFound, Search
-from chains.solvers.storage import Storage
-from chains.solvers.wide import Wide
+from chains.storage import graphs
+from chains.storage.base import Storage
+from chains.typing import Array, Indices, Linear
 
-_NOISE = 8 * SLIP
+_NOISE = 8 * PRODUCT_ROUNDING
 _SHIFTS = 12
 
 
@@ -63,7 +64,7 @@ class LargeBlock:
     def _root_law(self) -> Wide:
         if self._members is None:
             return Wide.of(equilibrium(self._storage).law).sqrt()
-        jumps = self._storage.jumps(self._members)
+        jumps = jump_chain(self._storage, self._members)
         return Wide.of(jumps.weights if jumps.reversible else np.ones(self.size)).sqrt()
 
     @cached_property
@@ -85,8 +86,8 @@ class LargeBlock:
         """With the scaled block, and with its transpose."""
         if not self._storage.is_matrix_free:
             return self._matrix.dot, self._matrix.T.dot
-        jumps, roots = self._storage.jumps(self._members), self._root_law.scaled()[0]
-        if not roots.min() > FAINT:
+        jumps, roots = jump_chain(self._storage, self._members), self._root_law.scaled()[0]
+        if not roots.min() > UNDERFLOW_FLOOR:
             raise NotFound
         return (
             lambda v: roots * jumps.forward(v / roots),
@@ -101,7 +102,7 @@ class LargeBlock:
 
     @cached_property
     def _is_eliminated(self) -> bool:
-        return not self._storage.iterates(self._members)
+        return not select.iterates(self._storage, self._members)
 
     def _by_products(self, product: Linear, count: int, absolute: bool) -> Array:
         apply = product if absolute else lambda v: product(v) + v
@@ -143,7 +144,7 @@ class LargeBlock:
             base = heavily_anchored(storage)
             solver, rest = base.solver, base.rest
         else:
-            solver, rest = storage.factor(self._members), np.arange(self.size)
+            solver, rest = select.eliminator(storage, self._members), np.arange(self.size)
 
         def inverse(vector: Array) -> Wide:
             solved = Wide(np.zeros(self.size))

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import Any
 
-from chains.hints import Array, Number
-from chains.solvers.rational import flint_matrix
+from chains.arithmetic.rational import flint_matrix
+from chains.typing import Array, Number
 
 
 def _factors(block: Array, closed: bool) -> tuple[list[Fraction], list[tuple[Any, int]]]:

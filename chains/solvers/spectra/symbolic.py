@@ -3,10 +3,10 @@
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from chains.arithmetic.fields import to_field
+from chains.arithmetic.symbolic import SYMBOLIC
 from chains.errors import PrecisionError
-from chains.hints import Array, Number
-from chains.solvers.fields import to_field
-from chains.solvers.symbolic import SYMBOLIC
+from chains.typing import Array, Number
 
 
 def eigenvalues(block: Array, closed: bool) -> list[Number]:

@@ -1,0 +1,1 @@
+"""Private plumbing of all three packages. It knows nothing of Markov chains."""

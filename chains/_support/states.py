@@ -1,0 +1,35 @@
+"""States as hashable values, and as arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from chains.typing import Array
+
+_NUMPY = np.ndarray, np.generic
+_ATOMS = {int, float, str, bool}
+
+
+def freeze(value: Any) -> Any:
+    """A hashable twin: arrays and lists become tuples, sets frozensets, NumPy scalars Python's."""
+    if isinstance(value, _NUMPY):
+        value = value.tolist()
+    if type(value) in (list, tuple):
+        return tuple(value if _ATOMS.issuperset(map(type, value)) else map(freeze, value))
+    return frozenset(map(freeze, value)) if isinstance(value, set | frozenset) else value
+
+
+def as_array(states: Sequence[Any], flat: bool = False) -> Array:
+    """States as an array that changes none of them. Tuples add axes, unless `flat`."""
+    leaves: Any = states
+    shape = [len(states)]
+    while not flat and all(type(x) is tuple for x in leaves) and len(set(map(len, leaves))) == 1:
+        shape.append(len(leaves[0]))
+        leaves = [part for state in leaves for part in state]
+    kinds = set(map(type, leaves))
+    if kinds in ({int}, {float}, {bool}, {str}, {int, float}):
+        array = np.array(leaves)
+        if array.tolist() == list(leaves):
+            return array.reshape(shape)
+    return np.fromiter(leaves, dtype=object, count=len(leaves)).reshape(shape)

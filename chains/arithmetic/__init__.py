@@ -1,0 +1,1 @@
+"""Numbers only: floats with their wide working form, fractions, and symbols."""

@@ -1,0 +1,1 @@
+"""Chains estimated from observed sequences."""

@@ -1,0 +1,1 @@
+"""Direct solves: subtraction-free in floats, and without error in fractions and symbols."""

@@ -1,1 +1,0 @@
-"""Chains that are known only by their products with vectors."""

@@ -1,0 +1,1 @@
+"""Holding a transition matrix and multiplying by it. Nothing here solves an equation."""
