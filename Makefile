@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench reference
+.PHONY: demo test test-slow lint bench reference
 
 demo: .venv/has-core
 	$(BIN)/chains report examples/nonreversible.csv
 
 test: .venv/has-dev
 	$(BIN)/pytest -q -n 2
+
+test-slow: .venv/has-dev
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
