@@ -287,6 +287,18 @@ def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
     return arguments.evaluate(f, chain.states, name, floats=_goes_to_floats(chain))
 
 
+def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None) -> Array:
+    """`values_on` less a constant, for answers that depend only on the differences of `f`.
+
+    Exact values lose their median before they are rounded, so a large offset costs no digits.
+    `among` holds the positions of the states that matter, such as the closed class.
+
+    >>> print(*differences_on(gallery.nonreversible(), [10**17, 10**17 + 1, 10**17 + 3]))
+    -1 0 2
+    """
+    return arguments.differences(f, chain.states, _goes_to_floats(chain), among)
+
+
 def start_on(chain: Chain, start: Start) -> Array:
     """One state or a law, as a law."""
     return arguments.start_law(start, chain.states, floats=_goes_to_floats(chain))

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import statistics
 from collections.abc import Collection, Iterable, Mapping, Set
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,12 @@ from chains._support.display import brief
 from chains._support.memory import require_listing
 from chains.accuracy import ROW_SLACK, SINGLE_ROW_SLACK
 from chains.arithmetic import arithmetics
+from chains.arithmetic.rational import EXACT
 from chains.coercion import scalars
 from chains.coercion.matrices import is_a
 from chains.errors import InvalidArgumentError
 from chains.spaces import Product, Space
-from chains.typing import Array, Mask, Start, StateFunction, StateSet
+from chains.typing import Array, Indices, Mask, Start, StateFunction, StateSet
 
 
 def as_mapping(value: Any, space: Space | None = None) -> Mapping[Any, Any] | None:
@@ -71,14 +74,16 @@ def _as_floats(values: Any) -> Any:
     if all(issubclass(kind, float | int | np.integer | np.bool_) for kind in kinds):
         with contextlib.suppress(OverflowError):
             floats = np.fromiter(values, dtype=float, count=len(values))
-            return floats if max(floats.max(), -floats.min()) < 2**53 else values
+            if np.abs(floats).max() < scalars.FLOAT_INTEGERS:
+                return floats
     return values
 
 
 def _per_state_in_floats(f: StateFunction, space: Space, name: str) -> Any:
     if f is sum and isinstance(space, Product):
         domains = [_as_floats(list(domain)) for domain in space.domains]
-        if all(isinstance(domain, np.ndarray) for domain in domains):
+        are_floats = all(isinstance(domain, np.ndarray) for domain in domains)
+        if are_floats and sum(np.abs(domain).max() for domain in domains) < scalars.FLOAT_INTEGERS:
             require_listing(space, 16, f"Evaluating {name} at each")
             return functools.reduce(lambda a, b: np.add.outer(a, b).ravel(), domains)
     return _as_floats(per_state(f, space, name))
@@ -89,7 +94,32 @@ def evaluate(f: StateFunction, space: Space, name: str = "f", floats: bool = Fal
 
     With `floats`, whole numbers become floats at once.
     """
-    given = (_per_state_in_floats if floats else per_state)(f, space, name)
+    return _finite((_per_state_in_floats if floats else per_state)(f, space, name), space, name)
+
+
+def differences(
+    f: StateFunction, space: Space, floats: bool = False, among: Indices | None = None
+) -> Array:
+    """`evaluate`, less the median at the positions `among`, taken off before anything is rounded.
+
+    Floats and symbols come back as they are: no rounding awaits them, and subtracting adds one.
+    """
+    given = (_per_state_in_floats if floats else per_state)(f, space, "f")
+    values = _finite(given, space, "f")
+    if arithmetics.of(values) is EXACT:
+        return _less_median(values, among)
+    originals = scalars.unrounded(given, values) if values.dtype != object else None
+    if originals is None:
+        return values
+    return EXACT.floats(_less_median(EXACT.array(originals), among))
+
+
+def _less_median(fractions: Array, among: Indices | None) -> Array:
+    median: Fraction = statistics.median_low(fractions if among is None else fractions[among])
+    return np.asarray(fractions - np.array(median))
+
+
+def _finite(given: Iterable[object], space: Space, name: str) -> Array:
     values = scalars.collect(given, lambda k: f"{name} at state {brief(space[k])}")
     if values.dtype != object and not np.isfinite(values).all():
         k = int(np.isfinite(values).argmin())

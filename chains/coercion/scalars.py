@@ -18,6 +18,8 @@ from chains.typing import Array, Number
 
 MOST_CHARACTERS = 100_000
 LARGEST_EXPONENT = 10_000
+# Floats hold every whole number below this.
+FLOAT_INTEGERS = 2**53
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*(%)?", re.ASCII)
 
@@ -68,7 +70,10 @@ def is_sympy(value: Any) -> bool:
 
 def number(value: Any) -> Number:
     """A float, a Fraction or a sympy expression. Raises `ValueError`."""
-    if type(value) is float or type(value) is Fraction:
+    if type(value) is float:
+        return value
+    # A Fraction made from NumPy integers keeps them as its parts, and they overflow.
+    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
         return value
     if isinstance(value, str | Decimal):
         return parse(str(value))
@@ -85,6 +90,13 @@ def number(value: Any) -> Number:
     raise ValueError("is not a real number")
 
 
+def has_large_integers(values: Array) -> bool:
+    """Whether this is an array of integers that floats might round."""
+    if values.dtype.kind not in "iu" or not values.size or np.ma.is_masked(values):
+        return False
+    return max(int(values.max()), -int(values.min())) >= FLOAT_INTEGERS
+
+
 def collect(
     values: Iterable[Any],
     place: Callable[[int], str],
@@ -92,7 +104,9 @@ def collect(
 ) -> Array:
     """A fresh vector in the arithmetic that the values imply. `place(k)` names the k-th."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
-        return np.ma.filled(values.astype(float), np.nan)
+        if not has_large_integers(values):
+            return np.ma.filled(values.astype(float), np.nan)
+        values = values.tolist()
     found: list[Number] = []
     for k, value in enumerate(values):
         try:
@@ -114,6 +128,14 @@ def collect(
         k = next(k for k, value in enumerate(found) if type(value) is float)
         raise error(f"{place(k)} is {found[k]}. {arithmetics.FLOAT_AMONG_SYMBOLS}")
     return arithmetics.named("symbolic").array(found)
+
+
+def unrounded(given: Iterable[object], values: Array) -> list[Fraction | float] | None:
+    """The numbers as given, if `collect` rounded any in making the floats `values` of them."""
+    if isinstance(given, np.ndarray) and given.dtype != object:
+        return None
+    originals = list(map(number, given))
+    return None if originals == values.tolist() else originals
 
 
 def single(value: Any, name: str) -> Number:
