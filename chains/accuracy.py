@@ -23,6 +23,9 @@ TOLERANCE = 1e-9
 TARGET_ERROR = 1e-12
 # The rounding in one product with a matrix, relative to the numbers that went into it.
 PRODUCT_ROUNDING = 4 * EPSILON
+# The two sides of a defining equation may differ by this share of themselves. An answer within
+# `TARGET_ERROR` needs no more, and elimination stays a hundred times closer.
+CHECK_TOLERANCE = 5e-13
 
 # A threshold that traced code computes in floats is uncertain by about this much of itself. A
 # thinner piece of an interval is rounding, as when cumulative weights end at 0.9999999999999999.

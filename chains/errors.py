@@ -73,6 +73,17 @@ class PrecisionError(ChainError):
     """
 
 
+class InternalCheckError(ChainError):
+    """An answer did not satisfy its own defining equations, by any route, and was withheld.
+
+    The fault is in this toolkit or in a library under it, and not in the input. The message gives
+    the versions to report.
+
+    >>> issubclass(InternalCheckError, ChainError)
+    True
+    """
+
+
 class FormatError(ChainError):
     """A file cannot be read, or written, as a chain.
 

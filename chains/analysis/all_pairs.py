@@ -3,13 +3,14 @@
 import numpy as np
 
 from chains._support import memory
-from chains.analysis.passage import accumulated, possible_and_certain
+from chains.analysis.passage import possible_and_certain
 from chains.arithmetic.base import Arithmetic
 from chains.chain import as_chain
-from chains.solvers import select
+from chains.solvers import checks, select
 from chains.solvers.closed import closed_parts
+from chains.solvers.passage import accumulated
 from chains.storage.base import Storage
-from chains.typing import Array, ChainLike, Numbers
+from chains.typing import Array, ChainLike, Mask, Numbers
 
 
 def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
@@ -38,6 +39,14 @@ def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
     return times
 
 
+def _passages_to(storage: Storage, state: int) -> tuple[Array, Mask]:
+    """The mean times to one state, given as zero where they are not finite, and where they are."""
+    arithmetic, goal = storage.arithmetic, np.arange(storage.size) == state
+    finite = possible_and_certain(storage, goal)[1]
+    before = np.flatnonzero(finite & ~goal)
+    return arithmetic.plain(accumulated(storage, before, arithmetic.ones(storage.size))), finite
+
+
 def mean_first_passage(chain: ChainLike) -> Array:
     """The mean number of steps from each state (row) to each (column); zero on the diagonal.
 
@@ -50,20 +59,19 @@ def mean_first_passage(chain: ChainLike) -> Array:
     times, finite = arithmetic.zeros((size, size)), np.eye(size, dtype=bool)
     for members, part in closed_parts(storage):
         inner = _passages(arithmetic, part.dense(), arithmetic.ones(part.size))
+        for goal_place in checks.wrong_passage_times(part, inner).tolist():  # Solve these alone.
+            inner[:, goal_place] = _passages_to(part, goal_place)[0]
         times[np.ix_(members, members)], finite[np.ix_(members, members)] = inner, True
         goal = storage.places(members) >= 0
         feeding = np.flatnonzero(possible_and_certain(storage, goal)[1] & ~goal)
         if len(feeding):
             onward = arithmetic.multiply(storage.block(feeding, members), inner) + 1
-            times[np.ix_(feeding, members)] = arithmetic.plain(
-                select.solver(storage, feeding).right(onward)
-            )
+            solver = select.solver(storage, feeding)
+            times[np.ix_(feeding, members)] = arithmetic.plain(solver.right(onward))
+            checks.require_passage_times(storage, times[:, members], feeding, solver.relative_error)
             finite[np.ix_(feeding, members)] = True
-    for state in np.flatnonzero(~storage.partition.recurrent):
-        goal = np.arange(size) == state
-        finite[:, state] = possible_and_certain(storage, goal)[1]
-        before = np.flatnonzero(finite[:, state] & ~goal)
-        times[:, state] = arithmetic.plain(accumulated(storage, before, arithmetic.ones(size)))
+    for state in np.flatnonzero(~storage.partition.recurrent).tolist():
+        times[:, state], finite[:, state] = _passages_to(storage, state)
     return arithmetic.with_infinity(arithmetic.finish(times), ~finite)
 
 
@@ -82,8 +90,10 @@ def _absorption(storage: Storage) -> Numbers:
     if len(transient):
         rows, columns, values = storage.entries.where(partition.recurrent[storage.entries.columns])
         direct = arithmetic.sum_by(values, rows * count + column[columns], storage.size * count)
-        solved = select.solver(storage, transient).right(direct.reshape(-1, count)[transient])
+        solver = select.solver(storage, transient)
+        solved = solver.right(direct.reshape(-1, count)[transient])
         chances[transient] = solved / solved.sum(axis=1)[:, None]  # So that certainty is exact.
+        checks.require_hitting_probabilities(storage, chances, transient, solver.relative_error)
     return chances
 
 

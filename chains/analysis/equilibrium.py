@@ -8,7 +8,7 @@ from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
 from chains.chain import as_chain, start_on, unify
 from chains.errors import PrecisionError
-from chains.solvers import select
+from chains.solvers import checks, select
 from chains.solvers.closed import class_laws, closed_parts
 from chains.solvers.spectra.eigenvector import left_eigenvector
 from chains.storage.base import Storage
@@ -40,7 +40,7 @@ def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = Fal
                 "than 1e-9 in some component. Use method='elimination', which is not affected."
             )
         law[members] = vector
-    if not log:
+    if not options.flag(log, "log"):
         return arithmetic.finish(law)
     chain.storage.require_digits(law)
     return arithmetic.log(law)
@@ -77,8 +77,10 @@ def long_run_law(storage: Storage, law: Array) -> Numbers:
     transient = np.flatnonzero(~partition.recurrent)
     if len(transient):
         visits = arithmetic.lift(arithmetic.zeros(storage.size))
-        visits[transient] = select.solver(storage, transient).left(law[transient])
+        solver = select.solver(storage, transient)
+        visits[transient] = solver.left(law[transient])
         arrived = arrived + storage.inflow(visits)[0]
+        checks.require_total_of_one(storage, arrived[partition.recurrent], solver.relative_error)
     totals = arithmetic.sum_by(arrived, partition.labels, len(partition.closed))
     return totals[partition.labels] * class_laws(storage)
 

@@ -208,7 +208,7 @@ def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = Fal
         factors[: len(factors) - half] = factors[: len(factors) - half] * factors[half:]
         factors = factors[:half]
     chain.storage.require_digits(steps)
-    if log:
+    if options.flag(log, "log"):
         return arithmetic.log(factors).item()
     chance = arithmetic.scalar(factors)
     if chance == 0 and arithmetic.nonzero(factors).all():

@@ -8,16 +8,16 @@ import numpy as np
 from chains._support import options
 from chains._support.display import brief
 from chains._support.progress import steps_shown
-from chains.accuracy import TOLERANCE, elimination_error
 from chains.chain import as_chain, start_on, unify, values_on
 from chains.errors import InvalidArgumentError
-from chains.solvers import select
+from chains.solvers import checks, select
 from chains.solvers.closed import class_laws
+from chains.solvers.passage import accumulated, time_variances
 from chains.solvers.retry import certified
-from chains.storage import algebra, graphs
+from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
-from chains.typing import Array, ChainLike, Indices, Mask, Numbers, Start, StateFunction, StateSet
+from chains.typing import Array, ChainLike, Mask, Start, StateFunction, StateSet
 
 
 def possible_and_certain(
@@ -74,18 +74,10 @@ def hitting_probability(
         chances = arithmetic.lift(arithmetic.indicator(certain))
         inside = np.flatnonzero(possible & ~certain)
         if len(inside):
-            chances[inside] = select.solver(storage, inside).right(
-                storage.mass_into(certain)[inside]
-            )
+            solver = select.solver(storage, inside)
+            chances[inside] = solver.right(storage.mass_into(certain)[inside])
+            checks.require_hitting_probabilities(storage, chances, inside, solver.relative_error)
     return arithmetic.clip(arithmetic.finish(chances), 0, 1)
-
-
-def accumulated(storage: Storage, inside: Indices, reward: Numbers) -> Numbers:
-    """The mean total reward until `inside` is left; zero outside."""
-    totals = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
-    if len(inside):
-        totals[inside] = select.solver(storage, inside).right(reward[inside])
-    return totals
 
 
 def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
@@ -110,34 +102,6 @@ def hitting_time(chain: ChainLike, goal: StateSet, reward: StateFunction | None 
     return _mean_times(storage, chain.mask(goal, "goal"), rewards)
 
 
-def _time_variances(storage: Storage, goal: Mask, certain: Mask) -> Numbers | None:
-    arithmetic, inside = storage.arithmetic, np.flatnonzero(certain & ~goal)
-    means = accumulated(storage, inside, arithmetic.ones(storage.size))
-    squares = accumulated(storage, inside, means * 2 - 1)
-    variances = squares - means * means
-    relative_error = 4 * max(
-        elimination_error(storage.size),
-        select.solver(storage, inside).relative_error if len(inside) else 0,
-    )
-    holds = arithmetic.accurate(lambda: (squares * relative_error, variances), TOLERANCE)
-    if holds.all():
-        return variances
-    # The time is nearly fixed, so add up each step's surprise instead of subtracting moments.
-    rows, columns, values = storage.stochastic_entries()
-    jump, off = means[columns] - means[rows] + 1, (means[columns] + means[rows]) * relative_error
-    off = off * (rows != columns)
-    summed, error = (
-        accumulated(storage, inside, arithmetic.sum_by(term * values, rows, storage.size))
-        for term in (jump * jump, off * (abs(jump) * 2 + off))
-    )
-    steps = graphs.distances(storage.graph, goal, ~goal)
-    detours = np.bincount(rows, steps[columns] != steps[rows] - 1, storage.size) > 0
-    fixed = ~storage.reaching(detours & ~goal, ~goal)
-    variances[~holds], variances[fixed] = summed[~holds], 0
-    settled = holds | fixed | arithmetic.accurate(lambda: (error, summed), TOLERANCE)
-    return variances if settled.all() else None
-
-
 def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
     """From each state, the variance of the number of steps to `goal`; `inf` if it is not certain.
 
@@ -148,7 +112,7 @@ def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
     wanted = chain.mask(goal, "goal")
     certain = possible_and_certain(chain.storage, wanted)[1]
     variances = certified(
-        lambda storage: _time_variances(storage, wanted, certain),
+        lambda storage: time_variances(storage, wanted, certain),
         "The variance of the hitting time",
         chain.storage,
     )

@@ -46,10 +46,10 @@ def spectral_gap(chain: ChainLike, absolute: bool = True) -> Number:
     3/10
     """
     chain = as_chain(chain)
-    storage = chain.storage
+    storage, absolute = chain.storage, options.flag(absolute, "absolute")
     if storage.partition.closed.sum() > 1 or (absolute and period(chain) > 1):
         return storage.arithmetic.zeros(1).item()
-    return storage.cache.once(("gap", bool(absolute)), lambda: assembly.gap(storage, absolute))
+    return storage.cache.once(("gap", absolute), lambda: assembly.gap(storage, absolute))
 
 
 def relaxation_time(chain: ChainLike, absolute: bool = True) -> Number:

@@ -1,12 +1,4 @@
-"""The variance in the central limit theorem, `σ²(f) = lim n·Var(mean of f)`.
-
-It has two forms. With `f̄ = f − πf` and `g` solving the Poisson equation:
-
-- `2⟨f̄, g⟩ − ⟨f̄, f̄⟩`, which cancels when σ² is far below the variance of `f`;
-- `E (g(X₁) − Pg(X₀))²`, whose differences cancel in deep wells, where `g` is huge.
-
-The second is used where the first has lost its digits.
-"""
+"""The variance in the central limit theorem, `σ²(f) = lim n·Var(mean of f)`."""
 
 import math
 from collections.abc import Sequence
@@ -16,18 +8,16 @@ import numpy as np
 
 from chains._support import memory, options
 from chains._support.progress import steps_shown
-from chains.accuracy import TOLERANCE, elimination_error
-from chains.analysis.poisson import Potential, Visits
 from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
 from chains.chain import Chain, as_chain, unify, values_on
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.solvers.closed import closed_parts, equilibrium
+from chains.solvers.covariance import covariance, variances_of_indicators
 from chains.solvers.retry import certified
-from chains.storage import graphs
 from chains.storage.base import Storage
-from chains.typing import Array, ChainLike, Mask, Number, Numbers, StateFunction
+from chains.typing import Array, ChainLike, Number, Numbers, StateFunction
 
 
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
@@ -41,76 +31,6 @@ def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage,
     return closed_parts(storage)[0][1], inner
 
 
-def _scale(covariance: Numbers) -> Numbers:
-    """What an error in each entry is measured against: the product of two standard deviations."""
-    diagonal = np.arange(len(covariance))
-    deviations = abs(covariance[diagonal, diagonal]).sqrt()
-    return deviations[:, None] * deviations
-
-
-def _by_inner_products(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
-    forms, static, form_errors = equilibrium(storage).moments(fs)
-    covariance = forms + forms.T - static
-
-    def estimate() -> tuple[Numbers, Numbers]:
-        errors = form_errors()
-        return errors + errors.T + _scale(static) * elimination_error(storage.size), _scale(
-            covariance
-        )
-
-    return covariance, storage.arithmetic.accurate(estimate, TOLERANCE)
-
-
-def _by_squares(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
-    arithmetic = storage.arithmetic
-    rows, columns, values = storage.stochastic_entries()
-    weights = equilibrium(storage).law[rows] * values
-    jumps = []
-    for f in fs:
-        g = Potential(storage, f)
-        error, own = g.error, g.centred.size * elimination_error(storage.size)
-        jump = g.values[columns] - g.values[rows] + g.centred.values[rows]
-        jumps.append((jump, (error[columns] + error[rows]) * (rows != columns) + own[rows]))
-    covariance = arithmetic.stack([[(weights * a * b).sum() for a, _ in jumps] for b, _ in jumps])
-    errors = arithmetic.stack(
-        [
-            [(weights * (abs(a) * db + da * abs(b) + da * db)).sum() for a, da in jumps]
-            for b, db in jumps
-        ]
-    )
-    return covariance, arithmetic.accurate(lambda: (errors, _scale(covariance)), TOLERANCE)
-
-
-def _has_no_variance(storage: Storage, f: Array) -> bool:
-    """Whether `f` has the same mean around every cycle, which is exactly when σ² is zero."""
-    rows, columns, _ = storage.entries
-    depths, parents = graphs.search(storage.size, rows, columns, np.zeros(1, dtype=int))
-    exact = [Fraction(value) for value in f.tolist()]
-    unit = math.lcm(*{value.denominator for value in exact})
-    whole = np.array([int(value * unit) for value in exact], dtype=object)
-    totals = np.zeros(storage.size, dtype=object)
-    for state in np.argsort(depths)[1:]:
-        totals[state] = totals[parents[state]] + whole[parents[state]]
-    lengths = depths[rows] + 1 - depths[columns]
-    k = int(np.flatnonzero(lengths)[0])
-    mean = Fraction(totals[rows[k]] + whole[rows[k]] - totals[columns[k]], int(lengths[k]))
-    levels = totals * mean.denominator - depths.astype(object) * mean.numerator
-    after = levels + whole * mean.denominator - mean.numerator
-    codes = np.unique(np.concatenate([levels, after]), return_inverse=True)[1]
-    return bool((codes[storage.size + rows] == codes[columns]).all())
-
-
-def _covariance(storage: Storage, *fs: Array) -> Numbers | None:
-    first, first_holds = _by_inner_products(storage, fs)
-    if first_holds.all():
-        return first
-    second, second_holds = _by_squares(
-        storage, [f * (not _has_no_variance(storage, f)) for f in fs]
-    )
-    first[second_holds] = second[second_holds]
-    return first if (first_holds | second_holds).all() else None
-
-
 def asymptotic_covariance(chain: ChainLike, fs: Sequence[StateFunction]) -> Array:
     """The covariance matrix in the joint central limit theorem for several functions.
 
@@ -122,7 +42,7 @@ def asymptotic_covariance(chain: ChainLike, fs: Sequence[StateFunction]) -> Arra
     if not isinstance(fs, list | tuple | np.ndarray) or not len(fs):
         raise InvalidArgumentError("fs must be a list of one or more functions of state.")
     storage, values = on_closed_class(as_chain(chain), list(fs))
-    return certified(_covariance, "The asymptotic variance", storage, *values)
+    return certified(covariance, "The asymptotic variance", storage, *values)
 
 
 def asymptotic_variance(chain: ChainLike, f: StateFunction) -> Number:
@@ -147,17 +67,10 @@ def indicator_variances(chain: ChainLike) -> Array:
     """
     chain = as_chain(chain)
     members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
-    storage = closed_parts(chain.storage)[0][1]
-    visits = Visits(storage, "Every indicator's variance")
-    law, times = visits.law, visits.times
-    gains = (visits.own + law * (law * times).sum()) * 2 + law
-    losses = (times * law + visits.weighted) * 2 + 1
-    holds = arithmetic.accurate(
-        lambda: (losses * elimination_error(storage.size), gains - losses), TOLERANCE
-    )
+    found, holds = variances_of_indicators(closed_parts(chain.storage)[0][1])
     variances = arithmetic.zeros(len(chain))
-    variances[members] = arithmetic.finish(law * (gains - losses))
-    for state in members[~np.broadcast_to(holds, members.shape)]:
+    variances[members] = arithmetic.finish(found)
+    for state in members[~holds]:
         variances[state] = asymptotic_variance(chain, {chain.states[state]: 1})
     return variances
 
@@ -200,7 +113,7 @@ def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
         )
 
     def ratio(storage: Storage, values: Array) -> Numbers | None:
-        law, limit = equilibrium(storage).law, _covariance(storage, values)
+        law, limit = equilibrium(storage).law, covariance(storage, values)
         centred = storage.arithmetic.centred(law, values).values
         return None if limit is None else limit / (law * centred * centred).sum()
 

@@ -1,12 +1,17 @@
-"""Equilibrium by elimination of all states but one, the anchor."""
+"""Equilibrium by elimination of all states but one, the anchor.
 
-from collections.abc import Callable, Sequence
+The mass of a state is proportional to the mean number of visits to it between two visits to the
+anchor (Grassmann, Taksar and Heyman). The same factors solve the Poisson equation, with the
+solution held at zero on the anchor.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from chains.solvers import select
-from chains.solvers.interface import Equilibrium, Moments, Solver
+from chains.solvers import checks, select
+from chains.solvers.interface import Equilibrium, Estimated, Moments, Solver
 from chains.storage.base import Storage
 from chains.typing import Array, Indices, Numbers
 
@@ -33,13 +38,16 @@ class _NothingToSolve(Solver):
 
 
 def _anchor_at(storage: Storage, anchor: int) -> Anchored:
-    arithmetic = storage.arithmetic
+    storage, arithmetic = storage.explicit, storage.arithmetic
     rest = np.delete(np.arange(storage.size), anchor)
-    solver = select.eliminator(storage, rest) if len(rest) else _NothingToSolve()
-    # The mass of a state is the mean number of visits to it between two visits to the anchor.
     visits = arithmetic.lift(arithmetic.ones(storage.size))
+    if not len(rest):
+        return Anchored(anchor, rest, _NothingToSolve(), visits)
+    solver = select.eliminator(storage, rest)
     visits[rest] = solver.left(storage.row(anchor)[rest])
-    return Anchored(anchor, rest, solver, visits / visits.sum())
+    law = visits / visits.sum()
+    checks.require_stationary(storage, law)
+    return Anchored(anchor, rest, solver, law)
 
 
 def anchored(storage: Storage) -> Anchored:
@@ -62,13 +70,13 @@ def heavily_anchored(storage: Storage) -> Anchored:
 
 class Eliminated(Equilibrium):
     def __init__(self, storage: Storage) -> None:
-        self._storage, self._guess = storage, anchored(storage)
+        self._storage = storage
 
     @property
     def law(self) -> Numbers:
-        return self._guess.law
+        return anchored(self._storage).law
 
-    def potential(self, f: Array) -> tuple[Numbers, Callable[[], Numbers]]:
+    def potential(self, f: Array) -> Estimated:
         arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
         centred = arithmetic.centred(base.law, f)
         b = centred.values[base.rest]
@@ -78,9 +86,10 @@ class Eliminated(Equilibrium):
             full[base.rest] = on_rest
             return full
 
-        return spread(base.solver.right(b)), lambda: spread(
-            base.solver.right_error(b, centred.size[base.rest])
-        )
+        def error() -> Numbers:
+            return spread(base.solver.right_error(b, centred.size[base.rest]))
+
+        return Estimated(spread(base.solver.right(b)), error)
 
     def moments(self, fs: Sequence[Array]) -> Moments:
         arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)

@@ -1,28 +1,35 @@
 """The closed classes of a chain, each with its equilibrium."""
 
+from functools import partial
+
 import numpy as np
 
-from chains.solvers import select
-from chains.solvers.anchoring import Eliminated
+from chains.errors import PrecisionError
+from chains.solvers import checks, select
+from chains.solvers.anchoring import Eliminated, anchored
+from chains.solvers.fallback import FallbackEquilibrium
 from chains.solvers.interface import Equilibrium
-from chains.solvers.iterative.jumps import jump_chain
+from chains.solvers.iterative.equilibrium import Iterated
 from chains.storage.base import Storage
 from chains.storage.build import store
 from chains.typing import Indices, Numbers
 
 
+def _eliminated(storage: Storage) -> Equilibrium:
+    anchored(storage)  # If the factors do not fit, say so now, while iteration can still stay.
+    return Eliminated(storage)
+
+
 def equilibrium(storage: Storage) -> Equilibrium:
-    """That of an irreducible chain, by whichever method suits its storage."""
+    """That of an irreducible chain, by the method that `select` chooses, and then by the other."""
 
     def chosen() -> Equilibrium:
-        if not select.iterates(storage, None):
-            return Eliminated(storage)
-        from chains.solvers.iterative.equilibrium import Iterated
-        from chains.solvers.iterative.resorts import ResortingEquilibrium
-
-        return ResortingEquilibrium(
-            Iterated(jump_chain(storage, None)), lambda: Eliminated(storage)
-        )
+        if select.iterates(storage, None):
+            second = partial(_eliminated, storage)
+            return FallbackEquilibrium(Iterated(storage), second, (PrecisionError,))
+        if select.can_iterate(storage):
+            return FallbackEquilibrium(Eliminated(storage), partial(Iterated, storage))
+        return Eliminated(storage)
 
     return storage.cache.once("equilibrium", chosen)
 
@@ -35,10 +42,12 @@ def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
     def split() -> list[tuple[Indices, Storage]]:
         point = np.zeros(1, dtype=int)
         absorbing = store(storage.arithmetic, 1, point, point, storage.arithmetic.ones(1))
-        return [
+        parts = [
             (members, storage.restricted(members) if len(members) > 1 else absorbing)
             for members in storage.partition.closed_members
         ]
+        checks.require_same_moves(storage, parts)
+        return parts
 
     return storage.cache.once("closed parts", split)
 

@@ -15,8 +15,10 @@ Vectors = list[Numbers]
 class Solver(ABC):
     """Solves with `A = I − Q`, where `Q` is the chain on a set that it leaves with certainty."""
 
-    # The relative error of its solves so far, where that is more than rounding.
-    relative_error: float = 0
+    @property
+    def relative_error(self) -> float:
+        """The largest relative error of its solves so far, where that is more than rounding."""
+        return 0
 
     @abstractmethod
     def right(self, b: Numbers) -> Numbers:
@@ -25,6 +27,10 @@ class Solver(ABC):
     @abstractmethod
     def left(self, b: Numbers) -> Numbers:
         """`b A⁻¹`, for a vector."""
+
+    def right_as_stored(self, b: Numbers) -> Numbers:
+        """`right(b)` for the entries as they are, even if some stand for ones that underflowed."""
+        return self.right(b)
 
     def right_error(self, b: Numbers, size: Numbers) -> Numbers:
         """How far off `right(b)` may be, if `b` was rounded while it had the given size."""
@@ -40,6 +46,13 @@ class Solver(ABC):
         return [[0 for _ in vs] for _ in us]
 
 
+class Estimated(NamedTuple):
+    """Values, and a function that estimates the absolute error of each. Only floats call it."""
+
+    values: Numbers
+    error: Callable[[], Numbers]
+
+
 class Moments(NamedTuple):
     """For centred functions: each `⟨f, Z h⟩_π`, each `⟨f, h⟩_π`, and the errors of the first."""
 
@@ -53,11 +66,18 @@ class Equilibrium(ABC):
 
     @property
     @abstractmethod
-    def law(self) -> Numbers: ...
+    def law(self) -> Numbers:
+        """The stationary distribution."""
 
     @abstractmethod
-    def potential(self, f: Array) -> tuple[Numbers, Callable[[], Numbers]]:
+    def potential(self, f: Array) -> Estimated:
         """A solution of `(I − P) g = f − πf`, and how far off it may be."""
 
     @abstractmethod
-    def moments(self, fs: Sequence[Array]) -> Moments: ...
+    def moments(self, fs: Sequence[Array]) -> Moments:
+        """What the asymptotic covariance of these functions is made of."""
+
+
+def product_error(a: Numbers, a_error: Numbers, b: Numbers, b_error: Numbers) -> Numbers:
+    """The most by which `a·b` is off, given the absolute errors of `a` and `b`."""
+    return abs(a) * b_error + a_error * abs(b) + a_error * b_error

@@ -70,7 +70,6 @@ class DenseStorage(FloatStorage):
         return np.asarray(self.stored.compress(goal, axis=1).sum(axis=1))
 
     def negated_block(self, inside: Indices) -> Array:
-        """A fresh copy of the rows and columns of the sorted states `inside`, times −1."""
         runs = _runs(inside)
         if len(runs) > 8:
             return -self.block(inside, inside)

@@ -40,6 +40,10 @@ class FloatStorage(Storage):
         self.tolerance = SINGLE_ROW_SLACK if single else FLOW_TOLERANCE
 
     @abstractmethod
+    def negated_block(self, inside: Indices) -> Array:
+        """A fresh dense copy of the rows and columns of the sorted states `inside`, times −1."""
+
+    @abstractmethod
     def _rescaled(self, factors: Array, diagonal: Array) -> Any:
         """A copy of the matrix with each row multiplied, and then the given self-loops."""
 

@@ -47,6 +47,9 @@ class SparseStorage(FloatStorage):
         part.sort_indices()
         return part
 
+    def negated_block(self, inside: Indices) -> Array:
+        return np.asarray((-self.moves_within(inside)).toarray())
+
     def mass_into(self, goal: Mask) -> Array:
         return np.asarray(self.stored @ goal.astype(float))
 

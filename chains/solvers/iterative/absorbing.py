@@ -13,13 +13,13 @@ from chains.accuracy import PRODUCT_ROUNDING, TARGET_ERROR, TOLERANCE, UNDERFLOW
 from chains.arithmetic.wide import Wide
 from chains.solvers.interface import Solver
 from chains.solvers.iterative import krylov
-from chains.solvers.iterative.jumps import Jumps, unreached
+from chains.solvers.iterative.jumps import Jumps, not_converged
 from chains.storage.searches import spread
 from chains.typing import Array, Linear, Mask, Numbers
 
 ROUNDS = 60
-# The share of its residual that a round leaves, and the share of its correction in doubt.
-SHARE, DOUBT = 1e-10, 1e-7
+# The share of its residual that a round leaves, and the relative error of its correction.
+ROUND_RESIDUAL, ROUND_ERROR = 1e-10, 1e-7
 
 
 class _System:
@@ -45,19 +45,19 @@ class _System:
         """`I − N` in units of `scale`, and the weights under which it is self-adjoint."""
         units = scale * self._support
 
-        def apply(h: Array) -> Array:
+        def matvec(h: Array) -> Array:
             return h - self._step(units * h) / scale
 
         if self._weights is None:
-            return apply, None
+            return matvec, None
         weights = self._weights * (scale / scale.max()) ** 2
-        return apply, weights / weights.sum() if weights.min() > UNDERFLOW_FLOOR**0.5 else None
+        return matvec, weights / weights.sum() if weights.min() > UNDERFLOW_FLOOR**0.5 else None
 
-    def _bound(self, apply: Linear, weights: Array | None, slack: Array) -> float:
+    def _bound(self, matvec: Linear, weights: Array | None, slack: Array) -> float:
         """The most by which a residual within `slack` can move the answer."""
         slack = slack + 1e-4 * slack.max()
-        z = krylov.solve(apply, slack, weights, 1e-5)
-        covered = float((apply(z) / slack).min())
+        z = krylov.solve(matvec, slack, weights, 1e-5)
+        covered = float((matvec(z) / slack).min())
         return float(z.max()) / covered if covered > 0.1 else math.inf
 
     def solve(self) -> tuple[Array, float]:
@@ -65,16 +65,16 @@ class _System:
         x, scale, error = np.zeros(len(self._b)), np.ones(len(self._b)), math.inf
         support, failures = self._support, 0
         for _ in range(ROUNDS):
-            apply, weights = self._scaled(scale)
+            matvec, weights = self._scaled(scale)
             residual, rounding = (part * support / scale for part in self._residual(x))
-            change = krylov.solve(apply, residual, weights, SHARE)
-            left = np.abs(residual - apply(change))
+            change = krylov.solve(matvec, residual, weights, ROUND_RESIDUAL)
+            left = np.abs(residual - matvec(change))
             x = np.maximum(x + scale * change, 0) * support
             moved = krylov.largest(change)
             if moved < 0.01 and (2 * x > scale)[support].all():
                 before = error
                 error = (
-                    2 * self._bound(apply, weights, left + rounding + PRODUCT_ROUNDING * moved)
+                    2 * self._bound(matvec, weights, left + rounding + PRODUCT_ROUNDING * moved)
                     + PRODUCT_ROUNDING
                 )
                 if error <= TARGET_ERROR or error > before / 4 or left.max() < rounding.max() / 100:
@@ -82,20 +82,24 @@ class _System:
             failures += left.max() > 0.1 * krylov.largest(residual) > 0
             if failures > 2:
                 break
-            scale = np.where(support, x + DOUBT * max(moved, 1e-4) * scale, 1)
+            scale = np.where(support, x + ROUND_ERROR * max(moved, 1e-4) * scale, 1)
             if not UNDERFLOW_FLOOR < scale.min() <= scale.max() < 1 / UNDERFLOW_FLOOR:
                 return x, math.inf
         return x, error
 
 
 class IterativeSolver(Solver):
-    """`relative_error` is the largest relative error of any solve so far."""
+    """Each solve is within `TOLERANCE` in every component, or raises `PrecisionError`."""
 
     def __init__(self, jumps: Jumps) -> None:
-        self._jumps, self._weights = jumps, None
+        self._jumps, self._weights, self._error = jumps, None, 0.0
         if jumps.reversible:
             weights = (Wide.of(jumps.weights) * jumps.rates).scaled()[0]
             self._weights = weights if weights.min() > UNDERFLOW_FLOOR**0.5 else None
+
+    @property
+    def relative_error(self) -> float:
+        return self._error
 
     def _positive(self, b: Wide, left: bool) -> Wide:
         values, exponent = b.scaled()
@@ -109,14 +113,13 @@ class IterativeSolver(Solver):
         lost = np.count_nonzero(values) < np.count_nonzero(b.mantissa)
         x, error = (values, math.inf) if lost else system.solve()
         if not error <= TOLERANCE:
-            raise unreached("A passage time or probability", error)
-        self.relative_error = max(self.relative_error, error)
+            raise not_converged("A passage time or probability", error)
+        self._error = max(self._error, error)
         return Wide(x, exponent)
 
     def _signed(self, b: Wide, left: bool) -> Wide:
-        return self._positive(b * (b.mantissa > 0), left) - self._positive(
-            -b * (b.mantissa < 0), left
-        )
+        gains, losses = b * (b.mantissa > 0), -b * (b.mantissa < 0)
+        return self._positive(gains, left) - self._positive(losses, left)
 
     def right(self, b: Numbers) -> Wide:
         given = Wide.of(b)

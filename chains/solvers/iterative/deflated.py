@@ -21,17 +21,17 @@ class Deflated:
         self._step, self.weights = step, weights
         self.is_symmetric = reversible and weights.min() > UNDERFLOW_FLOOR
 
-    def apply(self, vector: Array) -> Array:
+    def matvec(self, vector: Array) -> Array:
         image = self._step(vector)
         np.subtract(vector, image, out=image)
         image += np.einsum("i,i", self.weights, vector)
         return image
 
     def solve(self, b: Array, share: float) -> Array:
-        return krylov.solve(self.apply, b, self.weights if self.is_symmetric else None, share)
+        return krylov.solve(self.matvec, b, self.weights if self.is_symmetric else None, share)
 
     def residual(self, b: Array, solution: Array) -> Array:
-        image = self.apply(solution)
+        image = self.matvec(solution)
         return np.subtract(b, image, out=image)
 
     @cached_property
@@ -40,12 +40,12 @@ class Deflated:
         probe = np.random.default_rng(0).standard_normal(len(self.weights))
         probe /= np.sqrt(self.weights)
         found = krylov.conjugate_gradients(
-            self.apply, probe, self.weights, _UNSEEN, everywhere=False
+            self.matvec, probe, self.weights, _UNSEEN, everywhere=False
         )
         return max(found.least / 2 - 8 * PRODUCT_ROUNDING, 0.0)
 
     @cached_property
-    def reach(self) -> float:
+    def inverse_norm(self) -> float:
         """An upper estimate of the error that a residual of at most one can hide."""
         if self.is_symmetric:  # Within this time the chain has mixed, from every start.
             return (3 - math.log(self.weights.min())) / self.gap if self.gap else math.inf

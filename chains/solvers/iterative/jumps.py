@@ -33,7 +33,7 @@ class Jumps:
     reversible: bool = False
 
 
-def unreached(what: str, error: float) -> PrecisionError:
+def not_converged(what: str, error: float) -> PrecisionError:
     """The refusal of an answer whose estimated relative error is too large."""
     reached = f"an estimated relative error of {error:.1g}" if error < 1 else "no certain digit"
     return PrecisionError(

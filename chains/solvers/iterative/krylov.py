@@ -40,14 +40,14 @@ class _Stalled(Exception):
 class _Watch:
     """Counts products, and ends a solve that no longer gains."""
 
-    def __init__(self, apply: Linear, progress: Progress) -> None:
-        self._apply, self._progress = apply, progress
+    def __init__(self, matvec: Linear, progress: Progress) -> None:
+        self._matvec, self._progress = matvec, progress
         self._products, self._gained, self._mark = 0, 0, math.inf
 
-    def apply(self, vector: Array) -> Array:
+    def matvec(self, vector: Array) -> Array:
         self._products += 1
         self._progress.advance()
-        return self._apply(vector)
+        return self._matvec(vector)
 
     def note(self, residual: float, patience: int = _PATIENCE) -> None:
         if residual < self._mark / 2:
@@ -70,7 +70,7 @@ def _least_ritz_value(steps: list[float], turns: list[float]) -> float:
 
 
 def conjugate_gradients(
-    apply: Linear, residual: Array, weights: Array, enough: float, *, everywhere: bool
+    matvec: Linear, residual: Array, weights: Array, enough: float, *, everywhere: bool
 ) -> Descent:
     """Solve with an operator that is positive and self-adjoint under `weights`, in four vectors.
 
@@ -85,10 +85,10 @@ def conjugate_gradients(
     # What the solve so far would make of a right-hand side with eigenvalue zero.
     amplified, carried = 0.0, 1.0
     with Progress("iterating", None, "product") as progress, contextlib.suppress(_Stalled):
-        watch = _Watch(apply, progress)
+        watch = _Watch(matvec, progress)
         while (largest(residual) if everywhere else math.sqrt(square)) > enough:
             watch.note(square)
-            image = watch.apply(direction)
+            image = watch.matvec(direction)
             curvature = inner(weights, direction, image)
             if not curvature > 0 or amplified * PRODUCT_ROUNDING > 100:
                 raise _Stalled
@@ -105,7 +105,7 @@ def conjugate_gradients(
     return Descent(solution, 0.0)
 
 
-def restarted(apply: Linear, b: Array, enough: float) -> Array:
+def restarted(matvec: Linear, b: Array, enough: float) -> Array:
     """Solve by GCROT(m, k) until no component of the residual is above `enough`."""
     from scipy.sparse.linalg import LinearOperator, gcrotmk
 
@@ -114,11 +114,11 @@ def restarted(apply: Linear, b: Array, enough: float) -> Array:
     memory.require(8 * size * (3 * width + 12), f"Iterating on {size:,} states", "Lump the chain.")
     best, least = np.zeros(size), largest(b)
     with Progress("iterating", None, "product") as progress:
-        watch = _Watch(apply, progress)
+        watch = _Watch(matvec, progress)
 
         def look(solution: Array) -> None:
             nonlocal best, least
-            left = largest(b - watch.apply(solution))
+            left = largest(b - watch.matvec(solution))
             if left <= least:
                 best, least = solution.copy(), left
             if left <= max(enough, PRODUCT_ROUNDING * largest(solution)):
@@ -126,18 +126,18 @@ def restarted(apply: Linear, b: Array, enough: float) -> Array:
                 raise _Stalled
             watch.note(left, _PATIENCE // 3)
 
-        operator = LinearOperator((size, size), watch.apply, dtype=float)
+        operator = LinearOperator((size, size), watch.matvec, dtype=float)
         with contextlib.suppress(_Stalled), np.errstate(all="ignore"):
             options = {"m": width, "k": width // 2 + 1, "maxiter": 10**6, "callback": look}
             look(gcrotmk(operator, b, rtol=0, atol=enough, **options)[0])
     return best
 
 
-def solve(apply: Linear, b: Array, weights: Array | None, share: float) -> Array:
+def solve(matvec: Linear, b: Array, weights: Array | None, share: float) -> Array:
     """Solve until the residual is that share of `b`; with weights, by conjugate gradients."""
     top = largest(b)
     if top == 0:
         return np.zeros(len(b))
     if weights is None:
-        return restarted(apply, b / top, share) * top
-    return conjugate_gradients(apply, b / top, weights, share, everywhere=True).solution * top
+        return restarted(matvec, b / top, share) * top
+    return conjugate_gradients(matvec, b / top, weights, share, everywhere=True).solution * top

@@ -28,7 +28,7 @@ class NotFound(Exception):
 class Search(NamedTuple):
     """`known` has an orthonormal row for each direction of an invariant subspace to leave out."""
 
-    apply: Linear
+    matvec: Linear
     known: Array
     is_symmetric: bool
     # Whether to rank by modulus. If not, it is by real part, and none of those may be negative.
@@ -50,28 +50,28 @@ class Search(NamedTuple):
         )
         with Progress("iterating", None, "product") as progress:
 
-            def apply(vector: Array) -> Array:
+            def matvec(vector: Array) -> Array:
                 progress.advance()
-                image = self.apply(vector - (basis @ vector) @ basis)
+                image = self.matvec(vector - (basis @ vector) @ basis)
                 return np.asarray(image - (basis @ image) @ basis)
 
             probe = np.random.default_rng(len(basis)).standard_normal(basis.shape[1:])
-            start = apply(probe)
+            start = matvec(probe)
             if np.linalg.norm(start) <= 8 * PRODUCT_ROUNDING * np.linalg.norm(probe):
                 return np.zeros(count), np.zeros((size, 0))
             if self.is_symmetric or not self.by_modulus:
-                return self._arpack(apply, start, count, width)
+                return self._arpack(matvec, start, count, width)
             hasty = self._replace(restarts=_RESTARTS_ON_A_POWER)
             for power in _POWERS:
                 with contextlib.suppress(NotFound):
-                    return hasty._on_power(apply, power, start, count, width)
+                    return hasty._on_power(matvec, power, start, count, width)
             raise NotFound
 
-    def _arpack(self, apply: Linear, start: Array, count: int, width: int) -> tuple[Array, Array]:
+    def _arpack(self, matvec: Linear, start: Array, count: int, width: int) -> tuple[Array, Array]:
         find = linalg.eigsh if self.is_symmetric else linalg.eigs
         which = "LM" if self.by_modulus else "LA" if self.is_symmetric else "LR"
         options = {"v0": start, "ncv": width, "tol": self.tolerance, "maxiter": self.restarts}
-        operator = linalg.LinearOperator((len(start), len(start)), apply, dtype=float)
+        operator = linalg.LinearOperator((len(start), len(start)), matvec, dtype=float)
         try:
             values, vectors = find(operator, count, which=which, **options)
         except linalg.ArpackError:
@@ -79,26 +79,26 @@ class Search(NamedTuple):
         return values, vectors
 
     def _on_power(
-        self, apply: Linear, power: int, start: Array, count: int, width: int
+        self, matvec: Linear, power: int, start: Array, count: int, width: int
     ) -> tuple[Array, Array]:
         if power == 1:
-            return self._arpack(apply, start, count, width)
+            return self._arpack(matvec, start, count, width)
         growth = 0.0
         for _ in range(power):
-            start = apply(start / np.linalg.norm(start))
+            start = matvec(start / np.linalg.norm(start))
             if not start.any():
                 raise NotFound
             growth += np.log(np.linalg.norm(start)) / power
 
         def repeated(vector: Array) -> Array:
             for _ in range(power):
-                vector = apply(vector) * np.exp(-growth)
+                vector = matvec(vector) * np.exp(-growth)
             return vector
 
         found = self._arpack(repeated, start, count, width)[1]
         # A power can merge eigenvalues or drown them, so they must hold for the operator itself.
         span = scipy.linalg.orth(np.hstack([found.real, found.imag]), 1e-7)
-        images = np.column_stack([apply(column) for column in span.T])
+        images = np.column_stack([matvec(column) for column in span.T])
         values, mixes = scipy.linalg.eig(span.T @ images)
         if np.linalg.norm(images @ mixes - span @ mixes * values, axis=0).max() > 1e-11:
             raise NotFound
@@ -120,7 +120,7 @@ class Search(NamedTuple):
                 fresh = np.hstack([vectors.real, vectors.imag[:, vectors.imag.any(axis=0)]])
                 fresh = scipy.linalg.orth(fresh - basis.T @ (basis @ fresh), 1e-7).T
                 # On the real subspace, so that each value comes with its conjugate, once.
-                values = scipy.linalg.eigvals(fresh @ np.array([*map(self.apply, fresh)]).T)
+                values = scipy.linalg.eigvals(fresh @ np.array([*map(self.matvec, fresh)]).T)
                 basis = np.vstack([basis, fresh])
             found = np.append(found, values.real if self.is_symmetric else values)
             if count == 1:

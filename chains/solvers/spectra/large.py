@@ -105,8 +105,8 @@ class LargeBlock:
         return not select.iterates(self._storage, self._members)
 
     def _by_products(self, product: Linear, count: int, absolute: bool) -> Array:
-        apply = product if absolute else lambda v: product(v) + v
-        search = Search(apply, self._known, self._is_symmetric, absolute)
+        matvec = product if absolute else lambda v: product(v) + v
+        search = Search(matvec, self._known, self._is_symmetric, absolute)
         if self._is_symmetric and self._is_eliminated:  # There is a quicker way to a hard answer.
             search = search._replace(restarts=10)
         return search.leading(count) - (not absolute)

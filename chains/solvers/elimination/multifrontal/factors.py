@@ -5,6 +5,7 @@ from scipy import sparse
 
 from chains._support import compiling, memory
 from chains._support.progress import Progress
+from chains.accuracy import UNDERFLOW_FLOOR
 from chains.arithmetic.floats import smallest_nonzero
 from chains.arithmetic.wide import Wide
 from chains.errors import PrecisionError
@@ -16,7 +17,6 @@ from chains.typing import Array, Indices
 
 # Multiplications between two chances for Ctrl-C.
 _STEPS = 200_000_000
-_SAFE = 1e-280
 
 
 def _blank(size: int) -> loops.Pairs:
@@ -49,7 +49,10 @@ def _by_blas(front: loops.Pairs, size: int, count: int) -> bool:
             dense.eliminate(moves, exits)
     pivot, least = moves.diagonal()[:count].min(), smallest_nonzero(block)
     # Either no product underflowed, or there is no entry so small that one would show in it.
-    if not (least * least * pivot > _SAFE or (least * pivot > _SAFE and moves.all() and pivot)):
+    if not (
+        least * least * pivot > UNDERFLOW_FLOOR
+        or (least * pivot > UNDERFLOW_FLOOR and moves.all() and pivot)
+    ):
         return False
     found = Wide(np.abs(block, out=block))
     mantissas[...], exponents[...] = found.mantissa, found.exponent

@@ -1,0 +1,80 @@
+"""A float solver whose every answer meets the second opinion of `checks`."""
+
+import numpy as np
+
+from chains.arithmetic.base import Table
+from chains.arithmetic.wide import Wide
+from chains.solvers import checks
+from chains.solvers.interface import Solver, Vectors
+from chains.storage.base import Storage
+from chains.typing import Indices, Numbers
+
+
+class CheckedSolver(Solver):
+    """Raises `InternalCheckError` in place of an answer that fails its equations."""
+
+    def __init__(self, storage: Storage, inside: Indices, solver: Solver) -> None:
+        self._equations, self._size = checks.equations(storage), storage.size
+        self._inside, self._solver = inside, solver
+
+    @property
+    def relative_error(self) -> float:
+        return self._solver.relative_error
+
+    def _padded(self, values: Wide) -> Wide:
+        full = Wide(np.zeros(self._size))
+        full[self._inside] = values
+        return full
+
+    def _require(self, x: Wide, b: Wide, size: Wide, flow: bool) -> None:
+        values, reward = self._padded(x), self._padded(b)
+        scale = values if size is x else self._padded(size)
+        error = self.relative_error
+        if not self._equations.hold(values, reward, scale, on=self._inside, flow=flow, error=error):
+            raise checks.failure("the solution of a linear system")
+
+    def _confirm(self, x: Wide, b: Wide, flow: bool = False) -> Wide:
+        """Check the solution `x` for `b`. Gives the size against which it was measured.
+
+        Where `b` has both signs, `x` may cancel to nothing, so that size is the solution for `|b|`.
+        """
+        is_signed, moduli = bool((b.mantissa < 0).any()), abs(b)
+        if len(b.shape) == 2:
+            weights = checks.combination(x)
+            x, b = (x * weights).sum(axis=1), (b * weights).sum(axis=1)
+            moduli = (moduli * weights).sum(axis=1) if is_signed else b
+        size = x
+        if is_signed:
+            size = self._solver.left(moduli) if flow else self._solver.right_as_stored(moduli)
+            self._require(size, moduli, size, flow)
+        self._require(x, b, size, flow)
+        return size
+
+    def right(self, b: Numbers) -> Wide:
+        given = Wide.of(b)
+        x: Wide = self._solver.right(given)
+        self._confirm(x, given)
+        return x
+
+    def left(self, b: Numbers) -> Wide:
+        given = Wide.of(b)
+        x: Wide = self._solver.left(given)
+        self._confirm(x, given, flow=True)
+        return x
+
+    def right_error(self, b: Numbers, size: Numbers) -> Numbers:
+        return self._solver.right_error(b, size)
+
+    def forms(self, us: Vectors, vs: Vectors) -> Table:
+        """Each form must also be the inner product of `u` with a checked solution for `v`."""
+        forms = self._solver.forms(us, vs)
+        for column, v in enumerate(vs):
+            x = self._solver.right_as_stored(v)
+            allowed = self._confirm(x, v) * self._equations.tolerance
+            for row, u in zip(forms, us, strict=True):
+                if not abs(row[column] - (u * x).sum()) <= (abs(u) * allowed).sum():
+                    raise checks.failure("the asymptotic variance")
+        return forms
+
+    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
+        return self._solver.form_errors(us, vs, u_sizes, v_sizes)
