@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from chains._support import display, options
 from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
-from chains.coercion import arguments, matrices, scalars
+from chains.coercion import arguments, matrices, names, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
 from chains.spaces import Listed, Numbered, Space, as_space
 from chains.storage import algebra
@@ -21,7 +23,9 @@ from chains.storage.build import store
 from chains.storage.convert import in_arithmetic
 from chains.typing import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
 
-_SHOWN, _MANY = 10, 4096
+_SHOWN_STATES = 10
+# Past this many states, a float chain reads whole-number arguments straight into floats.
+_MANY_STATES = 4096
 
 
 class Chain:
@@ -34,7 +38,8 @@ class Chain:
         frame or a weighted networkx graph, which is copied; or a SciPy `LinearOperator` whose
         `matvec` is `P v` and whose `rmatvec` is `μ P`.
     states
-        Hashable names, `0..n-1` by default. For a form that has names, their order.
+        Hashable names, `0..n-1` by default. For a form that has names, their order. Other
+        names than its own rename the states of a `Chain` or a kernel.
     arithmetic
         `"float"`, `"exact"` or `"symbolic"`; inferred from the entries by default.
     normalize
@@ -60,7 +65,7 @@ class Chain:
     def __init__(
         self,
         matrix: Any,
-        states: Any = None,
+        states: Iterable[State] | None = None,
         *,
         arithmetic: str | None = None,
         normalize: bool = False,
@@ -68,25 +73,34 @@ class Chain:
         assume_irreducible: bool = False,
     ) -> None:
         wanted = None if arithmetic is None else arithmetics.named(arithmetic)
+        normalize = options.flag(normalize, "normalize")
+        assume_irreducible = options.flag(assume_irreducible, "assume_irreducible")
         space = None if states is None else as_space(states)
         if callable(getattr(matrix, "chain", None)) and not hasattr(matrix, "shape"):
             matrix = as_chain(matrix.chain())
+        self._labels: dict[str, set[State]] = {}
         if isinstance(matrix, Chain):
-            storage = matrix.storage
-            if space is None:
-                space, labels = matrix._space, matrix._labels if labels is None else labels
-            elif space.size != len(matrix):
-                raise InvalidChainError(f"{space.size} states were named for {len(matrix)} rows.")
+            source = matrix if space is None else _with_states(matrix, space)
+            storage, space = source.storage, source._space
+            labels = source._labels if labels is None else labels
         else:
             storage, space = matrices.to_storage(
                 matrix, space, wanted, normalize, assume_irreducible
             )
         self._storage: Storage = in_arithmetic(storage, wanted or storage.arithmetic)
         self._space: Space | None = space
-        self._labels: dict[str, set[State]] = {}
-        self._labels = {
+        if labels is not None:
+            self._labels = self._checked_labels(labels)
+
+    def _checked_labels(self, labels: Mapping[str, StateSet]) -> dict[str, set[State]]:
+        if not hasattr(labels, "items"):
+            raise InvalidArgumentError(
+                f"labels is {brief(labels)}; it must be a dict from a label to its set of states. "
+                "To name the states, use states=."
+            )
+        return {
             name: set(self.select(np.flatnonzero(self.mask(members, f"label {name!r}"))))
-            for name, members in (labels or {}).items()
+            for name, members in labels.items()
         }
 
     @classmethod
@@ -113,6 +127,8 @@ class Chain:
         >>> Chain.from_function(lambda x: {0: "1/2", min(x + 1, 2): "1/2"}, start=0).states
         (0, 1, 2)
         """
+        if max_states != math.inf:
+            max_states = options.whole(max_states, "max_states", 1)
         queue = list(Listed.checked([start]))
         rows: dict[State, dict[State, Any]] = {queue[0]: {}}
         for state in queue:
@@ -224,6 +240,12 @@ class Chain:
         graph.add_weighted_edges_from(edges)
         return graph
 
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        """The matrix as a fresh dense array."""
+        if copy is False:
+            raise InvalidArgumentError("A chain makes a copy here; `matrix` is a read-only view.")
+        return np.asarray(self._storage.dense(), dtype=dtype)
+
     def __matmul__(self, other: ChainLike) -> Chain:
         """One step of this chain, then one of the other."""
         second = align(as_chain(other), self)
@@ -235,16 +257,17 @@ class Chain:
         return self.with_storage(algebra.power(self._storage, options.whole(steps, "The power")))
 
     def _cells(self) -> tuple[str, list[list[str]]]:
-        title = f"Chain of {len(self):,} state{'s' * (len(self) > 1)}, {self.arithmetic}"
-        shown = np.arange(min(len(self), _SHOWN))
+        noun = "state" if len(self) == 1 else "states"
+        title = f"Chain of {len(self):,} {noun}, {self.arithmetic}"
+        shown = np.arange(min(len(self), _SHOWN_STATES))
         if self._storage.is_matrix_free:
             return f"{title}, matrix-free", [[""]]
-        if len(self) > _SHOWN:
-            title += f" (the first {_SHOWN} are shown)"
-        names = [str(state) for state in self.select(shown)]
+        if len(self) > _SHOWN_STATES:
+            title += f" (the first {_SHOWN_STATES} are shown)"
+        heads = [str(state) for state in self.select(shown)]
         block = self._storage.block(shown, shown).tolist()
-        rows = [[names[i], *(scalars.show(value, 6) for value in block[i])] for i in shown]
-        return title, [["", *names], *rows]
+        rows = [[heads[i], *(scalars.show(value, 6) for value in block[i])] for i in shown]
+        return title, [["", *heads], *rows]
 
     def __repr__(self) -> str:
         title, cells = self._cells()
@@ -260,18 +283,47 @@ def as_chain(chain: ChainLike) -> Chain:
     return chain if isinstance(chain, Chain) else Chain(chain)
 
 
-def align(chain: Chain, like: Chain) -> Chain:
-    """`chain` with its states in the order of `like`. Unnamed states go by position."""
-    if len(chain) == len(like):
-        if not (chain.is_named and like.is_named) or chain.states == like.states:
-            return chain
-        if all(state in like.states for state in chain.states):
-            places = np.array([like.index(state) for state in chain.states])
-            rows, columns, values = chain.storage.entries
-            storage = store(
-                chain.storage.arithmetic, len(like), places[rows], places[columns], values
+def _reordered(chain: Chain, space: Space) -> Storage:
+    """The matrix with its rows and columns in the order of `space`, which has the same states."""
+    if chain.states == space:
+        return chain.storage
+    places = np.array([space.index(state) for state in chain.states])
+    rows, columns, values = chain.storage.entries
+    return store(chain.storage.arithmetic, len(chain), places[rows], places[columns], values)
+
+
+def _with_states(chain: Chain, space: Space) -> Chain:
+    """The chain with its own names in the order of `space`, or else renamed to `space`."""
+    if space.size != len(chain):
+        raise InvalidChainError(f"{space.size} states were named for {len(chain)} rows.")
+    if chain.is_named:
+        if names.same_states(chain.states, space):
+            return Chain.from_storage(_reordered(chain, space), space, chain._labels)
+        if moved := names.moved_names(chain.states, space):
+            raise InvalidChainError(
+                f"The chain's states are {some(chain.states)}, so {some(space)} does not reorder "
+                f"them, and as new names it would give {brief(moved[0])} to another state. If "
+                "that is meant, pass the chain's matrix."
             )
-            return like.with_storage(storage)
+    labels = {
+        label: {space[chain.index(state)] for state in members}
+        for label, members in chain._labels.items()
+    }
+    return Chain.from_storage(chain.storage, space, labels)
+
+
+def align(chain: Chain, like: Chain) -> Chain:
+    """`chain` with its states in the order of `like`.
+
+    States are matched by name, and those of an unnamed chain are `0..n-1`. An unnamed chain goes
+    by position only against one with other states.
+    """
+    if chain.states == like.states:
+        return chain
+    if names.same_states(chain.states, like.states):
+        return like.with_storage(_reordered(chain, like.states))
+    if len(chain) == len(like) and not (chain.is_named and like.is_named):
+        return chain
     raise InvalidArgumentError(
         f"The chains have different states: {some(like.states)} and {some(chain.states)}."
     )
@@ -279,7 +331,7 @@ def align(chain: Chain, like: Chain) -> Chain:
 
 def _goes_to_floats(chain: Chain) -> bool:
     """Whether making fractions of an argument, only to round them, would be slow."""
-    return chain.arithmetic == "float" and len(chain) > _MANY
+    return chain.arithmetic == "float" and len(chain) > _MANY_STATES
 
 
 def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
@@ -301,7 +353,8 @@ def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None)
 
 def start_on(chain: Chain, start: Start) -> Array:
     """One state or a law, as a law."""
-    return arguments.start_law(start, chain.states, floats=_goes_to_floats(chain))
+    floats = _goes_to_floats(chain) if arguments.is_law(start) else chain.arithmetic == "float"
+    return arguments.start_law(start, chain.states, floats)
 
 
 def unify(chain: Chain, *vectors: Array) -> tuple[Storage, list[Array]]:

@@ -12,7 +12,7 @@ import numpy as np
 from chains._support import options
 from chains.arithmetic import arithmetics
 from chains.chain import Chain
-from chains.coercion import matrices, scalars
+from chains.coercion import matrices, names, scalars
 from chains.errors import InvalidArgumentError
 from chains.typing import Number
 
@@ -93,7 +93,8 @@ def birth_death(up: Sequence[Number], down: Sequence[Number]) -> Chain:
         )
     count = len(up)
     moves = scalars.collect(
-        [*up, *down], lambda k: f"{'down' if k >= count else 'up'}[{k % count}]"
+        [*names.by_number(up), *names.by_number(down)],
+        lambda k: f"{'down' if k >= count else 'up'}[{k % count}]",
     )
     arithmetic = arithmetics.of(moves)
     leaving = arithmetic.zeros(count + 1)

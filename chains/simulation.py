@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chains._support import compiling, memory
+from chains._support import compiling, memory, options
 from chains._support.progress import Progress
 from chains._support.schedule import Schedule
 from chains.analysis.equilibrium import stationary
 from chains.arithmetic import arithmetics
-from chains.chain import as_chain, start_on
+from chains.chain import as_chain
+from chains.coercion.arguments import start_law
 from chains.storage.base import Storage
 from chains.typing import Array, ChainLike, Indices, Seed, Start
 
@@ -85,12 +86,19 @@ def _walk(
     return state
 
 
+def _code_type(alias_bits: int) -> tuple[int, type[np.generic]]:
+    """The narrowest code with seven bits or more to spare for the share, and its width."""
+    if alias_bits <= 9:
+        return 16, np.uint16
+    if alias_bits <= 24:
+        return 32, np.uint32
+    return 62, np.int64
+
+
 def _alias_tables(storage: Storage) -> _Tables:
     size, (rows, own, values) = storage.size, storage.entries
-    shares, starts = (
-        storage.arithmetic.floats(values).copy(),
-        np.searchsorted(rows, np.arange(size + 1)),
-    )
+    shares = storage.arithmetic.floats(values).copy()
+    starts = np.searchsorted(rows, np.arange(size + 1))
     is_full = size <= 64 or 2 * len(rows) > size**2
     if is_full:
         shares = np.bincount(rows * size + own, shares, size**2)
@@ -99,12 +107,10 @@ def _alias_tables(storage: Storage) -> _Tables:
     aliases = own.astype(np.int64)
     compiling.for_work(_fill_aliases, 4 * len(shares))(starts, own, shares, aliases)
     bits = (size - 1).bit_length()
-    width, kind = (
-        (16, np.uint16) if bits <= 9 else (32, np.uint32) if bits <= 24 else (62, np.int64)
-    )
+    width, kind = _code_type(bits)
     levels = 2.0 ** min(width - bits, 30)
     codes = np.minimum(shares * levels, levels - 1).astype(np.int64) << bits | aliases
-    return _Tables(starts, own[: 0 if is_full else None], shares, codes.astype(kind), bits, levels)
+    return _Tables(starts, own[:0] if is_full else own, shares, codes.astype(kind), bits, levels)
 
 
 def simulate(
@@ -127,9 +133,9 @@ def simulate(
     array([0, 1, 0, 1, 0])
     """
     chain, schedule = as_chain(chain), Schedule.checked(n, burn_in, thin, replicas)
-    generators = schedule.generators(rng)
+    indices, generators = options.flag(indices, "indices"), schedule.generators(rng)
     tables = chain.storage.cache.once("aliases", lambda: _alias_tables(chain.storage))
-    law = stationary(chain) if start is None else start_on(chain, start)
+    law = stationary(chain) if start is None else start_law(start, chain.states, floats=True)
     cumulative = np.cumsum(arithmetics.of(law).floats(law))
     names = None if indices or not chain.is_named else chain.states.array
     example = np.zeros(1, dtype=np.int64) if names is None else names

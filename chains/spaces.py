@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -13,13 +13,14 @@ import numpy as np
 
 from chains._support import memory
 from chains._support.display import brief, count, some
+from chains._support.frozen import cached_array
 from chains._support.memory import require_listing
 from chains._support.states import as_array, freeze
 from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
 from chains.typing import Array, State
 
 
-def _unknown(state: Any, space: Space) -> UnknownStateError:
+def _unknown(state: object, space: Space) -> UnknownStateError:
     alike = {str(known): known for known in itertools.islice(space, 1000)}
     close = difflib.get_close_matches(str(state)[:200], alike, n=1, cutoff=0.8)
     hint = f" Did you mean {brief(alike[close[0]])}?" if close else ""
@@ -58,19 +59,19 @@ class Listed(tuple[Any, ...]):
     def size(self) -> int:
         return len(self)
 
-    @cached_property
+    @cached_array
     def array(self) -> Array:
         """The states as `as_array` gives them."""
         return as_array(self)
 
-    def find(self, state: Any) -> int | None:
+    def find(self, state: object) -> int | None:
         """The position of `state`, if it is one."""
         try:
             return self._positions.get(state)
         except TypeError:
             return None
 
-    def index(self, state: Any) -> int:  # type: ignore[override]
+    def index(self, state: object) -> int:  # type: ignore[override]
         position = self.find(state)
         if position is None:
             raise _unknown(state, self)
@@ -83,7 +84,7 @@ class Listed(tuple[Any, ...]):
 class Numbered(Listed):
     """The states `0..n-1`, which need no table of positions."""
 
-    def find(self, state: Any) -> int | None:
+    def find(self, state: object) -> int | None:
         if type(state) is int:
             return state if 0 <= state < len(self) else None
         try:
@@ -108,18 +109,21 @@ class Product(Sequence[tuple[Any, ...]]):
     def __init__(self, domains: Iterable[Iterable[State]]) -> None:
         if not isinstance(domains, Iterable):
             raise InvalidArgumentError(f"domains is {brief(domains)}; give each site's values.")
+        # Sites that are given one object share one tuple. The object is kept, so its id is too.
         shared: dict[int, tuple[object, Listed]] = {}
         listed = []
         for site, domain in enumerate(domains):
-            if id(domain) not in shared:
-                if not isinstance(domain, Iterable):
-                    raise InvalidArgumentError(
-                        f"Domain {site} is {brief(domain)}; give its values, such as range(3)."
-                    )
+            if not isinstance(domain, Iterable):
+                raise InvalidArgumentError(
+                    f"Domain {site} is {brief(domain)}; give its values, such as range(3)."
+                )
+            may_be_refilled = isinstance(domains, Iterator) and not isinstance(domain, Hashable)
+            if may_be_refilled or id(domain) not in shared:
                 shared[id(domain)] = domain, Listed.checked(domain)
-            listed.append(shared[id(domain)][1])
-            if not listed[-1]:
+            _, values = shared[id(domain)]
+            if not values:
                 raise InvalidArgumentError(f"Domain {site} is empty; give it at least one value.")
+            listed.append(values)
         self.domains: tuple[Listed, ...] = tuple(listed)
 
     @cached_property
@@ -153,14 +157,14 @@ class Product(Sequence[tuple[Any, ...]]):
             state.append(domain[digit])
         return tuple(reversed(state))
 
-    def digits(self, state: Any) -> list[int] | None:
+    def digits(self, state: object) -> list[int] | None:
         """The position of each coordinate in its domain, if `state` is one of these."""
         if not isinstance(state, tuple) or len(state) != len(self.domains):
             return None
         found: list[Any] = list(map(Listed.find, self.domains, state))
         return None if None in found else found
 
-    def find(self, state: Any) -> int | None:
+    def find(self, state: object) -> int | None:
         """The position of `state`, if it is one."""
         digits = self.digits(state)
         if digits is None:
@@ -170,7 +174,7 @@ class Product(Sequence[tuple[Any, ...]]):
             position = position * size + digit
         return position
 
-    def index(self, state: Any) -> int:  # type: ignore[override]
+    def index(self, state: object) -> int:  # type: ignore[override]
         """The position of `state`."""
         position = self.find(state)
         if position is None:
@@ -193,7 +197,7 @@ class Product(Sequence[tuple[Any, ...]]):
         values, firsts = self._value_table
         return values.take(digits if firsts is None else digits + firsts, axis=0, mode="clip")
 
-    @cached_property
+    @cached_array
     def array(self) -> Array:
         """The states as `as_array` gives them."""
         require_listing(self, 24 * len(self.domains), "Listing the coordinates")
@@ -227,7 +231,7 @@ class Product(Sequence[tuple[Any, ...]]):
 Space: TypeAlias = Listed | Product
 
 
-def as_space(states: Any) -> Space:
+def as_space(states: Iterable[State]) -> Space:
     if isinstance(states, Listed | Product):
         return states
     if not isinstance(states, Iterable):

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from chains._support import options
 from chains._support.display import brief, count
+from chains._support.frozen import cached_array, read_only
 from chains._support.memory import require_listing
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
 from chains.chain import Chain
-from chains.coercion import arguments, scalars
+from chains.coercion import arguments, names, scalars
 from chains.errors import InvalidArgumentError, UnknownStateError
 from chains.spaces import Listed, Product, Space, as_space
 from chains.typing import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
@@ -41,18 +44,42 @@ def checked_weights(given: Any, states: Sequence[Any], log: bool) -> Array:
     values = scalars.collect(given, place)
     if log and values.dtype == object and arithmetics.of(values).name == "exact":
         values = arithmetics.of(values).floats(values)
-    if values.dtype != object:
-        for k in np.flatnonzero(~(values < np.inf))[:1]:
-            value = "NaN" if np.isnan(values[k]) else "infinite"
-            cure = "" if log or value == "NaN" else " If it overflowed, use log=True."
-            raise InvalidArgumentError(f"{place(k)} is {value}.{cure}")
-    if not log:
-        for k in np.flatnonzero(arithmetics.of(values).negative(values))[:1]:
-            raise InvalidArgumentError(
-                f"{place(k)} is negative: {scalars.show(values[k])}. "
-                "If these are log weights, pass log=True."
-            )
+    if values.dtype != object and not (values < np.inf).all():
+        k = int((values < np.inf).argmin())
+        if np.isnan(values[k]):
+            raise InvalidArgumentError(f"{place(k)} is NaN.")
+        cure = "" if log else " If it overflowed, use log=True."
+        raise InvalidArgumentError(f"{place(k)} is infinite.{cure}")
+    if not log and (negative := arithmetics.of(values).negative(values)).any():
+        k = int(negative.argmax())
+        raise InvalidArgumentError(
+            f"{place(k)} is negative: {scalars.show(values[k])}. "
+            "If these are log weights, pass log=True."
+        )
     return values
+
+
+def _own_states(weights: StateFunction) -> Space | None:
+    """The states that the weights name themselves; `None` for a vector, which only numbers them."""
+    if callable(weights):
+        raise InvalidArgumentError("Weights given by a function need states= as well.")
+    if names.is_a(weights, "pandas", "DataFrame"):
+        return names.frame_cells(weights)
+    mapping = names.as_mapping(weights)
+    if mapping is not None:
+        return Listed.checked(mapping)
+    if names.is_a(weights, "sympy", "MatrixBase"):
+        return None
+    shape = np.shape(weights if isinstance(weights, np.ndarray) else np.array(weights, object))
+    if not shape:
+        raise InvalidArgumentError(f"weights is {brief(weights)}; give a list or a dict.")
+    return Product(map(range, shape)) if len(shape) > 1 else None
+
+
+def _less_largest(logs: list[Fraction | float]) -> Array:
+    """Log weights less the largest, subtracted before they are rounded."""
+    largest = Fraction(max(logs))
+    return np.array([log if log == -math.inf else float(Fraction(log) - largest) for log in logs])
 
 
 class Target:
@@ -79,49 +106,55 @@ class Target:
 
     log = False
     is_named = True
+    # Made by `as_target` from a vector, which is in the state order of whatever it is used with.
+    _is_plain_vector = False
     _function: Callable[[Any], Any] | None = None
     _table: Array | None = None
+    _relative_logs: Array | None = None
 
-    def __init__(self, weights: StateFunction, states: Any = None, *, log: bool = False) -> None:
-        mapping = arguments.as_mapping(weights)
-        self.is_named = states is not None or mapping is not None
+    def __init__(
+        self, weights: StateFunction, states: Iterable[State] | None = None, *, log: bool = False
+    ) -> None:
+        self.log = options.flag(log, "log")
         if states is None:
-            if callable(weights):
-                raise InvalidArgumentError("Weights given by a function need states= as well.")
-            if mapping is not None:
-                states = list(mapping)
-            elif len(shape := np.shape(np.asarray(weights, dtype=object))) > 1 and not (
-                arguments.is_a(weights, "sympy", "MatrixBase")
-            ):
-                states, self.is_named = Product(map(range, shape)), True
-                weights = weights if isinstance(weights, np.ndarray) else np.array(weights, object)
-            elif not shape:
-                raise InvalidArgumentError(f"weights is {brief(weights)}; give a list or a dict.")
-            else:
-                states = range(len(weights))
-        self.states: Space = as_space(states)
-        self.log = bool(log)
+            states = _own_states(weights)
+            if isinstance(states, Product) and isinstance(weights, Sequence):
+                weights = np.array(weights, dtype=object)
+        self.is_named = states is not None
+        self.states: Space = as_space(range(len(weights)) if states is None else states)
         if not self.states.size:
             raise InvalidArgumentError("The target is empty; it needs at least one state.")
         if callable(weights) and self.states.size > LISTED_AT_ONCE:
             self._function = weights
         else:
-            given = arguments.per_state(weights, self.states, "weights", -np.inf if log else 0)
-            self._table = self._checked_table(given)
+            absent = -np.inf if self.log else 0
+            self._tabulate(arguments.per_state(weights, self.states, "weights", absent))
 
-    def _checked_table(self, given: Any) -> Array:
+    def _tabulate(self, given: Iterable[Number]) -> Array:
         table = checked_weights(given, self.states, self.log)
-        if (table == -np.inf).all() if self.log else not arithmetics.of(table).nonzero(table).any():
+        present = table != -np.inf if self.log else arithmetics.of(table).nonzero(table)
+        if not present.any():
             cure = "" if self.log else " If they underflowed, give their logarithms with log=True."
             raise InvalidArgumentError(f"The weights are all zero.{cure}")
+        if self.log and table.dtype != object:
+            originals = scalars.unrounded(given, table)
+            if originals is not None:
+                self._relative_logs = _less_largest(originals)
+        self._table = table
         return table
 
     @property
     def table(self) -> Array:
-        """The weights or log weights as given, for every state."""
-        if self._table is None:
-            self._table = self._checked_table(self._all_weights())
-        return self._table
+        """The weights or log weights as given, for every state. It is read-only."""
+        return read_only(
+            self._tabulate(self._all_weights()) if self._table is None else self._table
+        )
+
+    @property
+    def relative_table(self) -> Array:
+        """`table`, less a constant where exact log weights would lose digits to their offset."""
+        table = self.table
+        return table if self._relative_logs is None else read_only(self._relative_logs)
 
     def _all_weights(self) -> Any:
         require_listing(self.states, 150, "The weight of each")
@@ -134,9 +167,13 @@ class Target:
 
     def has(self, state: State) -> bool:
         """Whether `state` is on the support."""
-        return (
-            state in self.support if self._table is not None else self.log_weight(state) > -math.inf
-        )
+        if self._table is None:
+            return self.log_weight(state) > -math.inf
+        return state in self.support
+
+    def shares_states(self, space: Space) -> bool:
+        """Whether the target's states, named or numbered, are those of `space` in some order."""
+        return not self._is_plain_vector and names.same_states(self.states, space)
 
     def same_law(self, other: Target) -> bool:
         """Whether the two have the same support and proportional weights."""
@@ -174,10 +211,17 @@ class Target:
         logs = found if self.log else arithmetics.of(found).log(found)
         return float(arithmetics.of(logs).floats(logs)[0])
 
+    def relative_log_weight(self, state: State) -> float:
+        """`log_weight` up to a constant, as in `relative_table`: for ratios of weights."""
+        if self._relative_logs is None or self._function is not None:
+            return self.log_weight(state)
+        position = self.states.find(state)
+        return -math.inf if position is None else float(self._relative_logs[position])
+
     def log_rounding(self, positions: Indices) -> Array:
         """How large the numbers were whose rounding went into the log weights of these states."""
         is_rounded = self.log and self.table.dtype != object
-        return np.abs(self.table[positions]) if is_rounded else np.zeros(len(positions))
+        return np.abs(self.relative_table[positions]) if is_rounded else np.zeros(len(positions))
 
     @property
     def arithmetic(self) -> str:
@@ -190,7 +234,7 @@ class Target:
             table = self.table
             return arithmetic.lift(table if arithmetic.rounding else arithmetic.array(table))
         if self.table.dtype != object:
-            return Wide.exp(self.table - self.table.max())
+            return Wide.exp(self.relative_table - self.relative_table.max())
         import sympy
 
         return np.array([sympy.exp(value) for value in self.table], dtype=object)
@@ -200,7 +244,7 @@ class Target:
         weights = self.weights_in(arithmetic)
         return weights / weights.sum()
 
-    @cached_property
+    @cached_array
     def support_positions(self) -> Indices:
         """Where the states of positive weight are."""
         table = self.table
@@ -229,25 +273,30 @@ class Target:
         offset = float(self.table.max()) if self.log and arithmetic.rounding else 0
         return arithmetic.log(self.weights_in(arithmetic).sum()).item() + offset
 
-    def _law_and_values(self, f: StateFunction) -> tuple[Arithmetic, Numbers, Array]:
-        on_support = self.support_positions
-        if callable(f):  # It need not be defined off the support.
-            values = arguments.evaluate(f, self.support)
-        else:
-            values = arguments.evaluate(f, self.states)[on_support]
+    def _law_with(self, values: Array) -> tuple[Arithmetic, Numbers, Array]:
+        """The law on the support, and values there, in one arithmetic."""
         arithmetic = arithmetics.common(arithmetics.of(self.table), arithmetics.of(values))
-        return arithmetic, self.law_in(arithmetic)[on_support], arithmetic.array(values)
+        return arithmetic, self.law_in(arithmetic)[self.support_positions], arithmetic.array(values)
 
     def expectation(self, f: StateFunction) -> Number:
         """The mean of `f`."""
-        arithmetic, law, values = self._law_and_values(f)
+        if callable(f):  # It need not be defined off the support.
+            values = arguments.evaluate(f, self.support)
+        else:
+            values = arguments.evaluate(f, self.states)[self.support_positions]
+        arithmetic, law, values = self._law_with(values)
         return arithmetic.scalar((law * values).sum())
 
     def variance(self, f: StateFunction) -> Number:
         """The variance of `f`."""
-        arithmetic, law, values = self._law_and_values(f)
-        shifted = arithmetic.lift(values) - values[arithmetic.heaviest(law)]
-        centred = shifted - (law * shifted).sum()
+        own, on_support = arithmetics.of(self.table), self.support_positions
+        heaviest = np.array([own.heaviest(self.weights_in(own)[on_support])])
+        if callable(f):
+            values = arguments.differences(f, self.support, among=heaviest)
+        else:
+            values = arguments.differences(f, self.states, among=on_support[heaviest])[on_support]
+        arithmetic, law, values = self._law_with(values)
+        centred = arithmetic.centred(law, values).values
         return arithmetic.scalar((law * centred * centred).sum())
 
     def __repr__(self) -> str:
@@ -256,25 +305,38 @@ class Target:
 
 def as_target(target: TargetLike) -> Target:
     """A `Target`, from one or from a dict or vector of weights."""
-    return target if isinstance(target, Target) else Target(target)
+    if isinstance(target, Target):
+        return target
+    made = Target(target)
+    made._is_plain_vector = not made.is_named and not names.is_a(target, "pandas", "Series")
+    return made
 
 
 def law_on(target: Target, given: TargetLike) -> Target:
-    """A second law on the target's states, such as a proposal. Unnamed weights go by position."""
+    """A second law on the target's states, such as a proposal. A vector is in their order."""
     if callable(given):
         return Target(given, target.states)
     law = as_target(given)
-    return law if law.is_named else Target(law.table, target.states, log=law.log)
+    if law.is_named or law.shares_states(target.states):
+        return law
+    return Target(law.relative_table, target.states, log=law.log)
+
+
+def _matches_by_name(target: Target, chain: Chain) -> bool:
+    if target.states.size != len(chain) or (target.is_named and chain.is_named):
+        return True
+    return target.shares_states(chain.states)
 
 
 def weights_on(chain: Chain, given: TargetLike, arithmetic: Arithmetic) -> Numbers:
-    """The target's weights in the chain's state order. Unnamed states go by position."""
+    """The target's weights in the chain's state order.
+
+    States are matched by name. A plain vector is in the chain's order, and so is a target whose
+    states are not the chain's, if one of the two is unnamed.
+    """
     target = as_target(given)
     weights, support = target.weights_in(arithmetic), target.support_positions
-    by_name = target.states.size != len(chain) or (target.is_named and chain.is_named)
-    if not by_name and target.is_named:
-        by_name = all(state in chain.states for state in target.states)
-    if not by_name or target.states is chain.states:
+    if target.states == chain.states or not _matches_by_name(target, chain):
         return weights
     if not target.is_named and not all(state in target.states for state in chain.states):
         raise InvalidArgumentError(

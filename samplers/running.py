@@ -1,6 +1,6 @@
 """Running a kernel."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -11,8 +11,8 @@ from chains._support import batches, memory
 from chains._support.display import brief
 from chains._support.progress import Progress
 from chains._support.schedule import Schedule
-from chains.extend import Listed, arguments, arithmetics
-from chains.typing import Array, Seed, StateFunction
+from chains.extend import Listed, arguments, arithmetics, names
+from chains.typing import Array, Seed, State, StateFunction
 from samplers.kernels.base import Kernel
 
 _NO_START: Any = object()
@@ -25,19 +25,22 @@ class _Lookup:
         self._space: Any = getattr(kernel.target, "states", None)
         if self._space is None:
             raise InvalidArgumentError("On real vectors, f must be a function.")
-        self._named = f if isinstance(f, Mapping) else None
-        if isinstance(f, Mapping):
-            list(map(self._space.index, f))
-            values = arguments.evaluate(list(f.values()), Listed(f))
-            self._named = dict(zip(f, arithmetics.of(values).floats(values).tolist(), strict=True))
-        else:
+        self._named: dict[State, float] | None = None
+        named = names.as_mapping(f)
+        if named is None:
             values = arguments.evaluate(f, self._space)
             self._values = arithmetics.of(values).floats(values)
+        else:  # The space may be too large to list, so only the named states are kept.
+            for state in named:
+                self._space.index(state)  # Refuses an unknown state.
+            values = arguments.evaluate(list(named.values()), Listed(named))
+            floats = arithmetics.of(values).floats(values)
+            self._named = dict(zip(named, floats.tolist(), strict=True))
 
-    def __call__(self, x: Any) -> Any:
-        return (
-            self._values[self._space.index(x)] if self._named is None else self._named.get(x, 0.0)
-        )
+    def __call__(self, x: State) -> float:
+        if self._named is None:
+            return float(self._values[self._space.index(x)])
+        return self._named.get(x, 0.0)
 
 
 class _Output:

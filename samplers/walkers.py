@@ -34,7 +34,8 @@ class Walker(ABC):
 
 
 def values_of(f: Callable[[Any], Any], states: Sequence[Any]) -> Array:
-    found = [f(state) for state in states]
+    # A copy, since `f` may refill one array at every state.
+    found = [x.copy() if isinstance(x, np.ndarray) else x for x in map(f, states)]
     try:
         values = np.array(found)
         return values.astype(float) if values.dtype == object else values
@@ -54,12 +55,15 @@ class StepWalker(Walker):
         step, x, kept = self._step, self._x, []
         for _ in range(piece.skip):
             x = step(x, rng)
-        if piece.stride == 1:
-            kept = [x := step(x, rng) for _ in range(piece.count)]
-        for _ in range(piece.count - len(kept)):
-            for _ in range(piece.stride):
+        if piece.stride == 1:  # The usual case, without the cost of an inner loop.
+            for _ in range(piece.count):
                 x = step(x, rng)
-            kept.append(x)
+                kept.append(x)
+        else:
+            for _ in range(piece.count):
+                for _ in range(piece.stride):
+                    x = step(x, rng)
+                kept.append(x)
         self._x = x
         return kept
 

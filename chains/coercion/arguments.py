@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import numbers
 import statistics
 from collections.abc import Collection, Iterable, Mapping, Set
 from fractions import Fraction
@@ -15,20 +16,10 @@ from chains.accuracy import ROW_SLACK, SINGLE_ROW_SLACK
 from chains.arithmetic import arithmetics
 from chains.arithmetic.rational import EXACT
 from chains.coercion import scalars
-from chains.coercion.matrices import is_a
+from chains.coercion.names import as_mapping, is_a, is_default_index, spelled_state
 from chains.errors import InvalidArgumentError
 from chains.spaces import Product, Space
-from chains.typing import Array, Indices, Mask, Start, StateFunction, StateSet
-
-
-def as_mapping(value: Any, space: Space | None = None) -> Mapping[Any, Any] | None:
-    """A dict, or a pandas series whose index names states."""
-    if is_a(value, "pandas", "Series"):
-        numbered = is_a(value.index, "pandas", "RangeIndex")
-        if numbered and (space is None or not all(key in space for key in value.index)):
-            return None
-        return dict(value.items())
-    return value if isinstance(value, Mapping) else None
+from chains.typing import Array, Indices, Mask, Start, State, StateFunction, StateSet
 
 
 def per_state(f: StateFunction, space: Space, name: str, missing: Any = 0) -> Any:
@@ -131,7 +122,9 @@ def _finite(given: Iterable[object], space: Space, name: str) -> Array:
 
 
 def nonnegative(values: Array, space: Space, name: str) -> Array:
-    for k in np.flatnonzero(arithmetics.of(values).negative(values))[:1]:
+    negative = arithmetics.of(values).negative(values)
+    if negative.any():
+        k = int(negative.argmax())
         raise InvalidArgumentError(
             f"{name} at state {brief(space[k])} is negative: {scalars.show(values[k])}."
         )
@@ -150,47 +143,132 @@ def probabilities(law: Any, space: Space, name: str, floats: bool = False) -> Ar
     return np.asarray(values / total)
 
 
+def is_law(start: Start) -> bool:
+    """Whether a start has the form of a law, and not of one hashable state."""
+    return (
+        isinstance(start, list | Mapping)
+        or (isinstance(start, np.ndarray) and start.ndim > 0)
+        or is_a(start, "pandas", "Series")
+        or is_a(start, "chains.target", "Target")
+    )
+
+
+def _refuse_if_also_a_law(start: Start, state: State, space: Space) -> None:
+    try:
+        law = probabilities(start, space, "start")
+    except InvalidArgumentError:
+        return
+    if law[space.index(state)] != 1:
+        raise InvalidArgumentError(
+            f"start is {brief(start)}, which could be a state or a law. Give a tuple for the "
+            "state, or a dict for the law."
+        )
+
+
 def start_law(start: Start, space: Space, floats: bool = False) -> Array:
     """One state or a law, as a law."""
     if is_a(start, "chains.target", "Target"):
         law = start.probabilities
-        start = dict(zip(start.states, law, strict=True)) if start.is_named else law
-    if isinstance(start, list | np.ndarray | Mapping) or is_a(start, "pandas", "Series"):
-        return probabilities(start, space, "start", floats)
+        by_name = start.is_named or start.shares_states(space)
+        start = dict(zip(start.states, law, strict=True)) if by_name else law
+    if is_law(start):
+        state = spelled_state(start, space)
+        if state is None:
+            return probabilities(start, space, "start", floats)
+        _refuse_if_also_a_law(start, state, space)
+    else:
+        state = start.item() if isinstance(start, np.ndarray) else start
     law = arithmetics.named("float" if floats else "exact").zeros(space.size)
-    law[space.index(start)] += 1
+    law[space.index(state)] += 1
     return law
 
 
-def _is_bool(value: Any) -> bool:
+def _is_bool(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def _from_list(items: list[Any], ordered: bool, space: Space, name: str) -> Mask:
+def _is_indicator(items: Iterable[object]) -> bool:
+    return all(isinstance(x, numbers.Real | np.bool_) and x in (0, 1) for x in items)
+
+
+def _mask_or_states(items: list[Any], name: str) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"{name} is {brief(items)}, which could be a mask or a list of states. "
+        "Use True and False for a mask, or a set for states."
+    )
+
+
+def _marking(members: Iterable[State], space: Space) -> Mask:
     mask = np.zeros(space.size, dtype=bool)
-    full = ordered and len(items) == space.size
+    mask[[space.index(state) for state in members]] = True
+    return mask
+
+
+def _from_list(items: list[Any], ordered: bool, space: Space, name: str) -> Mask:
+    """A list of states, or a mask in state order."""
+    one_for_each = ordered and len(items) == space.size
     if items and all(map(_is_bool, items)):
         are_states = all(item in space and _is_bool(space[space.index(item)]) for item in items)
-        if full and are_states:
+        if one_for_each and are_states:
             raise InvalidArgumentError(
                 f"{name} could be a mask or a list of Boolean states. Give a set of states."
             )
-        if full:
+        if one_for_each:
             return np.array(items, dtype=bool)
         if not are_states:
             raise InvalidArgumentError(
                 f"{name} is a mask of {len(items)} values, and there are {space.size} states."
             )
-    elif full and len(items) > 2 and all(isinstance(x, int) and x in (0, 1) for x in items):
-        raise InvalidArgumentError(
-            f"{name} is {brief(items)}, which could be a mask or a list of states. "
-            "Use True and False for a mask, or a set for states."
+    elif ordered and _could_be_mask(items, space):
+        # [0, 1] lists both states of a two-state chain, but [0.0, 1.0] looks like an indicator.
+        as_written = all(
+            isinstance(x, numbers.Integral) or type(x) is type(space[0]) for x in items
         )
-    mask[[space.index(item) for item in items]] = True
-    return mask
+        if len(items) > 2 or not as_written:
+            raise _mask_or_states(items, name)
+    return _marking(items, space)
 
 
-def state_set(states: StateSet, space: Space, labels: Mapping[str, Any], name: str) -> Mask:
+def _from_named(given: Any, space: Space, name: str) -> Mask | None:
+    """A mask by name: a dict, series or frame of Booleans. `None` for anything else."""
+    if is_a(given, "pandas", "DataFrame") and given.shape != getattr(space, "shape", None):
+        return None  # Its rows are the states.
+    is_series = is_a(given, "pandas", "Series")
+    if is_series and is_default_index(given.index):
+        if len(given) != space.size or _is_bool(space[0]):
+            return None
+    elif is_series and not _is_indicator(given):
+        return None  # Its values are the states.
+    marks = as_mapping(given, space)
+    if not marks:
+        return None
+    if all(map(_is_bool, marks.values())):
+        return np.array(per_state(marks, space, name, missing=False), dtype=bool)
+    names_all_states = len(marks) == space.size and all(key in space for key in marks)
+    if is_series and names_all_states and not is_default_index(given.index):
+        raise _mask_or_states(list(marks.values()), name)
+    return None
+
+
+def _from_array(array: Array, space: Space, name: str) -> Mask:
+    if array.dtype == bool:
+        is_grid = isinstance(space, Product) and array.ndim > 1 and array.shape == space.shape
+        is_vector = array.shape == (space.size,) and space.size > 2
+        if is_vector or (is_grid and not any(map(_is_bool, space[0]))):
+            return array.flatten()
+    items = [tuple(row) for row in array.tolist()] if array.ndim == 2 else array.tolist()
+    if not all(item in space for item in items) and not _could_be_mask(items, space):
+        state = spelled_state(array, space)
+        if state is not None:
+            return _marking([state], space)
+    return _from_list(items, True, space, name)
+
+
+def _could_be_mask(items: list[Any], space: Space) -> bool:
+    return len(items) == space.size and _is_indicator(items)
+
+
+def state_set(states: StateSet, space: Space, labels: Mapping[str, Set[State]], name: str) -> Mask:
     """A set of states as a mask."""
     if isinstance(states, str) and states in labels:
         if states in space and labels[states] != {states}:
@@ -198,20 +276,20 @@ def state_set(states: StateSet, space: Space, labels: Mapping[str, Any], name: s
                 f"{name} is {states!r}, which is both a state and a label. "
                 f"Pass [{states!r}] for the state, or chain.labels[{states!r}] for the label."
             )
-        return _from_list(list(labels[states]), False, space, name)
+        return _marking(labels[states], space)
     if states in space:
         return _from_list([states], False, space, name)
     if callable(states):
         return np.fromiter(map(bool, map(states, space)), dtype=bool, count=space.size)
+    mask = _from_named(states, space, name)
+    if mask is not None:
+        return mask
     if hasattr(states, "__array__") and np.ndim(states) > 0:
-        array = np.asarray(states)
-        if array.dtype == bool and array.shape == (space.size,) and space.size > 2:
-            return array.copy()
-        states = [tuple(row) for row in array.tolist()] if array.ndim == 2 else array.tolist()
+        return _from_array(np.asarray(states), space, name)
     if isinstance(states, Iterable) and not isinstance(states, str | tuple | frozenset | Mapping):
         return _from_list(list(states), not isinstance(states, Set), space, name)
     try:
-        return _from_list([space[space.index(states)]], False, space, name)
+        return _marking([states], space)
     except InvalidArgumentError as error:
         hint = f" The labels are {', '.join(map(repr, labels))}." if labels else ""
         if isinstance(states, tuple | frozenset):

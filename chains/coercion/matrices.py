@@ -1,6 +1,5 @@
 """Every form in which a transition matrix may be given."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,17 +13,13 @@ from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.coercion import scalars
+from chains.coercion.names import is_a, is_default_index
 from chains.coercion.validation import Namer, checked_entries, checked_floats
 from chains.errors import InvalidChainError
 from chains.spaces import Listed, Space
 from chains.storage.base import Entries, Storage
 from chains.storage.build import compact
 from chains.typing import Array, Indices, State
-
-
-def is_a(value: Any, module: str, name: str) -> bool:
-    """`isinstance`, without importing a library that the caller has not."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
 def _namer(space: Space | None) -> Namer:
@@ -108,20 +103,20 @@ def _from_frame(frame: Any, space: Space | None) -> tuple[Array, Space | None]:
         as_text = Listed.checked(map(str, columns))
         if set(map(str, rows)) == set(as_text):  # read_csv makes numbers of row names only.
             columns = Listed(sorted(rows, key=lambda state: as_text.index(str(state))))
-        elif is_a(frame.index, "pandas", "RangeIndex") and rows == tuple(range(len(rows))):
+        elif is_default_index(frame.index):
             rows = columns
         else:
             raise InvalidChainError(
                 f"The frame's rows are {some(rows)}, but its columns are {some(columns)}. "
                 "Give both the same names, or pass frame.to_numpy()."
             )
-    if space is None or (set(space) != set(rows) and rows != tuple(range(len(rows)))):
-        if space is not None:
-            raise InvalidChainError(
-                f"The frame's states are {some(rows)}, not {some(space)}. To rename them, pass "
-                "frame.to_numpy()."
-            )
+    if space is None:
         space = rows
+    elif set(space) != set(rows) and rows != tuple(range(len(rows))):
+        raise InvalidChainError(
+            f"The frame's states are {some(rows)}, not {some(space)}. To rename them, pass "
+            "frame.to_numpy()."
+        )
     order = space if set(space) == set(rows) else rows
     places = np.ix_(list(map(rows.index, order)), list(map(columns.index, order)))
     single = all(str(kind) == "Float32" for kind in frame.dtypes)
@@ -212,6 +207,11 @@ def to_storage(
     size = _check_shape(matrix.shape, space)
     if matrix.dtype.kind == "c":
         raise InvalidChainError("The matrix is complex. If that is rounding, pass its real part.")
+    if matrix.dtype.kind in "iu" and arithmetic not in (None, FLOAT):
+        listed = sparse.coo_array(matrix)  # Straight to fractions, since floats could round them.
+        values = listed.data.tolist()
+        storage = from_entries(size, listed.row, listed.col, values, space, arithmetic, normalize)
+        return storage, space
     if matrix.dtype.kind not in "fiub":
         rows, columns = np.divmod(np.arange(size * size), size)
         values = matrix.ravel().tolist()

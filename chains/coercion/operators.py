@@ -76,14 +76,14 @@ def _require_transposes(guarded: _Guarded) -> None:
         )
 
 
-def _is_blurred(given: LinearOperator, guarded: _Guarded) -> bool:
+def _has_noise(given: LinearOperator, guarded: _Guarded) -> bool:
     """Whether rounding leaves noise where an entry is zero, as a Fourier transform does."""
-    size, blurred = given.shape[0], False
+    size, noisy = given.shape[0], False
     for state in np.linspace(0, size - 1, _PROBES).astype(int):
         unit = np.eye(1, size, state)[0]
         guarded.matvec(unit)  # Refuses an entry that is negative by more than noise.
-        blurred = blurred or bool(np.min(given.matvec(unit)) < 0)
-    return blurred
+        noisy = noisy or bool(np.min(given.matvec(unit)) < 0)
+    return noisy
 
 
 def checked_operator(
@@ -99,7 +99,7 @@ def checked_operator(
             "The operator has no rmatvec. A matrix-free chain needs both products: matvec for "
             "P·v, and rmatvec for μ·P."
         ) from None
-    if _is_blurred(given, plain) and not assume_irreducible:
+    if _has_noise(given, plain) and not assume_irreducible:
         raise InvalidChainError(
             "The operator's products hold rounding noise where an entry is zero, so a search "
             "cannot tell which moves exist. Pass assume_irreducible=True if the chain is."

@@ -132,7 +132,11 @@ def collect(
 
 def unrounded(given: Iterable[object], values: Array) -> list[Fraction | float] | None:
     """The numbers as given, if `collect` rounded any in making the floats `values` of them."""
-    if isinstance(given, np.ndarray) and given.dtype != object:
+    if (
+        isinstance(given, np.ndarray)
+        and given.dtype.kind in "fiub"
+        and not has_large_integers(given)
+    ):
         return None
     originals = list(map(number, given))
     return None if originals == values.tolist() else originals

@@ -79,7 +79,9 @@ def checked_floats(matrix: Any, name: Namer, normalize: bool, single: bool = Fal
         totals = np.asarray(matrix.sum(axis=1))
     if not (values.min(initial=0) >= 0 and np.isfinite(totals).all()):
         listed = sparse.coo_array(matrix)
-        for k in np.flatnonzero(~((listed.data >= 0) & (listed.data < np.inf)))[:1]:
+        bad = ~((listed.data >= 0) & (listed.data < np.inf))
+        if bad.any():
+            k = bad.argmax()
             raise _refuse_entry(name, listed.row[k], listed.col[k], float(listed.data[k]))
     if is_sparse:
         matrix.sum_duplicates()
@@ -104,7 +106,9 @@ def checked_entries(
 ) -> Storage:
     """Storage for exact or symbolic entries."""
     rows, columns, values = entries
-    for k in np.flatnonzero(arithmetic.negative(values))[:1]:
+    negative = arithmetic.negative(values)
+    if negative.any():
+        k = negative.argmax()
         raise _refuse_entry(name, rows[k], columns[k], values[k])
     totals = arithmetic.plain(arithmetic.sum_by(values, rows, size))
     off = ~arithmetic.nonzero(totals) if normalize else arithmetic.nonzero(totals - 1)

@@ -9,7 +9,7 @@ from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.rational import EXACT
 from chains.chain import align, as_chain, unify
-from chains.coercion import arguments, scalars
+from chains.coercion import arguments, names, scalars
 from chains.solvers.closed import class_laws
 from chains.spaces import Listed, Space
 from chains.storage import algebra
@@ -39,6 +39,7 @@ __all__ = [
     "class_laws",
     "in_arithmetic",
     "law_on",
+    "names",
     "scalars",
     "store",
     "stored_as",

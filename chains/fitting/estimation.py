@@ -1,15 +1,17 @@
 """Estimating a chain from observed sequences."""
 
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from chains._support import memory
+from chains._support import memory, options
 from chains._support.display import some
+from chains._support.frozen import cached_array, read_only
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import ChainWarning, InvalidArgumentError
@@ -44,26 +46,45 @@ class Fit:
     """
 
     chain: Chain
-    counts: Any
-    unobserved: list[State]
     level: float
-    notes: list[str]
-    _codes: Indices = field(repr=False)
-    _gap: int = field(repr=False)
+    _counts: Array | sparse.csr_array
+    _unobserved: tuple[State, ...]
+    _notes: tuple[str, ...]
+    # All observations in a row, as numbers. `_gap` is the number of a break or a missing value.
+    _codes: Indices
+    _gap: int
 
-    @cached_property
+    @property
+    def counts(self) -> Any:
+        """A read-only array, or a fresh `csr_array`."""
+        counts = self._counts
+        return read_only(counts) if isinstance(counts, np.ndarray) else counts.copy()
+
+    @property
+    def unobserved(self) -> list[State]:
+        return list(self._unobserved)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    def __repr__(self) -> str:
+        shown = ("chain", "counts", "unobserved", "level", "notes")
+        return f"Fit({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    @cached_array
     def intervals(self) -> Array:
         """Wilson's interval for each probability, as `[i, j, (low, high)]`, from the raw counts."""
         from scipy.special import ndtri
 
         memory.require(64 * len(self.chain) ** 2, "An interval for every pair", "Use counts.")
-        counts = self.counts.toarray() if sparse.issparse(self.counts) else self.counts
+        counts = self._counts if isinstance(self._counts, np.ndarray) else self._counts.toarray()
         z, totals = -ndtri((1 - self.level) / 2), counts.sum(axis=1, keepdims=True)
-        reach = z * np.sqrt(counts * ((totals - counts) / np.maximum(totals, 1)) + z * z / 4)
-        low, high = ((counts + z * z / 2 + sign * reach) / (totals + z * z) for sign in (-1, 1))
-        return np.stack(
-            [np.where(counts == 0, 0, low), np.where(counts == totals, 1, high)], axis=-1
-        )
+        centre = counts + z * z / 2
+        spread = z * np.sqrt(counts * ((totals - counts) / np.maximum(totals, 1)) + z * z / 4)
+        low = np.where(counts == 0, 0, (centre - spread) / (totals + z * z))
+        high = np.where(counts == totals, 1, (centre + spread) / (totals + z * z))
+        return np.stack([low, high], axis=-1)
 
     @cached_property
     def order_test(self) -> OrderTest:
@@ -105,7 +126,7 @@ def _count_pairs(codes: Indices, base: int) -> sparse.csr_array:
 def fit(
     sequences: Any,
     *,
-    states: Any = None,
+    states: Iterable[State] | None = None,
     pseudo_count: Number = 0,
     level: float = 0.95,
     arithmetic: str = "float",
@@ -130,6 +151,8 @@ def fit(
     from chains.formats.draft import warn_of_doubts
     from chains.formats.observations import Layout
 
+    wide = None if wide is None else options.flag(wide, "wide")
+    header = None if header is None else options.flag(header, "header")
     notes: list[str] = []
     extra, level = scalars.single(pseudo_count, "pseudo_count"), scalars.real(level, "level", 0, 1)
     if extra < 0:
@@ -162,4 +185,4 @@ def fit(
             stacklevel=2,
         )
     chain = Chain(weights, space, arithmetic=arithmetic, normalize=True)
-    return Fit(chain, counts, unobserved, level, notes, codes, len(values))
+    return Fit(chain, level, counts, tuple(unobserved), tuple(notes), codes, len(values))

@@ -1,15 +1,16 @@
 """Observed sequences in any form, as one array of state numbers."""
 
 import contextlib
+import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from chains._support.display import brief
 from chains._support.states import freeze
-from chains.coercion.matrices import is_a
+from chains.coercion.names import is_a
 from chains.errors import ChainError, InvalidArgumentError
 from chains.formats import observations
 from chains.formats.observations import Layout
@@ -59,6 +60,8 @@ def sequences_in(given: Any, layout: Layout, notes: list[str]) -> list[Any]:
         raise InvalidArgumentError(f"{brief(given)} is not a sequence of states.")
     if isinstance(given, np.ndarray) and given.dtype != object:
         return [given] if given.ndim == 1 or given.shape[1:] == (1,) else list(given)
+    if isinstance(given, Iterator):  # It may refill one buffer for every sequence.
+        given = (copy.copy(item) if _is_sequence(item) else item for item in given)
     items = list(given)
     return items if items and all(map(_is_sequence, items)) else [items]
 
@@ -86,20 +89,20 @@ def _in_order(values: list[Any]) -> list[Any]:
     return values
 
 
+def _as_list(sequence: Any) -> Any:
+    """An array as a list of Python values. A single column is one sequence."""
+    if getattr(sequence, "shape", ())[1:] == (1,):
+        sequence = sequence.ravel()
+    return sequence.tolist() if hasattr(sequence, "tolist") else sequence
+
+
 def coded(sequences: list[Any]) -> tuple[Listed, Indices]:
     """Possible states, and all observations in a row. `len(states)` marks a break or a gap."""
     quick = _small_integers(sequences) if sequences else None
     if quick is not None:
         values, parts = quick
     else:
-        lists = [
-            s.ravel().tolist()
-            if getattr(s, "shape", ())[1:] == (1,)
-            else s.tolist()
-            if hasattr(s, "tolist")
-            else s
-            for s in sequences
-        ]
+        lists = list(map(_as_list, sequences))
         try:
             seen = dict.fromkeys(value for s in lists for value in s)
         except TypeError:

@@ -117,7 +117,8 @@ def read(
     >>> read("examples/ratings.csv", drop="NR", absorbing="D", normalize=True).states
     ('A', 'B', 'C', 'D')
     """
-    repairs = Repairs(transpose, drop, absorbing, normalize)
+    transpose = options.flag(transpose, "transpose")
+    repairs = Repairs(transpose, drop, absorbing, options.flag(normalize, "normalize"))
     chain, notes = load(path, format, arithmetic, repairs, sheet)
     warn_of_doubts([] if transpose else notes)  # A matrix's only doubt is which way round it is.
     return chain

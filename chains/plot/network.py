@@ -1,12 +1,13 @@
 """The transition graph."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from chains._support import options
 from chains._support.display import brief
 from chains.analysis.reversibility import irreversible_cycle
 from chains.chain import Chain, as_chain
@@ -106,8 +107,12 @@ def _place_labels(curves: list[Array], sizes: Array, points: Array, radius: floa
     return places
 
 
-def _highlighted(chain: Chain, cycle: Any) -> set[tuple[int, int]]:
-    states = (irreversible_cycle(chain) if cycle is True else cycle) or []
+def _highlighted(chain: Chain, cycle: Sequence[State] | bool | None) -> set[tuple[int, int]]:
+    states: Iterable[State] = ()
+    if isinstance(cycle, Iterable):
+        states = cycle
+    elif cycle is not None and options.flag(cycle, "cycle"):
+        states = irreversible_cycle(chain) or ()
     path = list(map(chain.index, states))
     closed = path if len(path) > 1 and path[0] == path[-1] else path + path[:1]
     for x, y in itertools.pairwise(closed):

@@ -32,7 +32,7 @@ from chains.extend import (
     store,
     stored_as,
 )
-from chains.typing import Array, Indices, Numbers, Seed, State
+from chains.typing import Array, Indices, Numbers, Seed, State, TargetLike
 from samplers.walkers import StepWalker, Walker
 
 # How many states' worth of worked-out moves a kernel keeps.
@@ -66,7 +66,9 @@ class Kernel(ABC):
         return self.step(self.checked(x), generator(rng))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.endswith("_cache")}
+        return {
+            name: value for name, value in vars(self).copy().items() if not name.endswith("_cache")
+        }
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} kernel on real vectors>"
@@ -192,7 +194,9 @@ class FiniteKernel(Kernel):
             size = support.size
             keys, groups = np.unique(rows * size + columns, return_inverse=True)
             rows, columns, values = keys // size, keys % size, values.sum_by(groups, len(keys))
-            for k in np.flatnonzero(values.narrow() < accuracy.TINY)[:1]:
+            underflows = values.narrow() < accuracy.TINY
+            if underflows.any():
+                k = underflows.argmax()
                 raise PrecisionError(
                     f"The move {brief(support[rows[k]])} → {brief(support[columns[k]])} has "
                     f"probability about 1e{values[k].log() / math.log(10):.0f}, which underflows "
@@ -202,9 +206,14 @@ class FiniteKernel(Kernel):
         return store(arithmetic, support.size, rows, columns, values)
 
 
+def kernel_target(given: TargetLike) -> Target:
+    """The target that a kernel keeps. A vector's states are `0..n-1` for good, as their names."""
+    return given if isinstance(given, Target) else Target(given)
+
+
 def positive_law(target: Target) -> Array | None:
     """The probabilities on the support, unless floats cannot hold the least of them well."""
-    table = target.table
+    table = target.relative_table
     if target.log and table.dtype != object and target.support is target.states:
         law = table - table.max()  # Without the wide form, which takes many times the memory.
         np.exp(law, out=law)
@@ -238,9 +247,10 @@ def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
     if arithmetic is FLOAT:
         return weights
     # Log weights that differ only by rounding get one and the same fraction.
-    order = np.argsort(target.table[target.support_positions])
+    logs = target.relative_table[target.support_positions]
+    order = np.argsort(logs)
     slack = 8 * FLOAT.rounding * target.log_rounding(target.support_positions[order])
-    fresh = np.diff(target.table[target.support_positions][order], prepend=-np.inf) > slack
+    fresh = np.diff(logs[order], prepend=-np.inf) > slack
     weights[order] = weights[order[fresh][np.cumsum(fresh) - 1]]
     powers = [EXACT.array(2).item() ** int(exponent) for exponent in weights.exponent]
     return arithmetic.array(rationalize(weights.mantissa) * powers)

@@ -19,7 +19,7 @@ class Combined(Kernel):
     """`how` is "mixture", "cycle" or "shuffled". A part that is `None` stays put."""
 
     def __init__(self, how: str, parts: Sequence[Any], weights: Array) -> None:
-        self.how, self.parts, self.weights = how, parts, weights
+        self.how, self.parts, self.weights = how, tuple(parts), weights
         self._lead: Kernel = next(part for part in parts if part is not None)
         targets = [part.target for part in parts if part is not None]
         self.target = next((target for target in targets if target is not None), None)
@@ -30,13 +30,13 @@ class Combined(Kernel):
         return x
 
     @cached_property
-    def _lottery(self) -> Categorical:
+    def _categorical(self) -> Categorical:
         return Categorical(dict(enumerate(FLOAT.log(converted(self.weights, FLOAT)).tolist())))
 
     def step(self, x: Any, rng: np.random.Generator) -> Any:
         order: Iterable[int] = range(len(self.parts))
         if self.how == "mixture":
-            order = [self._lottery.draw(rng)]
+            order = [self._categorical.draw(rng)]
         elif self.how == "shuffled":
             order = rng.permutation(len(self.parts))
         for k in order:
@@ -134,7 +134,7 @@ def _combine(how: str, kernels: Any, weights: Any = None, hold: bool = False) ->
             )
         first = k if kernels[first].target is None else first
     finite = all(isinstance(kernel, FiniteKernel) for kernel in kernels)
-    parts = [None] * hold + kernels
+    parts = (None, *kernels) if hold else tuple(kernels)
     shares = composition.mixing_weights(weights, len(parts), "kernel")
     return (FiniteCombined if finite else Combined)(how, parts, shares)
 

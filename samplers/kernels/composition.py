@@ -11,7 +11,8 @@ import numpy as np
 
 from chains import InvalidArgumentError
 from chains._support import batches, memory
-from chains.extend import Storage, algebra, arithmetics, scalars, stored_as
+from chains._support.frozen import read_only
+from chains.extend import Storage, algebra, arithmetics, names, scalars, stored_as
 from chains.typing import Array
 from samplers.kernels.base import converted
 
@@ -33,11 +34,11 @@ def refuse_state_dependence(weights: Any) -> None:
 def mixing_weights(weights: Any, count: int, of: str) -> Array:
     """Checked weights, one for each of `count` things."""
     if weights is None:
-        return np.full(count, Fraction(1))
+        return read_only(np.full(count, Fraction(1)))
     refuse_state_dependence(weights)
     if np.ndim(weights) == 0 or len(weights) != count:
         raise InvalidArgumentError(f"Give a list of {count} weights, one for each {of}.")
-    values = scalars.collect(weights, lambda k: f"Weight {k}")
+    values = scalars.collect(names.by_number(weights), lambda k: f"Weight {k}")
     arithmetic = arithmetics.of(values)
     if arithmetic.negative(values).any() or (
         values.dtype != object and not np.isfinite(values).all()
@@ -45,7 +46,7 @@ def mixing_weights(weights: Any, count: int, of: str) -> Array:
         raise InvalidArgumentError(f"The weights are {weights}; none may be negative or NaN.")
     if not arithmetic.nonzero(values).any():
         raise InvalidArgumentError("The weights are all zero.")
-    return values
+    return read_only(values)
 
 
 def at_random(parts: Sequence[Storage], weights: Array) -> Storage:

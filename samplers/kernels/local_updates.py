@@ -5,7 +5,7 @@ it can be traced, and both draw the same numbers.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,9 +46,9 @@ class Plan(NamedTuple):
     def of(
         cls,
         model: FactorModel,
-        blocks: list[tuple[int, ...]],
+        blocks: Sequence[tuple[int, ...]],
         scan: str,
-        sweep: list[int],
+        sweep: Sequence[int],
         log_weights: Array | None,
         metropolis: bool,
     ) -> "Plan":
@@ -60,10 +60,8 @@ class Plan(NamedTuple):
             (np.ones(len(flat.scopes)), flat.scopes, flat.starts), (len(flat.offsets), len(shape))
         )
         touch = sparse.csr_array(in_block @ in_factor.T)
-        touched, owners = (
-            touch.indices.astype(np.int64),
-            np.arange(len(blocks)).repeat(np.diff(touch.indptr)),
-        )
+        touched = touch.indices.astype(np.int64)
+        owners = np.arange(len(blocks)).repeat(np.diff(touch.indptr))
         magnitude = np.bincount(owners, flat.sizes[touched], len(blocks)).max()
         simple = (
             len(sites) == len(blocks)
@@ -76,19 +74,19 @@ class Plan(NamedTuple):
             links, odds = _odds(model, sites[owners], touched)
         weights = np.zeros(0) if log_weights is None else np.exp(log_weights - log_weights.max())
         return cls(
-            {"random": _AT_RANDOM, "shuffled": _SHUFFLED}.get(scan, _IN_TURN),
-            metropolis,
-            float(tie_tolerance(2 * magnitude)),
-            np.array(sweep, dtype=np.uint32),
-            np.cumsum(weights),
-            shape,
-            starts,
-            sites.astype(np.uint32),
-            touch.indptr.astype(np.uint32),
-            touched,
-            flat,
-            links,
-            odds,
+            mode={"random": _AT_RANDOM, "shuffled": _SHUFFLED}.get(scan, _IN_TURN),
+            metropolis=metropolis,
+            tie=float(tie_tolerance(2 * magnitude)),
+            sweep=np.array(sweep, dtype=np.uint32),
+            cumulative=np.cumsum(weights),
+            shape=shape,
+            block_starts=starts,
+            block_sites=sites.astype(np.uint32),
+            touch_starts=touch.indptr.astype(np.uint32),
+            touched=touched,
+            factors=flat,
+            links=links,
+            odds=odds,
         )
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from chains import ChainWarning, InvalidArgumentError, Target
 from chains._support import options
 from chains._support.display import brief
-from chains.extend import Arithmetic, Storage, as_target, law_on
+from chains.extend import Arithmetic, Storage, law_on
 from chains.typing import State, TargetLike
 from samplers.kernels import acceptance as rules
-from samplers.kernels.base import FiniteKernel, remember, support_weights
+from samplers.kernels.base import FiniteKernel, kernel_target, remember, support_weights
 from samplers.kernels.proposals import FixedProposal, NeighbourProposal, Proposal, as_proposal
 
 
@@ -37,13 +37,11 @@ class MetropolisHastings(FiniteKernel):
         return {}
 
     def _chance(self, x: State, y: State) -> float:
-        here, there = self.target.log_weight(x), self.target.log_weight(y)
+        here, there = self.target.relative_log_weight(x), self.target.relative_log_weight(y)
         if there == -math.inf:
             return 0.0
-        forth, back = (
-            self._proposal.lottery(x).log_chance(y),
-            self._proposal.lottery(y).log_chance(x),
-        )
+        forth = self._proposal.law_from(x).log_chance(y)
+        back = self._proposal.law_from(y).log_chance(x)
         if back == -math.inf:
             if not self._warned:
                 self._warned = True
@@ -53,7 +51,7 @@ class MetropolisHastings(FiniteKernel):
         return rules.chance(self._rule, (there - here) + (back - forth), magnitude)
 
     def step(self, x: State, rng: np.random.Generator) -> State:
-        y: State = self._proposal.lottery(x).draw(rng)
+        y: State = self._proposal.law_from(x).draw(rng)
         if y == x:
             return x
         chance = self._chance_cache.get((x, y))
@@ -78,7 +76,9 @@ class MetropolisHastings(FiniteKernel):
         order, wanted = np.argsort(keys), columns * support.size + rows
         mirror = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
         two_way = inside & (keys[mirror] == wanted)
-        for k in np.flatnonzero(inside & ~two_way)[:1]:
+        one_way = inside & ~two_way
+        if one_way.any():
+            k = one_way.argmax()
             self._warn_one_way(support[rows[k]], support[columns[k]])
         columns = np.where(inside, columns, rows)
         there = weights[rows] * forth
@@ -97,14 +97,15 @@ def metropolis_hastings(
     """The kernel that accepts with probability `min(1, r)`, or by `"barker"` with `r / (1 + r)`.
 
     `proposal` is a chain-like, or a function from `x` to `{y: weight}` or to a list of equally
-    likely `y`. An unnamed matrix follows `target.states`. Each row is normalised before anything
-    is rejected, and symmetry is never assumed. A move off the support is rejected.
+    likely `y`. A bare matrix follows `target.states`; a `Chain` is matched by name. Each row is
+    normalised before anything is rejected, and symmetry is never assumed. A move off the support
+    is rejected.
 
     >>> kernel = metropolis_hastings([1, 2, 3], lambda x: [x - 1, x + 1])
     >>> print(*kernel.chain().matrix[1])
     1/4 1/4 1/2
     """
-    target = as_target(target)
+    target = kernel_target(target)
     return MetropolisHastings(target, as_proposal(target, proposal), acceptance)
 
 
@@ -116,7 +117,7 @@ def independence(
     >>> print(*independence([1, 2, 3], [2, 1, 1]).chain().matrix[2])
     1/12 1/6 3/4
     """
-    target = as_target(target)
+    target = kernel_target(target)
     return MetropolisHastings(target, FixedProposal(target, law_on(target, proposal)), acceptance)
 
 
@@ -135,7 +136,7 @@ def neighbourhood(
         raise InvalidArgumentError(
             "neighbours must be a function from a state to a list of states."
         )
-    target = as_target(target)
+    target = kernel_target(target)
     return MetropolisHastings(
         target, NeighbourProposal(target, neighbours, "neighbours"), acceptance
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from chains import InvalidArgumentError, Target
 from chains._support.display import brief
-from chains.extend import Arithmetic, Storage, accuracy, as_target, scalars
+from chains.extend import Arithmetic, Storage, accuracy, scalars
 from chains.typing import State, TargetLike
-from samplers.kernels.base import FiniteKernel
+from samplers.kernels.base import FiniteKernel, kernel_target
 from samplers.kernels.proposals import Proposal
 
 Choose = Callable[[Sequence[Any]], Any]
@@ -47,7 +47,7 @@ class Moves(FiniteKernel):
         self.target, self._successors = target, _Successors(target, successors, "successors")
 
     def step(self, x: State, rng: np.random.Generator) -> Any:
-        return self._successors.lottery(x).draw(rng)
+        return self._successors.law_from(x).draw(rng)
 
     @property
     def own_arithmetic(self) -> Arithmetic:
@@ -60,7 +60,9 @@ class Moves(FiniteKernel):
     def build(self, arithmetic: Arithmetic) -> Storage:
         listing, support, own = self._successors.listing, self.target.support, self.own_arithmetic
         totals = own.sum_by(listing.weights, listing.rows, support.size)
-        for k in np.flatnonzero(~own.close(totals, 1, accuracy.ROW_SLACK))[:1].tolist():
+        sums_to_one = own.close(totals, 1, accuracy.ROW_SLACK)
+        if not sums_to_one.all():
+            k = int(sums_to_one.argmin())
             raise _not_one(support[k], own.finish(totals)[k])
         for k, stray in listing.strays.items():
             if own.nonzero(listing.weights[[k]])[0]:
@@ -80,7 +82,7 @@ def from_moves(target: TargetLike, successors: Callable[[Any], Mapping[Any, Any]
     """
     if not callable(successors):
         raise InvalidArgumentError("successors must be a function from a state to a dict.")
-    return Moves(as_target(target), successors)
+    return Moves(kernel_target(target), successors)
 
 
 class _Enumerated:
@@ -89,25 +91,25 @@ class _Enumerated:
     def __init__(self, move: Callable[[Any, Choose], State]) -> None:
         self._move = move
 
-    def _follow(self, x: State, script: list[int]) -> tuple[State, list[int]]:
+    def _follow(self, x: State, choices: list[int]) -> tuple[State, list[int]]:
         widths: list[int] = []
 
         def choose(options: Sequence[Any]) -> Any:
             widths.append(len(options))
-            return options[script[len(widths) - 1] if len(widths) <= len(script) else 0]
+            return options[choices[len(widths) - 1] if len(widths) <= len(choices) else 0]
 
         return self._move(x, choose), widths
 
     def __call__(self, x: State) -> dict[State, Fraction]:
         law: dict[State, Fraction] = defaultdict(Fraction)
-        scripts: list[list[int]] = [[]]
-        while scripts:
-            script = scripts.pop()
-            y, widths = self._follow(x, script)
+        pending: list[list[int]] = [[]]
+        while pending:
+            choices = pending.pop()
+            y, widths = self._follow(x, choices)
             law[y] += Fraction(1, math.prod(widths))
-            for depth in range(len(script), len(widths)):
-                prefix = script + [0] * (depth - len(script))
-                scripts += [[*prefix, k] for k in range(1, widths[depth])]
+            for depth in range(len(choices), len(widths)):
+                prefix = choices + [0] * (depth - len(choices))
+                pending += [[*prefix, k] for k in range(1, widths[depth])]
         return law
 
 

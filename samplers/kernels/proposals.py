@@ -1,5 +1,6 @@
 """Laws of the next state, given row by row, for one step or for a whole matrix."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -12,7 +13,7 @@ import numpy as np
 from chains import Chain, InvalidArgumentError, Target
 from chains._support.display import brief
 from chains._support.states import freeze
-from chains.extend import FLOAT, Arithmetic, arithmetics, scalars
+from chains.extend import FLOAT, Arithmetic, arithmetics, names, scalars
 from chains.typing import Array, Indices, Numbers, State
 from samplers.kernels.base import Categorical, converted, remember, support_weights
 
@@ -39,6 +40,8 @@ class Proposal:
 
     def row(self, x: State) -> Mapping[Any, Any]:
         given = self._function(x)
+        if names.is_a(given, "pandas", "Series") and self._holds_weights(given, x):
+            given = names.as_mapping(given) or given.to_dict()
         if not isinstance(given, Mapping):
             if isinstance(given, str) or not isinstance(given, Iterable):
                 raise InvalidArgumentError(
@@ -52,6 +55,20 @@ class Proposal:
             )
         return given
 
+    def _holds_weights(self, series: Any, x: State) -> bool:
+        """Whether a pandas series is `{y: weight}`, and not a list of next states."""
+        is_state = self._target.has
+        if not any(map(is_state, series.index)):
+            return False
+        if series.dtype.kind == "f" or not any(map(is_state, series)):
+            return series.dtype.kind in "fiub" or not names.is_default_index(series.index)
+        if series.dtype.kind not in "iu" or names.is_default_index(series.index):
+            return False
+        raise InvalidArgumentError(
+            f"{self._name}({brief(x)}) gave a series whose index and values could both be the "
+            "next states. Give series.to_dict() for weights, or series.tolist() for states."
+        )
+
     def _checked(self, weights: list[Any], place: Callable[[int], tuple[State, State]]) -> Array:
         def name(k: int) -> str:
             x, y = place(k)
@@ -59,9 +76,12 @@ class Proposal:
 
         values = scalars.collect(weights, name)
         bad = arithmetics.of(values).negative(values)
-        for k in np.flatnonzero(bad if values.dtype == object else bad | ~np.isfinite(values))[:1]:
+        if values.dtype != object:
+            bad |= ~np.isfinite(values)
+        if bad.any():
+            k = int(bad.argmax())
             raise InvalidArgumentError(
-                f"{name(int(k))} is {values[k]}; it cannot be negative, NaN or infinite."
+                f"{name(k)} is {values[k]}; it cannot be negative, NaN or infinite."
             )
         return values
 
@@ -79,7 +99,7 @@ class Proposal:
             raise self._all_zero(x)
         return dict(zip(states, logs.tolist(), strict=True))
 
-    def lottery(self, x: State) -> Categorical:
+    def law_from(self, x: State) -> Categorical:
         found = self._cache.get(x)
         if found is None:
             logs = self.log_row(x)
@@ -118,8 +138,9 @@ class Proposal:
         """The moves of positive probability, with each row normalised."""
         rows, columns, weights = self.listing.rows, self.listing.columns, self.weights(arithmetic)
         totals = arithmetic.sum_by(weights, rows, self._target.support.size)
-        for k in np.flatnonzero(~arithmetic.nonzero(totals))[:1]:
-            raise self._all_zero(self._target.support[k])
+        can_move = arithmetic.nonzero(totals)
+        if not can_move.all():
+            raise self._all_zero(self._target.support[int(can_move.argmin())])
         present = arithmetic.nonzero(weights)
         return rows[present], columns[present], (weights / totals[rows])[present]
 
@@ -137,6 +158,15 @@ class _Rows:
         return dict(zip(heads, storage.entries.values[span].tolist(), strict=True))
 
 
+def _copied(row: Iterable[State]) -> Iterable[State]:
+    """A row of a proposal that its giver cannot change, and that can be read more than once."""
+    if isinstance(row, Mapping):
+        return dict(row)
+    if isinstance(row, str) or names.is_a(row, "pandas", "Series"):
+        return copy.copy(row)
+    return tuple(map(freeze, row))
+
+
 def as_proposal(target: Target, proposal: Any) -> Proposal:
     if callable(proposal) and not hasattr(proposal, "chain"):
         return Proposal(target, proposal, "proposal")
@@ -146,14 +176,16 @@ def as_proposal(target: Target, proposal: Any) -> Proposal:
         for state in target.support:
             if state not in proposal:
                 raise InvalidArgumentError(f"The proposal has no row for state {brief(state)}.")
-        return Proposal(target, dict(proposal).__getitem__, "proposal")
+        rows = {state: _copied(row) for state, row in proposal.items()}
+        return Proposal(target, rows.__getitem__, "proposal")
     chain = Chain(proposal, normalize=True)
     if not chain.is_named:
         if len(chain) != target.states.size:
             raise InvalidArgumentError(
                 f"The proposal has {len(chain)} rows, for {target.states.size} states."
             )
-        chain = Chain(chain, target.states)
+        if not (isinstance(proposal, Chain) and names.same_states(chain.states, target.states)):
+            chain = Chain(chain, target.states)
     for state in target.support:
         chain.index(state)
     return Proposal(target, _Rows(chain), "proposal")
@@ -167,11 +199,11 @@ class FixedProposal(Proposal):
         self._law = law
 
     @cached_property
-    def _lottery(self) -> Categorical:
-        return Categorical({y: self._law.log_weight(y) for y in self._law.support})
+    def _categorical(self) -> Categorical:
+        return Categorical({y: self._law.relative_log_weight(y) for y in self._law.support})
 
-    def lottery(self, x: State) -> Categorical:
-        return self._lottery
+    def law_from(self, x: State) -> Categorical:
+        return self._categorical
 
     @cached_property
     def listing(self) -> Listing:
@@ -204,7 +236,7 @@ class NeighbourProposal(Proposal):
         return dict.fromkeys(inside or [x], 1)
 
     def log_row(self, x: State) -> dict[State, float]:
-        return {y: self._target.log_weight(y) for y in self.row(x)}
+        return {y: self._target.relative_log_weight(y) for y in self.row(x)}
 
     def weights(self, arithmetic: Arithmetic) -> Numbers:
         return support_weights(self._target, arithmetic)[self.listing.columns]

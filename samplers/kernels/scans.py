@@ -3,39 +3,55 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chains import InvalidArgumentError, Product, Target, TooLargeError
 from chains._support import options
 from chains._support.display import brief, some
-from chains.extend import FLOAT, Arithmetic, Storage, arithmetics, as_target, stored_as
+from chains._support.frozen import cached_array
+from chains.extend import FLOAT, Arithmetic, Storage, arithmetics, stored_as
 from chains.typing import Array, Indices, Number, State, TargetLike
 from samplers.kernels import acceptance, composition
-from samplers.kernels.base import Categorical, FiniteKernel, converted, remember, support_weights
+from samplers.kernels.base import (
+    Categorical,
+    FiniteKernel,
+    converted,
+    kernel_target,
+    remember,
+    support_weights,
+)
 from samplers.kernels.local_updates import LocalWalker, Plan
+from samplers.models.factor_tables import checked_sites
 from samplers.models.factors import FactorModel
 from samplers.walkers import Walker
 
 SCANS = ("systematic", "random", "reversible", "shuffled")
 _LARGEST_BLOCK = 2**22
 
+Block = tuple[int, ...]
 
-def checked_blocks(blocks: Any, sites: int) -> list[tuple[int, ...]]:
+
+def checked_blocks(blocks: Iterable[int | Iterable[int]] | None, sites: int) -> tuple[Block, ...]:
     """Each block's sites; by default, every site on its own."""
     if blocks is None:
-        return [(site,) for site in range(sites)]
-    found = [tuple(block) if isinstance(block, Iterable) else (block,) for block in blocks]
-    for block in found or [()]:
-        known = all(isinstance(site, int | np.integer) and 0 <= site < sites for site in block)
-        if not (block and known and len(set(block)) == len(block)):
-            raise InvalidArgumentError(
-                f"The block {brief(list(block))} must list distinct sites from 0 to {sites - 1}."
-            )
+        return tuple((site,) for site in range(sites))
+    if not isinstance(blocks, Iterable) or isinstance(blocks, Mapping):
+        raise InvalidArgumentError(f"blocks is {brief(blocks)}; give a list of lists of sites.")
+    found = tuple(checked_sites(block, sites, "A block") for block in blocks)
+    if not found:
+        raise InvalidArgumentError("blocks is empty; give at least one list of distinct sites.")
     return found
+
+
+class Candidate(NamedTuple):
+    """A state that a Metropolis update may propose, and its chance of being accepted."""
+
+    state: tuple[State, ...]
+    chance: float
 
 
 class Scan:
@@ -47,19 +63,21 @@ class Scan:
             raise InvalidArgumentError(f"weights= needs scan='random', not {name!r}.")
         self.name, self.count, self.is_weighted = name, count, weights is not None
         self.weights = composition.mixing_weights(weights, count, "site or block")
-        self.sweep = [*range(count), *(range(count - 2, -1, -1) if name == "reversible" else ())]
+        self.sweep = tuple(range(count))
+        if name == "reversible":
+            self.sweep += tuple(reversed(range(count - 1)))
 
-    @cached_property
+    @cached_array
     def log_weights(self) -> Array:
         return FLOAT.log(converted(self.weights, FLOAT))
 
     @cached_property
-    def _lottery(self) -> Categorical:
+    def _categorical(self) -> Categorical:
         return Categorical(dict(enumerate(self.log_weights.tolist())))
 
     def order(self, rng: np.random.Generator) -> Iterable[int]:
         if self.name == "random":
-            return [self._lottery.draw(rng)]
+            return [self._categorical.draw(rng)]
         return rng.permutation(self.count) if self.name == "shuffled" else self.sweep
 
     def matrix(self, parts: Sequence[Storage]) -> Storage:
@@ -93,7 +111,7 @@ class SiteBySite(FiniteKernel):
         self.blocks = checked_blocks(blocks, len(self.space.domains))
         self.scan = Scan(scan, len(self.blocks), weights)
         shape = self.space.shape
-        self.sizes = [math.prod(shape[site] for site in block) for block in self.blocks]
+        self.sizes = tuple(math.prod(shape[site] for site in block) for block in self.blocks)
         if max(self.sizes) > _LARGEST_BLOCK:
             raise InvalidArgumentError(
                 f"A block has more than {_LARGEST_BLOCK:,} joint values. Use smaller blocks."
@@ -113,28 +131,26 @@ class SiteBySite(FiniteKernel):
         return super().walker(x) if plan is None else LocalWalker(plan, self.space, x)
 
     @cached_property
-    def _choice_cache(self) -> dict[tuple[int, State], Any]:
+    def _choice_cache(self) -> dict[tuple[int, State], Categorical | list[Candidate]]:
         return {}
 
-    def _choices(self, k: int, x: tuple[Any, ...]) -> Any:
+    def _choices(self, k: int, x: tuple[State, ...]) -> Categorical | list[Candidate]:
         """The conditional law, or each other value with its chance of being accepted."""
         block, state, logs = self.blocks[k], list(x), {}
         for values in itertools.product(*(self.space.domains[site] for site in block)):
             for site, value in zip(block, values, strict=True):
                 state[site] = value
-            logs[tuple(state)] = self.target.log_weight(tuple(state))
+            logs[tuple(state)] = self.target.relative_log_weight(tuple(state))
         if not self.metropolis:
             return Categorical(logs)
         here = logs.pop(x)
-        return [
-            (
-                y,
-                acceptance.chance("metropolis", log - here, abs(log) + abs(here))
-                if log > -math.inf
-                else 0,
-            )
-            for y, log in logs.items()
-        ]
+        candidates = []
+        for y, there in logs.items():
+            chance = 0.0
+            if there > -math.inf:
+                chance = acceptance.chance("metropolis", there - here, abs(there) + abs(here))
+            candidates.append(Candidate(y, chance))
+        return candidates
 
     def step(self, x: Any, rng: np.random.Generator) -> Any:
         if self._plan_cache is not None:
@@ -144,7 +160,7 @@ class SiteBySite(FiniteKernel):
             if choices is None:
                 choices = self._choices(k, x)
                 remember(self._choice_cache, (k, x), choices, self.sizes[k] * len(x))
-            if not self.metropolis:
+            if isinstance(choices, Categorical):
                 x = choices.draw(rng)
             elif choices:
                 y, chance = choices[int(rng.random() * len(choices)) if len(choices) > 1 else 0]
@@ -162,9 +178,8 @@ class SiteBySite(FiniteKernel):
     def _groups(self, block: tuple[int, ...], digits: Indices | None) -> Indices:
         """For each state of the support, a number shared by those that differ only in `block`."""
         if digits is not None:
-            return np.unique(np.delete(digits, block, axis=1), axis=0, return_inverse=True)[
-                1
-            ].ravel()
+            _, groups = np.unique(np.delete(digits, block, axis=1), axis=0, return_inverse=True)
+            return groups.ravel()
         codes, shape = self.target.support_positions.copy(), self.space.shape
         for site in block:
             stride = math.prod(shape[site + 1 :])
@@ -217,7 +232,7 @@ class SiteBySite(FiniteKernel):
 
     def operator(self, law: Array | None) -> Any:
         from samplers.kernels import operators
-        from samplers.kernels.site_products import SiteUpdates
+        from samplers.kernels.site_products import Rule, SiteUpdates
 
         scan = self.scan
         if law is None or self.target.support is not self.space:
@@ -228,8 +243,8 @@ class SiteBySite(FiniteKernel):
             parts = [stored_as(part, "operator").matrix for part in self._block_matrices(FLOAT)]
         else:
             size = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
-            tie = float(acceptance.tie_tolerance(2 * size)) * self.metropolis
-            updates = functools.partial(SiteUpdates, self.space.shape, law, tie=tie)
+            rule = Rule(self.metropolis, float(acceptance.tie_tolerance(2 * size)))
+            updates = functools.partial(SiteUpdates, self.space.shape, law, rule=rule)
             if scan.name == "random":
                 return updates(self.blocks, operators.shares_of(scan.weights))
             if scan.name != "shuffled":
@@ -259,7 +274,7 @@ def gibbs(
     >>> round(chains.asymptotic_variance(gibbs(image, "random"), sum), 8)
     194.78578262
     """
-    return SiteBySite(as_target(target), scan, blocks, weights, metropolis=False)
+    return SiteBySite(kernel_target(target), scan, blocks, weights, metropolis=False)
 
 
 def metropolis_within_gibbs(
@@ -276,4 +291,4 @@ def metropolis_within_gibbs(
     >>> chains.is_irreducible(metropolis_within_gibbs(samplers.ising((2, 2), 0.4), "systematic"))
     False
     """
-    return SiteBySite(as_target(target), scan, blocks, weights, metropolis=True)
+    return SiteBySite(kernel_target(target), scan, blocks, weights, metropolis=True)

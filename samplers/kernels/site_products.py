@@ -34,6 +34,13 @@ class Trip(NamedTuple):
     shares: Array
 
 
+class Rule(NamedTuple):
+    """Gibbs updates, or Metropolis updates for which weights within `tie` count as equal."""
+
+    metropolis: bool
+    tie: float
+
+
 def _offsets(shape: Sequence[int], sites: Sequence[int]) -> Indices:
     """Where each joint value of these sites is, with the others at their first values."""
     found = np.zeros(1, dtype=np.int64)
@@ -103,9 +110,9 @@ def _propose(w: Array, v: Array, out: Array, group: Indices, share: float, tie: 
 
 
 def _update_tiles(
-    trip: Trip, first: int, last: int, weights: Array, given: Array, made: Array, tie: float
+    trip: Trip, first: int, last: int, weights: Array, given: Array, made: Array, rule: Rule
 ) -> None:
-    """Add the mixture of the updates to `made`, or set it to their product. Gibbs has no `tie`."""
+    """Add the mixture of the updates to `made`, or set it to their product."""
     rows, columns, in_turn = trip.rows, trip.columns, trip.shares[0] == 0
     shape = len(rows), len(columns)
     w, v, out, sums = np.empty(shape), np.empty(shape), np.empty(shape), np.empty((2, shape[1]))
@@ -122,21 +129,17 @@ def _update_tiles(
                 out[:] = 0
             for start in range(0, shape[0], width):
                 group = trip.groups[k, start : start + width]
-                if tie == 0 or width == 1:
-                    _redraw(w, v, out, group, share, sums)
+                if rule.metropolis and width > 1:
+                    _propose(w, v, out, group, share, rule.tie)
                 else:
-                    _propose(w, v, out, group, share, tie)
+                    _redraw(w, v, out, group, share, sums)
         for i in range(shape[0]):
             for j in range(shape[1]):
                 made[np.uint64(corner + rows[i] + columns[j])] = out[i, j]
 
 
 class SiteUpdates(LinearOperator):
-    """The blocks' updates in turn, or with `shares` one at random.
-
-    They are Gibbs updates if `tie` is zero. Otherwise they are Metropolis updates, for which
-    weights within `tie` of each other are equal.
-    """
+    """The blocks' updates in turn, or with `shares` one at random."""
 
     def __init__(
         self,
@@ -144,10 +147,10 @@ class SiteUpdates(LinearOperator):
         weights: Array,
         blocks: Sequence[tuple[int, ...]],
         shares: Sequence[float] | None,
-        tie: float,
+        rule: Rule,
     ) -> None:
         super().__init__(float, (len(weights), len(weights)))
-        self._weights, self._tie, self._in_turn = weights, tie, shares is None
+        self._weights, self._rule, self._in_turn = weights, rule, shares is None
         if shares is None:
             updates = [(block, 0.0) for block in blocks]
             # The last update is the first to act on a function.
@@ -164,7 +167,7 @@ class SiteUpdates(LinearOperator):
             for trip in trips:
                 step = max(_BATCH // (len(trip.rows) * len(trip.columns)), 1)
                 jobs = [
-                    (trip, first, first + step, self._weights, given, made, self._tie)
+                    (trip, first, first + step, self._weights, given, made, self._rule)
                     for first in range(0, len(trip.corners), step)
                 ]
                 list((pool.map if len(jobs) > 1 else map)(lambda job: loop(*job), jobs))

@@ -6,7 +6,7 @@ step. Each kernel's `target.start` is a state to run from; the space is listed o
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -76,14 +76,15 @@ class Matchings(Uniform):
         self.left, self._description = tuple(neighbours), neighbours
         self._options = list(neighbours.values())
         right = Listed(dict.fromkeys(v for options in self._options for v in options))
-        columns = [right.index(v) for options in self._options for v in options]
-        starts = np.cumsum([0, *map(len, self._options)])
+        # SciPy 1.13's graph routines take only 32-bit indices.
+        columns = np.array([right.index(v) for vs in self._options for v in vs], dtype=np.int32)
+        starts = np.cumsum([0, *map(len, self._options)], dtype=np.int32)
         graph = sparse.csr_array(
             (np.ones(len(columns)), columns, starts), (len(self.left), len(right))
         )
-        partners = (
-            maximum_bipartite_matching(graph, perm_type="column") if columns else np.array([-1])
-        )
+        partners = np.array([-1])
+        if len(columns):
+            partners = maximum_bipartite_matching(graph, perm_type="column")
         if len(right) != len(self.left) or (partners < 0).any():
             raise InvalidArgumentError(
                 f"The graph has no perfect matching: its sides have {len(self.left)} and "
@@ -117,7 +118,7 @@ class Matchings(Uniform):
 
 
 def _neighbour_lists(graph: Any, left: Iterable[Hashable] | None) -> dict[Any, list[Any]]:
-    if isinstance(graph, dict):
+    if isinstance(graph, Mapping):
         return {u: list(dict.fromkeys(options)) for u, options in graph.items()}
     if not hasattr(graph, "adj"):
         matrix = np.asarray(graph)
@@ -255,7 +256,7 @@ class Alignments(Uniform):
     def move(self, state: Any, choose: Choose) -> State:
         columns = self._columns(state)
         at, mask = choose(range(sum(map(len, self._sequences)))), choose(self._masks)
-        if at < len(columns) and columns[at] != mask == columns[at] & mask:
+        if at < len(columns) and mask != columns[at] and mask & columns[at] == mask:
             columns[at : at + 1] = [mask, columns[at] - mask]
         elif at + 1 < len(columns) and columns[at] == mask and not mask & columns[at + 1]:
             columns[at : at + 2] = [mask | columns[at + 1]]
@@ -271,6 +272,8 @@ def alignments(*sequences: str, gap: str = "-") -> FiniteKernel:
     >>> sorted(alignments("A", "C").target.states)
     [('-A', 'C-'), ('A', 'C'), ('A-', '-C')]
     """
+    if not isinstance(gap, str) or len(gap) != 1:
+        raise InvalidArgumentError(f"gap is {brief(gap)}; it must be one character.")
     if len(sequences) < 2 or not all(isinstance(s, str) and s and gap not in s for s in sequences):
         raise InvalidArgumentError(
             f"Give two or more strings, none empty and none with {gap!r} in it."

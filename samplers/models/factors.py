@@ -1,9 +1,9 @@
 """Targets whose log weight is a sum of terms, each on a few sites."""
 
-import inspect
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,9 +11,11 @@ import numpy as np
 
 from chains import InvalidArgumentError, Product, Target
 from chains._support.display import brief
+from chains._support.frozen import read_only
 from chains._support.memory import require_listing
-from chains.extend import arguments, arithmetics, checked_weights
-from chains.typing import Array, Indices, State
+from chains.extend import Listed, arithmetics, checked_weights
+from chains.typing import Array, Indices, Number, State
+from samplers.models.factor_tables import checked_sites, log_weights_of
 
 
 class Factors(NamedTuple):
@@ -55,6 +57,31 @@ def summed(space: Product, groups: Iterable[Factors], zero: Any = 0.0) -> Array:
     return total
 
 
+def _flatten(groups: Iterable[Factors]) -> Flattened:
+    arities, scopes, strides, offsets, logs, sizes = ([np.zeros(0, int)] for _ in range(6))
+    used = 0
+    for sites, given in groups:
+        tables = arithmetics.of(given).floats(given)
+        count, shape = len(sites), tables.shape[1:]
+        table_of = np.arange(count) % len(tables)
+        arities.append(np.full(count, len(shape)))
+        scopes.append(sites.ravel())
+        strides.append(np.tile([math.prod(shape[k + 1 :]) for k in range(len(shape))], count))
+        offsets.append(used + table_of * math.prod(shape))
+        logs.append(tables.ravel())
+        finite = np.where(np.isfinite(tables), np.abs(tables), 0)
+        sizes.append(finite.reshape(len(tables), -1).max(axis=1)[table_of])
+        used += tables.size
+    return Flattened(
+        starts=read_only(np.cumsum(np.concatenate([[0], *arities]))),
+        scopes=read_only(np.concatenate(scopes)),
+        strides=read_only(np.concatenate(strides)),
+        offsets=read_only(np.concatenate(offsets)),
+        logs=read_only(np.concatenate(logs, dtype=float)),
+        sizes=read_only(np.concatenate(sizes, dtype=float)),
+    )
+
+
 class FactorModel(Target):
     """A `Target` of any size: nothing is listed until an exact answer needs every state."""
 
@@ -62,7 +89,11 @@ class FactorModel(Target):
 
     def __init__(self, space: Product, groups: list[Factors]) -> None:
         self.states = self.space = space
-        self.groups = [group for group in groups if len(group.sites)]
+        self._groups = [group for group in groups if len(group.sites)]
+
+    @property
+    def groups(self) -> list[Factors]:
+        return [Factors(*map(read_only, group)) for group in self._groups]
 
     @cached_property
     def is_symbolic(self) -> bool:
@@ -75,29 +106,18 @@ class FactorModel(Target):
 
     @cached_property
     def flattened(self) -> Flattened:
-        arities, scopes, strides, offsets, logs, sizes = ([np.zeros(0, int)] for _ in range(6))
-        used = 0
-        for sites, given in self.groups:
-            tables = arithmetics.of(given).floats(given)
-            count, shape, which = len(sites), tables.shape[1:], np.arange(len(sites)) % len(tables)
-            arities.append(np.full(count, len(shape)))
-            scopes.append(sites.ravel())
-            strides.append(np.tile([math.prod(shape[k + 1 :]) for k in range(len(shape))], count))
-            offsets.append(used + which * math.prod(shape))
-            logs.append(tables.ravel())
-            finite = np.where(np.isfinite(tables), np.abs(tables), 0)
-            sizes.append(finite.reshape(len(tables), -1).max(axis=1)[which])
-            used += tables.size
-        starts = np.cumsum(np.concatenate([[0], *arities]))
-        indices = map(np.concatenate, (scopes, strides, offsets))
-        return Flattened(
-            starts, *indices, *(np.concatenate(x).astype(float) for x in (logs, sizes))
-        )
+        return _flatten(self._groups)
+
+    def __getstate__(self) -> dict[str, object]:
+        # Unpickled arrays are writable, so `flattened` is made afresh.
+        return {name: value for name, value in vars(self).copy().items() if name != "flattened"}
 
     def log_weight(self, state: State) -> float:
         digits, flat = self.space.digits(state), self.flattened
-        if digits is None or not len(flat.offsets):
-            return -math.inf if digits is None else 0.0
+        if digits is None:
+            return -math.inf
+        if not len(flat.offsets):
+            return 0.0
         within = np.add.reduceat(np.array(digits)[flat.scopes] * flat.strides, flat.starts[:-1])
         return math.fsum(flat.logs[flat.offsets + within].tolist())
 
@@ -114,26 +134,27 @@ class FactorModel(Target):
         return self.space.size <= 2**22 and super().same_law(other)
 
 
-def log_tables(tables: list[Any], places: list[Any]) -> list[Array]:
-    """Flat tables of log weights, all floats or all symbolic."""
-    flat = [value for table in tables for value in table]
-    logs = checked_weights(flat, [place for group in places for place in group], log=True)
-    return np.split(logs, np.cumsum([len(table) for table in tables])[:-1])
+@dataclass
+class _SharedTable:
+    """The log weights of one given factor, and each tuple of sites that it was given for."""
+
+    factor: object  # Kept, so that no other object gets its id.
+    values: Product
+    logs: list[Number]
+    scopes: list[tuple[int, ...]]
 
 
-def _entries(factor: Any, local: Product, scope: tuple[int, ...]) -> list[Any]:
-    if isinstance(factor, Mapping) and len(scope) == 1:
-        factor = {key if key in local else (key,): value for key, value in factor.items()}
-    if not callable(factor):
-        if not isinstance(factor, Mapping):
-            factor = np.array(factor, dtype=object)
-        return list(arguments.per_state(factor, local, f"The factor on sites {scope}", -math.inf))
-    try:
-        inspect.signature(factor).bind(*scope)
-        spread = len(scope) == 1 or factor is not sum
-    except (TypeError, ValueError):
-        spread = len(scope) == 1
-    return [factor(*values) if spread else factor(values) for values in local]
+def _as_factors(tables: list[_SharedTable]) -> list[Factors]:
+    """The tables checked together, so that they are all floats or all symbolic."""
+    if not tables:
+        return []
+    given = [log for table in tables for log in table.logs]
+    logs = checked_weights(given, [x for table in tables for x in table.values], log=True)
+    parts = np.split(logs, np.cumsum([len(table.logs) for table in tables])[:-1])
+    return [
+        Factors(np.array(table.scopes), part.reshape(1, *table.values.shape))
+        for table, part in zip(tables, parts, strict=True)
+    ]
 
 
 def factor_model(domains: Iterable[Iterable[State]] | Product, factors: Any) -> FactorModel:
@@ -149,29 +170,23 @@ def factor_model(domains: Iterable[Iterable[State]] | Product, factors: Any) -> 
     12
     """
     space = domains if isinstance(domains, Product) else Product(domains)
-    scopes: dict[Any, list[tuple[int, ...]]] = {}
-    tables, places, shapes, given = [], [], [], []
+    tables: list[_SharedTable] = []
+    latest: dict[tuple[int, tuple[Listed, ...]], _SharedTable] = {}
+    may_refill = isinstance(factors, Iterator)  # A generator may yield one array again, changed.
     for item in factors.items() if isinstance(factors, Mapping) else factors:
         if not isinstance(item, tuple | list) or len(item) != 2:
             raise InvalidArgumentError(
                 f"A factor is a pair (sites, log weights), not {brief(item)}."
             )
-        scope = tuple(item[0]) if isinstance(item[0], Iterable) else (item[0],)
-        known = all(isinstance(k, int | np.integer) and 0 <= k < len(space.shape) for k in scope)
-        if not (scope and known and len(set(scope)) == len(scope)):
-            raise InvalidArgumentError(
-                f"A factor is on {brief(scope)}; give distinct sites, 0 to {len(space.shape) - 1}."
-            )
-        key = id(item[1]), tuple(space.domains[site] for site in scope)
-        if key not in scopes:
-            local = Product(key[1])
-            given.append(item[1])  # Keeps its id from being used again.
-            tables.append(_entries(item[1], local, scope))
-            places.append(local)
-            shapes.append(local.shape)
-        scopes.setdefault(key, []).append(scope)
-    logs = log_tables(tables, places) if tables else []
-    groups = zip(scopes.values(), logs, shapes, strict=True)
-    return FactorModel(
-        space, [Factors(np.array(s), t.reshape(1, *shape)) for s, t, shape in groups]
-    )
+        sites, factor = item
+        scope = checked_sites(sites, len(space.shape), "A factor")
+        local = tuple(space.domains[site] for site in scope)
+        table = latest.get((id(factor), local))
+        if table is None or may_refill:
+            values = Product(local) if table is None else table.values
+            logs = log_weights_of(factor, values, scope)
+            if table is None or logs != table.logs:
+                table = latest[id(factor), local] = _SharedTable(factor, values, logs, [])
+                tables.append(table)
+        table.scopes.append(scope)
+    return FactorModel(space, _as_factors(tables))

@@ -1,14 +1,15 @@
 """Models on a grid. A state is the flat, row-major tuple of the values at the sites."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from chains import InvalidArgumentError, Product
 from chains._support import options
-from chains.extend import arithmetics, scalars
+from chains._support.frozen import cached_array
+from chains.extend import arithmetics, names, scalars
 from chains.typing import Array, Indices, Number
 from samplers.models.factors import FactorModel, Factors, summed
 
@@ -18,11 +19,13 @@ _SPINS = np.array([-1, 1])
 class Lattice(FactorModel):
     """`magnetisation` and `energy` are arrays in state order, which suits millions of states."""
 
-    def __init__(self, shape: tuple[int, ...], values: Any, groups: list[Factors]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], values: Iterable[int], groups: list[Factors]
+    ) -> None:
         super().__init__(Product([tuple(values)] * math.prod(shape)), groups)
         self.shape = shape
 
-    @cached_property
+    @cached_array
     def magnetisation(self) -> Array:
         """The sum of the values at all sites."""
         sites = np.arange(len(self.space.shape))[:, None]
@@ -34,19 +37,30 @@ class Lattice(FactorModel):
         return -self.table
 
 
-def _checked_shape(shape: Any) -> tuple[int, ...]:
+def _checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
     sides = shape if isinstance(shape, tuple | list) and shape else (shape,)
     return tuple(options.whole(side, "A side of the grid", 1) for side in sides)
 
 
-def _bonds(shape: tuple[int, ...], periodic: bool) -> Indices:
+def _wrapped_axes(periodic: bool | Sequence[bool], axes: int) -> list[bool]:
+    if not isinstance(periodic, list | tuple) and np.ndim(periodic) == 0:
+        return [options.flag(periodic, "periodic")] * axes
+    given = list(names.by_number(periodic))
+    if len(given) != axes:
+        raise InvalidArgumentError(
+            f"periodic has {len(given)} flags, and the grid has {axes} axes. Give one flag for "
+            "each axis, or one for all."
+        )
+    return [options.flag(flag, f"periodic[{axis}]") for axis, flag in enumerate(given)]
+
+
+def _bonds(shape: tuple[int, ...], periodic: bool | Sequence[bool]) -> Indices:
     """Each pair of neighbours once; so a side of 2 is the same with or without wrapping."""
     sites, pairs = np.arange(math.prod(shape)).reshape(shape), []
-    for axis, side in enumerate(shape):
-        both = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
-        pairs.append(
-            both.take(range(side if periodic and side > 2 else side - 1), axis).reshape(-1, 2)
-        )
+    for axis, wraps in enumerate(_wrapped_axes(periodic, len(shape))):
+        with_next = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
+        count = shape[axis] if wraps and shape[axis] > 2 else shape[axis] - 1
+        pairs.append(with_next.take(range(count), axis).reshape(-1, 2))
     return np.concatenate(pairs)
 
 
@@ -58,21 +72,30 @@ def _strengths(coupling: Number, others: Any, name: str) -> Array:
     if found.dtype == object and any(map(scalars.is_sympy, values)):
         return arithmetics.named("symbolic").array(found)
     floats = arithmetics.of(found).floats(found)
-    for k in np.flatnonzero(~np.isfinite(floats))[:1]:
+    if not np.isfinite(floats).all():
+        k = np.isfinite(floats).argmin()
         raise InvalidArgumentError(
             f"{name if k else 'coupling'} is {floats[k]}; it must be finite."
         )
     return floats
 
 
-def _alignment(shape: tuple[int, ...], coupling: Any, periodic: bool) -> Factors:
+def _alignment(
+    shape: tuple[int, ...], coupling: Number, periodic: bool | Sequence[bool]
+) -> Factors:
     return Factors(_bonds(shape, periodic), np.outer(_SPINS, _SPINS)[None] * np.array(coupling))
 
 
-def ising(shape: Any, coupling: Number, field: Any = 0, *, periodic: bool = False) -> Lattice:
+def ising(
+    shape: int | Sequence[int],
+    coupling: Number,
+    field: Any = 0,
+    *,
+    periodic: bool | Sequence[bool] = False,
+) -> Lattice:
     """Spins ±1 on a grid, with weight `exp(coupling·Σ sᵢsⱼ + Σ fieldᵢ·sᵢ)` over neighbouring pairs.
 
-    `field` is one number, or one for each site.
+    `field` is one number, or one for each site. `periodic` is one flag, or one for each axis.
 
     >>> round(math.exp(ising((3, 3), coupling=0.4).log_normalizer), 6)
     1433.182493
@@ -81,15 +104,23 @@ def ising(shape: Any, coupling: Number, field: Any = 0, *, periodic: bool = Fals
     size = math.prod(shape)
     if np.shape(field) not in ((), shape, (size,)):
         raise InvalidArgumentError(f"field has shape {np.shape(field)}, and the grid {shape}.")
-    strengths = _strengths(coupling, field, "field")
+    strengths = _strengths(coupling, names.by_number(field), "field")
     groups = [_alignment(shape, strengths[0], periodic)]
     if (strengths[1:] != 0).any():
         groups.append(Factors(np.arange(size)[:, None], strengths[1:, None] * _SPINS))
     return Lattice(shape, (-1, 1), groups)
 
 
-def potts(shape: Any, colours: int, coupling: Number, *, periodic: bool = False) -> Lattice:
+def potts(
+    shape: int | Sequence[int],
+    colours: int,
+    coupling: Number,
+    *,
+    periodic: bool | Sequence[bool] = False,
+) -> Lattice:
     """Colours `0..colours-1` on a grid, with weight `exp(coupling · equal neighbouring pairs)`.
+
+    `periodic` is one flag, or one for each axis.
 
     >>> potts((1, 2), 3, math.log(2)).expectation(lambda x: x[0] == x[1])
     0.5
