@@ -26,6 +26,8 @@ PRODUCT_ROUNDING = 4 * EPSILON
 # The two sides of a defining equation may differ by this share of themselves. An answer within
 # `TARGET_ERROR` needs no more, and elimination stays a hundred times closer.
 CHECK_TOLERANCE = 5e-13
+# The chance, over its random start vector, that a search for eigenvalues misses a larger one.
+MISS_CHANCE = 1e-8
 
 # A threshold that traced code computes in floats is uncertain by about this much of itself. A
 # thinner piece of an interval is rounding, as when cumulative weights end at 0.9999999999999999.

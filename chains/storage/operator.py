@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from chains._support import memory
 from chains.accuracy import FLOW_TOLERANCE
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.wide import Wide
@@ -35,10 +36,20 @@ class KnownProperties:
 
 
 def columns_of(operator: LinearOperator) -> sparse.csr_array:
-    """The matrix of a small operator."""
-    size = operator.shape[0]
-    units = (np.eye(1, size, k)[0] for k in range(size))
-    return sparse.csr_array(sparse.vstack([sparse.csr_array([operator @ e]) for e in units]).T)
+    """The matrix of an operator, by a product with each unit vector."""
+    size, rows, values, starts = operator.shape[0], [], [], [0]
+    for state in range(size):
+        column = np.ravel(operator @ np.eye(1, size, state)[0])
+        rows.append(np.flatnonzero(column))
+        values.append(column[rows[-1]])
+        starts.append(starts[-1] + len(rows[-1]))
+        memory.require(48 * starts[-1], "Reading this operator's entries", "Lump the chain.")
+    parts = np.concatenate(values), np.concatenate(rows), starts
+    return sparse.csr_array(sparse.csc_array(parts, shape=(size, size)))
+
+
+def _listed(operator: LinearOperator) -> Storage:
+    return compact(SparseStorage(columns_of(operator).maximum(0)))
 
 
 class PartOperator(LinearOperator):
@@ -90,7 +101,7 @@ class OperatorStorage(Storage):
                 "matrix-free. Give it as a sparse matrix, or ask for what products can give: "
                 "stationary(), asymptotic_variance(), hitting_time(), spectral_gap() and the like."
             )
-        return compact(SparseStorage(columns_of(self._operator).maximum(0)))
+        return _listed(self._operator)
 
     def _or_by_entries(self, search: Callable[[], Any], listed: Callable[[Storage], Any]) -> Any:
         try:
@@ -182,3 +193,11 @@ class OperatorStorage(Storage):
 
     def __reduce__(self) -> tuple[type[OperatorStorage], tuple[object, ...]]:
         return OperatorStorage, (self._operator, self.known, self._build)
+
+
+def read_entries(storage: Storage) -> Storage:
+    """`storage.explicit`, even for an operator of more than `LISTED_STATES`."""
+    try:
+        return storage.explicit
+    except TooLargeError:
+        return storage.cache.once("entries", lambda: _listed(storage.matrix))

@@ -50,3 +50,28 @@ def expander(size, seed=0):
     rng, at = np.random.default_rng(seed), np.arange(size)
     ends = np.concatenate([rng.permutation(size) for _ in range(4)])
     return sparse.csr_array((np.full(4 * size, 0.25), (np.tile(at, 4), ends)), shape=(size, size))
+
+
+def circulant(size, jumps):
+    """A walk on a ring with these jumps and chances, and `1 − λ` for each eigenvalue but one."""
+    at = np.arange(size)
+    ends = np.concatenate([(at + jump) % size for jump in jumps])
+    chances = np.repeat(list(jumps.values()), size)
+    matrix = sparse.csr_array((chances, (np.tile(at, len(jumps)), ends)), shape=(size, size))
+    turns = {jump: (at[1:] * jump + size // 2) % size - size // 2 for jump in jumps}
+    return matrix, -sum(p * np.expm1(2j * np.pi * turns[jump] / size) for jump, p in jumps.items())
+
+
+def leaking_wells(count, size, leak):
+    """Lazy stars whose hubs leak one way round, and `1 − λ` for the slow eigenvalues but one.
+
+    For each root of unity `ω`, a hub and its leaves make a 2×2 block. With `s = leak·(1 − ω)`, its
+    `δ = 1 − λ` solves `δ² − (1 + s) δ + s/2 = 0`.
+    """
+    hubs = np.arange(count) * size
+    leaves = np.setdiff1d(np.arange(count * size), hubs)
+    own = leaves // size * size
+    chances = np.repeat([0.5, 0.5 / (size - 1), leak], [len(leaves), len(leaves), count])
+    matrix = with_holding(np.r_[leaves, own, hubs], np.r_[own, leaves, np.roll(hubs, -1)], chances)
+    s = leak * (1 - np.exp(2j * np.pi * np.arange(1, count) / count))
+    return matrix, s / (1 + s + np.sqrt(1 + s * s))

@@ -19,11 +19,13 @@ from chains.arithmetic.rational import EXACT
 from chains.errors import PrecisionError
 from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.spectra import rational
-from chains.solvers.spectra.floats import Block
+from chains.solvers.spectra.dense import DenseClass
+from chains.solvers.spectra.scaled import NotFound, ScaledClass
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.convert import exact_twin, in_arithmetic
-from chains.storage.dense import DenseStorage
+from chains.storage.operator import read_entries
+from chains.storage.sparse import SparseStorage
 from chains.typing import Array, Indices, Number
 
 # Larger classes of an exact chain go through floats.
@@ -32,9 +34,15 @@ EXACT_STATES = 40
 RETRY_STATES = 120
 # Past these sizes a matrix-free class, and a sparse one, are not made dense unless iteration fails;
 # past the last, not even then.
-_ITERATED_STATES, _DENSE_STATES, _LAST_RESORT_STATES = 100, 1500, 5000
+_ITERATED_STATES, _DENSE_STATES, _LAST_RESORT_STATES = 100, 1500, 8192
+# Where products fall short, the entries of an operator of up to this many states are read off.
+_READ_STATES = 20_000
+# Iteration is given a share of the time that a dense eigensolver would take, or at most this long.
+_MOST_SECONDS = 200
 T = TypeVar("T")
 
+# A call of `eigenvalues`, `gap` or `maximal_correlation` on a dense, reversible or other class.
+Question = Callable[[Any], T]
 # A closed class as its own chain, or a transient one as its members in the whole chain.
 Class = tuple[Storage, Indices | None]
 
@@ -68,7 +76,7 @@ def _is_small_and_exact(storage: Storage, members: Indices | None) -> bool:
     return storage.arithmetic is EXACT and size <= EXACT_STATES
 
 
-def _float_block(storage: Storage, members: Indices | None) -> Block:
+def _float_block(storage: Storage, members: Indices | None) -> DenseClass:
     size = storage.size if members is None else len(members)
     memory.require(
         96 * size**2,
@@ -76,28 +84,44 @@ def _float_block(storage: Storage, members: Indices | None) -> Block:
         "Ask for the first few with eigenvalues(k=), on a sparse or matrix-free chain.",
     )
     key = ("block", None if members is None else int(members[0]))
-    return storage.cache.once(key, lambda: Block(storage, members))
+    return storage.cache.once(key, lambda: DenseClass(storage, members))
 
 
-def _asked(storage: Storage, members: Indices | None, count: int, ask: Callable[[Any], T]) -> T:
+def _iterated(storage: Storage, members: Indices | None, seconds: float, ask: Question[T]) -> T:
+    from chains.solvers.spectra.nonreversible import NonreversibleClass
+    from chains.solvers.spectra.reversible import ReversibleClass
+
+    scaled = ScaledClass(storage, members)
+    return ask((ReversibleClass if scaled.is_symmetric else NonreversibleClass)(scaled, seconds))
+
+
+def _asked(storage: Storage, members: Indices | None, count: int, ask: Question[T]) -> T:
     """Put a question on `count` eigenvalues to the class, without a dense matrix if it is large."""
     size = storage.size if members is None else len(members)
     floats = in_arithmetic(storage, FLOAT)
-    least = _ITERATED_STATES if floats.is_matrix_free else _DENSE_STATES
-    if size > least and 8 * count < size and not isinstance(floats, DenseStorage):
-        from chains.solvers.spectra.krylov import NotFound
-        from chains.solvers.spectra.large import LargeBlock
-
+    seconds = min(4e-10 * size**3, _MOST_SECONDS)
+    if floats.is_matrix_free and size > _ITERATED_STATES and 8 * count < size:
+        can_read = floats.size <= _READ_STATES
+        try:
+            return _iterated(floats, members, 0 if can_read else seconds, ask)
+        except (NotFound, PrecisionError):
+            if not can_read:
+                raise _too_close(size) from None
+        floats = read_entries(floats)
+    if isinstance(floats, SparseStorage) and size > _DENSE_STATES and 8 * count < size:
         with contextlib.suppress(NotFound):
-            if (answer := ask(LargeBlock(floats, members))) is not None:
-                return answer
+            return _iterated(floats, members, seconds, ask)
         if size > _LAST_RESORT_STATES:
-            raise PrecisionError(
-                f"The leading eigenvalues of this class of {size:,} states lie too close to each "
-                "other, or to the unit circle, for iteration to find them to 1e-9. "
-                "autocorrelation_time() and mixing_time() with a start do not need them."
-            )
+            raise _too_close(size)
     return ask(_float_block(floats, members))
+
+
+def _too_close(size: int) -> PrecisionError:
+    return PrecisionError(
+        f"The leading eigenvalues of this class of {size:,} states lie too close to each "
+        "other, or to the unit circle, for iteration to find them to 1e-9 and rule out larger "
+        "ones. autocorrelation_time() and mixing_time() with a start do not need them."
+    )
 
 
 def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:

@@ -1,6 +1,6 @@
-"""Eigenvalues of a float block, each with an estimate of its error.
+"""Eigenvalues of a float class from its dense matrix, each with an estimate of its error.
 
-A block is first scaled by the square root of its stationary law, which makes a reversible one
+A class is first scaled by the square root of its stationary law, which makes a reversible one
 symmetric. The error of a general eigensolver is estimated by solving again with rounding-sized
 noise added, which also works for defective eigenvalues. A gap too small for that is read from the
 largest eigenvalues of the inverse, whose entries the solver gives to full accuracy.
@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -24,7 +25,13 @@ from chains.storage.base import Storage
 from chains.storage.build import store
 from chains.typing import Array, Indices
 
+# The eigenvalues of a matrix, and those of a copy that is disturbed as rounding would.
 Spectra = tuple[Array, Array]
+
+
+class Eigenvalues(NamedTuple):
+    values: Array
+    errors: Array  # An estimate of the absolute error of each.
 
 
 def _twice(matrix: Array) -> Spectra:
@@ -63,9 +70,9 @@ def _deflated(matrix: Array, weights: Wide) -> Array:
     """
     probe = np.random.default_rng(0).random(len(matrix)) + 1
     while True:
-        prints = matrix @ probe[: len(matrix)]
-        order = np.argsort(prints)
-        pairs = np.flatnonzero(np.diff(prints[order]) <= 1e-14)
+        fingerprints = matrix @ probe[: len(matrix)]
+        order = np.argsort(fingerprints)
+        pairs = np.flatnonzero(np.diff(fingerprints[order]) <= 1e-14)
         fresh = np.ones(len(matrix), dtype=bool)
         fresh[pairs + 1] = ~np.isclose(
             matrix[order[pairs]], matrix[order[pairs + 1]], 1e-14, 0
@@ -89,13 +96,13 @@ def _gaps(values: Array, absolute: bool) -> Array:
     return np.asarray(1 - (np.abs(values) if absolute else values.real))
 
 
-class Block:
+class DenseClass:
     """One class of a float chain; `members` says which, unless the chain is irreducible."""
 
     def __init__(self, storage: Storage, members: Indices | None = None) -> None:
         self._storage, self._members, self.closed = storage, members, members is None
         self.size = storage.size if members is None else len(members)
-        self._noise = elimination_error(self.size)
+        self._rounding = elimination_error(self.size)
 
     @cached_property
     def _matrix(self) -> Array:
@@ -146,20 +153,20 @@ class Block:
         if np.iscomplexobj(self._plain_spectra[0]):  # Not symmetric.
             yield self._balanced_spectra
 
-    def eigenvalues(self, count: int, tolerance: float) -> tuple[Array, Array]:
+    def eigenvalues(self, count: int, tolerance: float) -> Eigenvalues:
         """The values, without a closed class's one, and an error for each."""
         for values, others in self._attempts():
-            errors = self._noise + 4 * np.array([np.abs(others - z).min() for z in values])
+            errors = self._rounding + 4 * np.array([np.abs(others - z).min() for z in values])
             if (errors[np.argsort(-np.abs(values))[:count]] <= tolerance).all():
                 break
-        return values, errors
+        return Eigenvalues(values, errors)
 
     def gap(self, absolute: bool) -> float | None:
         """One minus the largest modulus or real part, if it can be had to `TOLERANCE`."""
         absolute = absolute and self.closed  # A transient class has a positive dominant root.
         for spectra in self._attempts():
             gap, other = (float(_gaps(values, absolute).min()) for values in spectra)
-            if 4 * abs(gap - other) + self._noise <= TOLERANCE * gap:
+            if 4 * abs(gap - other) + self._rounding <= TOLERANCE * gap:
                 return gap
             if gap < 1e-4:
                 return self._small_gap(absolute)
@@ -192,7 +199,7 @@ class Block:
             deltas = near * np.ldexp(1.0, -exponent)
             moduli = (2 * deltas.real - np.abs(deltas) ** 2) / (1 + np.abs(1 - deltas))
             found = moduli if absolute else deltas.real
-            floor = found - self._noise * largest * np.abs(near * deltas)
+            floor = found - self._rounding * largest * np.abs(near * deltas)
             gaps.append((float(found.min()), float(floor.min())))
         (gap, least), (other, _) = gaps
         if 4 * abs(gap - other) + (gap - least) > TOLERANCE * gap and np.abs(deltas).max() > TINY:
@@ -204,10 +211,13 @@ class Block:
         if not absolute:
             return None if slow is None else slow[0]
         if slow is not None:
-            gap, reach = slow
-            far = [values[np.abs(1 - values) > max(reach, 1e-7)] for values in self._plain_spectra]
+            gap, radius = slow
+            far = [values[np.abs(1 - values) > max(radius, 1e-7)] for values in self._plain_spectra]
             rival, other = (float(_gaps(values, True).min(initial=1)) for values in far)
-            if rival - 4 * abs(rival - other) - self._noise >= gap * (1 - TOLERANCE) or gap < TINY:
+            if (
+                rival - 4 * abs(rival - other) - self._rounding >= gap * (1 - TOLERANCE)
+                or gap < TINY
+            ):
                 return gap
         return self._almost_periodic_gap()
 
@@ -220,8 +230,8 @@ class Block:
         if not 1 < period <= self.size or rough > 1e-3:
             return None
         power = algebra.power(store(FLOAT, self.size, *self._storage.stochastic_entries()), period)
-        found = Block(power)._slow_gap(True)
+        found = DenseClass(power)._slow_gap(True)
         if found is None or found[0] >= 1:
             return None
         gap = -math.expm1(math.log1p(-found[0]) / period)
-        return gap if abs(gap - rough) <= 8 * (abs(rough - other) + self._noise) else None
+        return gap if abs(gap - rough) <= 8 * (abs(rough - other) + self._rounding) else None
