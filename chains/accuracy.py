@@ -37,3 +37,43 @@ THRESHOLD_ROUNDING = 2.0**-48
 def elimination_error(size: int) -> float:
     """The relative error to expect in a subtraction-free solve: roundings add up like a walk."""
     return EPSILON * (8 + math.sqrt(size) / 2)
+
+
+# The tolerances of `proofs`.
+
+# The default `rtol` of a check: far above the rounding of a flow, far below the effect of a bug.
+CHECK_TOLERANCE = 1e-9
+# A redraw loop is followed until the unexplored probability is below one rounding of the total.
+NEGLIGIBLE_MASS = 1e-16
+# A check scales that down to its rarest state, but not to where path probabilities underflow.
+LEAST_NEGLIGIBLE_MASS = 1e-305
+# If the budget of paths runs out first, a law is accepted with this much unexplored. That is a
+# tenth of `TARGET_ERROR`, so the traced matrix is as accurate as the answers computed from it.
+UNEXPLORED_TOLERANCE = 1e-13
+# Two traces of one call add up the same terms, so they agree to this share of each probability.
+RETRACE_TOLERANCE = 1e-12
+# A path whose probability has a larger relative error runs through an interval so thin that a
+# real float might miss it. It is run again with lazy uniforms instead.
+REPLAY_ERROR_LIMIT = 1e-4
+# In an exact trace, a float in the code is the simplest fraction within this share of itself.
+# That is eight roundings, so that 0.1 + 0.2 is 3/10.
+CONSTANT_ROUNDING = 2.0**-50
+# The range of a lazy value may start this far below zero by rounding, and still have a logarithm.
+DOMAIN_ROUNDING = 1e-15
+# Multinomial probabilities whose sum is this near to one are taken to have been normalised.
+NORMALISING_ROUNDING = 1e-14
+# The least rate of an exponential clock, relative to the fastest, so that none underflows to zero.
+LEAST_RELATIVE_RATE = 1e-300
+# A clock that rings sooner than this needs a uniform so near to one that a float has lost its time.
+LEAST_CLOCK_TIME = 1e-9
+# A matrix entry below this that is a multiple of 2⁻⁵⁴ was probably computed as `1 − p`. It then has
+# an absolute error, which at this size begins to matter beside `CHECK_TOLERANCE`.
+COMPLEMENT_LIMIT = 1e-3
+# A stationary law may be off by this many times the `rtol` of the entries that it was solved from.
+LAW_ERROR_FACTOR = 100
+# The rounding in a fundamental matrix, for each state, relative to its largest entry; and the
+# total beyond which the difference of two of them decides nothing.
+FUNDAMENTAL_ROUNDING, FUNDAMENTAL_ERROR_LIMIT = 1e-14, 1e-6
+# A density refutes a claim only well beyond the error of its quadrature. These are the relative
+# error asked of an integral, how far a kernel's may be from one, and the difference that refutes.
+QUADRATURE_TOLERANCE, KERNEL_MASS_TOLERANCE, DENSITY_TOLERANCE = 1e-9, 1e-7, 1e-6

@@ -15,6 +15,8 @@ from proofs.assertions import (
     assert_sampler,
     assert_simulation,
 )
+from proofs.checks.conditionals import check_compatible, check_positivity, joint_from_conditionals
+from proofs.checks.densities import check_detailed_balance_density, check_invariant_density
 from proofs.checks.dominance import check_dominates
 from proofs.checks.kernels import (
     check_aperiodic,
@@ -24,13 +26,11 @@ from proofs.checks.kernels import (
     check_sampler,
 )
 from proofs.checks.laws import check_law, check_same_kernel
+from proofs.checks.parameters import parameter_set
 from proofs.checks.simulation import check_simulation
 from proofs.errors import StepError, TraceError
 from proofs.solutions.document import Solution
 from proofs.solutions.tutor import explain
-from proofs.symbolic.conditionals import check_compatible, check_positivity, joint_from_conditionals
-from proofs.symbolic.densities import check_detailed_balance_density, check_invariant_density
-from proofs.symbolic.parameters import parameter_set
 from proofs.tracing.laws import law, trace
 from proofs.verdict import Verdict, Witness
 

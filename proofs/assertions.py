@@ -4,8 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec
 
-from proofs.checks import dominance, kernels, laws, simulation
-from proofs.symbolic import conditionals, densities
+from proofs.checks import conditionals, densities, dominance, kernels, laws, simulation
 from proofs.verdict import Verdict
 
 Arguments = ParamSpec("Arguments")
@@ -24,7 +23,8 @@ def _asserting(
         if not verdict:
             error = AssertionError(str(verdict))
             vars(error).update(verdict=verdict, witness=verdict.witness)
-            raise error from verdict.witness.get("error") if verdict.failed == "runs" else None
+            users_exception = verdict.witness.get("error") if verdict.failed == "runs" else None
+            raise error from users_exception
 
     assertion.__name__ = assertion.__qualname__ = check.__name__.replace("check_", "assert_")
     assertion.__module__ = __name__

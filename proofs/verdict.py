@@ -1,9 +1,14 @@
 """The result of a check."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar, cast
+
+import numpy as np
 
 from chains._support import display
+
+Container = TypeVar("Container")
 
 
 class Witness(dict[str, Any]):
@@ -24,11 +29,39 @@ class Witness(dict[str, Any]):
         return self[name]
 
 
+def _copied(value: Any) -> Any:
+    """With new containers at every depth. States, numbers and the user's exception are shared."""
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_copied, value))
+    return value.copy() if isinstance(value, set | np.ndarray) else value
+
+
+class _CopiedField(Generic[Container]):
+    """A field of a dataclass that is copied on the way in and on the way out; empty by default."""
+
+    def __init__(self, kind: Callable[[Any], Container]) -> None:
+        self._kind = kind
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Container) -> None:
+        vars(instance)[self._name] = _copied(value)
+
+    def __get__(self, instance: object, owner: type | None = None) -> Container:
+        if instance is None:  # `dataclass` asks for the default, which must be immutable.
+            return cast(Container, ())
+        return self._kind(_copied(vars(instance)[self._name]))
+
+
 @dataclass(frozen=True, repr=False)
 class Verdict:
     """`status` is `"pass"`, `"fail"` or `"inconclusive"`, and only a pass is true.
 
-    On a failure, `failed` names the claim that broke and `witness` holds the evidence.
+    On a failure, `failed` names the claim that broke and `witness` holds the evidence. A verdict
+    cannot be changed: each read of `witness` gives a copy.
 
     >>> verdict = proofs.check_aperiodic([[0, 1], [1, 0]])
     >>> bool(verdict), verdict.failed, verdict.witness.period
@@ -38,15 +71,15 @@ class Verdict:
     status: Literal["pass", "fail", "inconclusive"]
     summary: str
     failed: str | None = None
-    witness: Witness = field(default_factory=Witness)
-    table: list[list[str]] = field(default_factory=list)
-    details: list[str] = field(default_factory=list)
+    witness: _CopiedField[Witness] = _CopiedField(Witness)
+    table: _CopiedField[list[list[str]]] = _CopiedField(list)
+    details: _CopiedField[list[str]] = _CopiedField(list)
 
     def __bool__(self) -> bool:
         return self.status == "pass"
 
     def __str__(self) -> str:
-        prefix = "Inconclusive: " * (self.status == "inconclusive")
+        prefix = "Inconclusive: " if self.status == "inconclusive" else ""
         table = [display.text_table(self.table)] if self.table else []
         return "\n".join([prefix + self.summary, *table, *self.details])
 
@@ -59,13 +92,13 @@ class Verdict:
 
         rows = self.table or [["status", self.status], ["claim that failed", self.failed or "none"]]
         head = f"<p><strong>{self.status.capitalize()}:</strong> {block(self.summary)}</p>"
-        details = f"<pre>{block(chr(10).join(self.details))}</pre>" if self.details else ""
-        return head + display.html_table(rows) + details
+        details = block("\n".join(self.details))
+        return head + display.html_table(rows) + (f"<pre>{details}</pre>" if self.details else "")
 
 
-def passed(summary: str, **witness: Any) -> Verdict:
+def passed(summary: str, **witness: object) -> Verdict:
     return Verdict("pass", summary, witness=Witness(witness))
 
 
-def inconclusive(reason: str, **witness: Any) -> Verdict:
+def inconclusive(reason: str, **witness: object) -> Verdict:
     return Verdict("inconclusive", reason, witness=Witness(witness))

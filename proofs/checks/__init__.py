@@ -1,1 +1,1 @@
-"""The claims that can be checked. Each check returns a `Verdict`."""
+"""The public checks. Each reads its arguments, picks a judge, and returns a `Verdict`."""

@@ -1,17 +1,17 @@
 """That one kernel is at least as efficient as another for every function."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import scipy.linalg
 
 import chains
-from chains.extend import align, arithmetics
+from chains.extend import accuracy, align, arithmetics
 from chains.typing import Array
-from proofs.checks import wording
-from proofs.checks.laws import pair
-from proofs.checks.subject import Options, refused
 from proofs.errors import TraceError
+from proofs.judges import wording
+from proofs.judges.subject import Options, pair, refused
+from proofs.typing import KernelLike
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 
@@ -32,12 +32,15 @@ def _negative_direction(form: Array) -> Array | None:
 
 
 def _by_peskun(a: chains.Chain, b: chains.Chain) -> bool:
+    """Whether both are reversible, and `a` makes each move at least as often as `b` does."""
     rows, columns, values = b.storage.entries.moves()
-    bolder = (a.storage.at(rows, columns) >= values * (1 - 8 * b.storage.arithmetic.rounding)).all()
-    return bool(bolder) and chains.is_reversible(a) and chains.is_reversible(b)
+    moves_more = (
+        a.storage.at(rows, columns) >= values * (1 - 8 * b.storage.arithmetic.rounding)
+    ).all()
+    return bool(moves_more) and chains.is_reversible(a) and chains.is_reversible(b)
 
 
-def check_dominates(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
+def check_dominates(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
     """That `a` has no larger asymptotic variance than `b`, whatever the function.
 
     Both must be irreducible, with one stationary law. On a failure, `witness.f` is a function for
@@ -52,7 +55,7 @@ def check_dominates(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
     except TraceError as error:
         return refused(error)
     ours, theirs = (
-        subject.given[0] if subject.given else subject.chain for subject in (first, second)
+        subject.chain if subject.given is None else subject.given for subject in (first, second)
     )
     arithmetic = arithmetics.common(ours.storage.arithmetic, theirs.storage.arithmetic)
     if arithmetic.name == "symbolic":
@@ -63,7 +66,9 @@ def check_dominates(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
     if not (chains.is_irreducible(ours) and chains.is_irreducible(theirs)):
         raise chains.InvalidArgumentError("Variances can be compared only for irreducible kernels.")
     law = chains.stationary(ours)
-    if not arithmetic.close(law, chains.stationary(theirs), 100 * first.rtol).all():
+    if not arithmetic.close(
+        law, chains.stationary(theirs), accuracy.LAW_ERROR_FACTOR * first.rtol
+    ).all():
         raise chains.InvalidArgumentError(
             "The kernels have different stationary laws, so their variances do not compare."
         )
@@ -73,16 +78,18 @@ def check_dominates(a: Any, b: Any, **options: Unpack[Options]) -> Verdict:
     if _by_peskun(ours, theirs):
         return success
     # σ²(f) is a quadratic form in f, and the two differ by 2·f·D(Z_b − Z_a)·f.
-    mine, other = chains.fundamental_matrix(ours), chains.fundamental_matrix(theirs)
-    form = law[:, None] * (other - mine)
+    z_a, z_b = chains.fundamental_matrix(ours), chains.fundamental_matrix(theirs)
+    form = law[:, None] * (z_b - z_a)
     if arithmetic.rounding:
         root = np.sqrt(law)
         if not root.all():
             return inconclusive("The law spans more than floats can compare; use exact arithmetic.")
         values, vectors = scipy.linalg.eigh((form + form.T) / root / root[:, None])
-        noise = 1e-14 * len(law) * max(np.abs(mine).max(), np.abs(other).max())
+        rounding = (
+            accuracy.FUNDAMENTAL_ROUNDING * len(law) * max(np.abs(z_a).max(), np.abs(z_b).max())
+        )
         f = vectors[:, 0] / root if values[0] < -first.rtol else None
-        if f is None and noise > 1e-6:
+        if f is None and rounding > accuracy.FUNDAMENTAL_ERROR_LIMIT:
             return inconclusive(
                 "The kernels mix too slowly to compare in floats; use exact arithmetic."
             )

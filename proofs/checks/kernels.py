@@ -5,14 +5,15 @@ inconclusive and gives the reason. With symbols, a pass is a proof for every adm
 """
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import TypeAlias, Unpack
 
 from chains.typing import TargetLike
-from proofs.checks import balance, connectivity
-from proofs.checks.subject import Options, Subject, judged
+from proofs.judges import balance, connectivity
+from proofs.judges.subject import Options, Subject, judged
+from proofs.typing import KernelLike
 from proofs.verdict import Verdict, passed
 
-Judge = Callable[[Subject], Verdict]
+Judge: TypeAlias = Callable[[Subject], Verdict]
 JUDGES: dict[str, Judge] = {
     "invariant": balance.invariant,
     "detailed_balance": balance.detailed_balance,
@@ -33,23 +34,22 @@ def _judge(claim: str) -> Judge:
 
 
 def _sampler(subject: Subject) -> Verdict:
-    undecided = None
+    undecided = []
     for claim in ("invariant", "irreducible", "aperiodic"):
         verdict = _judge(claim)(subject)
         if verdict.status == "fail":
             return verdict
-        undecided = verdict if undecided is None and not verdict else undecided
-    return (
-        undecided
-        if undecided is not None
-        else passed(
-            f"{subject.name} samples the target: it leaves it invariant, and is irreducible and "
-            f"aperiodic on its {subject.storage.size:,} states."
-        )
+        if verdict.status == "inconclusive":
+            undecided.append(verdict)
+    if undecided:
+        return undecided[0]
+    return passed(
+        f"{subject.name} samples the target: it leaves it invariant, and is irreducible and "
+        f"aperiodic on its {subject.storage.size:,} states."
     )
 
 
-def check_sampler(kernel: Any, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
     """That the kernel converges to the target: invariant, irreducible on the support, aperiodic.
 
     Detailed balance is not required.
@@ -65,7 +65,7 @@ def check_sampler(kernel: Any, target: TargetLike, **options: Unpack[Options]) -
     return judged(_sampler, kernel, target, options)
 
 
-def check_invariant(kernel: Any, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
     """That `πP = π`. In floats each state is judged against its own flow, so a rare one counts.
 
     >>> check_invariant(gallery.nonreversible(), [3, 2, 1]).status
@@ -75,7 +75,7 @@ def check_invariant(kernel: Any, target: TargetLike, **options: Unpack[Options])
 
 
 def check_detailed_balance(
-    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """That `π(x) P(x, y) = π(y) P(y, x)`, for the target or else for the kernel's own law.
 
@@ -88,7 +88,7 @@ def check_detailed_balance(
 
 
 def check_irreducible(
-    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """That every state, or every state of the target's support, reaches every other.
 
@@ -99,7 +99,7 @@ def check_irreducible(
 
 
 def check_aperiodic(
-    kernel: Any, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """That no closed class has a period.
 

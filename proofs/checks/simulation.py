@@ -17,21 +17,23 @@ from chains._support.display import brief
 from chains._support.progress import Progress
 from chains._support.schedule import generator
 from chains._support.states import freeze
-from chains.extend import arguments, arithmetics, as_chain, scalars
-from chains.typing import Array, ChainLike, Seed, StateFunction
-from proofs.checks import wording
-from proofs.tracing import calling, stand_ins
+from chains.extend import accuracy, arguments, arithmetics, as_chain, scalars
+from chains.typing import Array, ChainLike, Seed, State, StateFunction
+from proofs.judges import wording
+from proofs.tracing import calling
+from proofs.tracing.adapters.numpy import GENERATOR
+from proofs.typing import RandomFunction
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 _LEAST_CALLS = 20
 
 
-def _position(chain: chains.Chain, outcome: Any) -> int | None:
+def _position(chain: chains.Chain, outcome: object) -> int | None:
     found = chain.states.find(outcome)
     return chain.states.find(freeze(outcome)) if found is None else found
 
 
-def _impossible(x: Any, y: Any) -> Verdict:
+def _impossible(x: State, y: object) -> Verdict:
     summary = f"The step moved {brief(x)} → {brief(freeze(y))}, which the exact chain never does."
     return Verdict("fail", summary, "transitions", Witness(move=(x, freeze(y))))
 
@@ -46,14 +48,16 @@ def _transitions(
     states = list(chain.states)
     for _ in range(calls):
         for i, x in enumerate(states):
-            j = _position(chain, y := call(x))
+            y = call(x)
+            j = _position(chain, y)
             if j is None:
                 return _impossible(x, y)
             counts[i, j] += 1
         progress.advance(len(states))
     rows, columns, chances = chain.storage.entries
     moves = list(zip(rows.tolist(), columns.tolist(), strict=True))
-    for i, j in sorted(counts.keys() - set(moves))[:1]:
+    if impossible := counts.keys() - set(moves):
+        i, j = min(impossible)
         return _impossible(states[i], states[j])
     seen, chances = np.array([counts[move] for move in moves]), np.minimum(chances, 1)
     tails = 2 * np.minimum(binom.cdf(seen, calls, chances), binom.sf(seen - 1, calls, chances))
@@ -61,11 +65,9 @@ def _transitions(
     if not off.any():
         return None
     names = [(states[i], states[j]) for i, j in moves]
-    table, cut, order = wording.comparison(
-        ["move", "exact", "observed"], names, chances, seen / calls, off, np.asarray
+    table, details, _ = wording.comparison(
+        ["move", "exact", "observed"], names, chances, seen / calls, off, np.asarray, wording.move
     )
-    for row, k in zip(table[1:], order, strict=False):
-        row[0] = " → ".join(map(brief, names[k]))
     worst, p_value = int(tails.argmin()), float(tails.min() * len(moves))
     summary = (
         f"The step does not follow the exact chain: {off.sum():,} of {len(moves):,} transitions "
@@ -74,7 +76,7 @@ def _transitions(
     witness = Witness(
         move=names[worst], exact=chances[worst], observed=seen[worst] / calls, p_value=p_value
     )
-    return Verdict("fail", summary, "transitions", witness, table, cut)
+    return Verdict("fail", summary, "transitions", witness, table, details)
 
 
 def _mean(
@@ -95,18 +97,20 @@ def _mean(
     visits, states = [0] * len(chain), list(chain.states)
     for _ in range(n):
         visits[at] += 1
-        later = _position(chain, y := call(states[at]))
+        y = call(states[at])
+        later = _position(chain, y)
         if later is None:
             return _impossible(states[at], y)
         at = later
         progress.advance()
-    mean, exact, spread = visits @ f / n, law @ f, n * law @ variances
-    if not spread or bound < 1e-9 * np.abs(g).max():
+    mean, exact, total_variance = visits @ f / n, law @ f, n * law @ variances
+    if not total_variance or bound < accuracy.TOLERANCE * np.abs(g).max():
         return None
-    evidence = math.log(2 / level)
-    slope = math.log1p(bound * math.sqrt(2 * evidence / spread)) / bound
+    threshold = math.log(2 / level)
+    # exp(slope·M − penalty) is a supermartingale for any slope. This one suits the mean variance.
+    slope = math.log1p(bound * math.sqrt(2 * threshold / total_variance)) / bound
     penalty = (math.expm1(slope * bound) - slope * bound) / bound**2 * (visits @ variances)
-    if slope * abs(n * (mean - exact) + g[at] - g[first]) - penalty < evidence:
+    if slope * abs(n * (mean - exact) + g[at] - g[first]) - penalty < threshold:
         return None
     summary = "The mean of f over a run of {:,} is {}, too far from the exact {}."
     return Verdict(
@@ -118,7 +122,7 @@ def _mean(
 
 
 def check_simulation(
-    step: Callable[..., Any],
+    step: RandomFunction,
     exact: ChainLike,
     *,
     n: int = 500_000,
@@ -138,27 +142,27 @@ def check_simulation(
     """
     chain, source = as_chain(exact).astype("float"), generator(rng)
     n, level = options.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
-    parameter, own = calling.rng_parameter(step, 1), source
-    if parameter is not None and (kind := calling.rng_kind(parameter)) is not stand_ins.GENERATOR:
-        own = kind(int(source.integers(2**32)))
-    call, calls = calling.bound(step, parameter, own, 1), n // len(chain)
+    parameter, steps_rng = calling.rng_parameter(step, takes_state=True), source
+    if parameter is not None and (kind := calling.rng_kind(parameter)) is not GENERATOR:
+        steps_rng = kind.real_class(int(source.integers(2**32)))
+    call = calling.bound(step, parameter, steps_rng, takes_state=True)
+    calls = n // len(chain)
     if calls < _LEAST_CALLS:
         return inconclusive(f"n is too small; give at least {_LEAST_CALLS} calls to each state.")
     values = None if f is None else arguments.evaluate(f, chain.states)
     share = level if values is None else level / 2
-    with Progress("simulating", n * (1 + (f is not None)), "call") as progress:
+    with Progress("simulating", n if f is None else 2 * n, "call") as progress:
         verdict = _transitions(call, chain, calls, share, progress)
         if verdict is None and values is not None:
             verdict = _mean(
                 call, chain, arithmetics.of(values).floats(values), n, share, source, progress
             )
+    if verdict is not None:
+        return verdict
+    # Hoeffding's bound, over all the transitions.
     unseen = math.sqrt(math.log(2 * len(chain.storage.entries.rows) / share) / (2 * calls))
-    return (
-        verdict
-        if verdict is not None
-        else passed(
-            f"{calls:,} calls from each state fit the exact chain, at level {level:g}. An error "
-            f"below about {unseen:.1g} in a transition probability could go unseen.",
-            resolution=unseen,
-        )
+    return passed(
+        f"{calls:,} calls from each state fit the exact chain, at level {level:g}. An error "
+        f"below about {unseen:.1g} in a transition probability could go unseen.",
+        resolution=unseen,
     )

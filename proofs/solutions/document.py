@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from chains._support.display import printable
 from chains.extend import scalars
+from chains.typing import Number
 
 _SIGNS = {
     "π": r"\pi ",
@@ -56,22 +58,23 @@ def math(*parts: str | Math) -> Math:
 
 
 def joined(separator: str, parts: list[Math]) -> Math:
-    return math(*[piece for part in parts for piece in (separator, part)][1:])
+    pieces = [piece for part in parts for piece in (separator, part)]
+    return math(*pieces[1:])
 
 
-def number(value: Any, as_factor: bool = False) -> Math:
+def number(value: Number, as_factor: bool = False) -> Math:
     """With `as_factor`, in brackets if it has a sign or is a sum."""
     if scalars.is_sympy(value):
         import sympy
 
         found = Math(str(value), sympy.latex(value))
     elif isinstance(value, Fraction) and value.denominator > 1:
-        sign = "-" * (value < 0)
+        sign = "-" if value < 0 else ""
         found = Math(str(value), rf"{sign}\tfrac{{{abs(value.numerator)}}}{{{value.denominator}}}")
     elif value == float("inf"):
         found = math("∞")
     else:
-        text = scalars.show(value + 0, 6)
+        text = scalars.show(value + 0, 6)  # Adding zero turns -0.0 into 0.0.
         found = Math(text, re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text))
     if as_factor and (found.text.startswith("-") or getattr(value, "is_Add", False)):
         return Math(f"({found.text})", rf"\left({found.latex}\right)")
@@ -95,6 +98,42 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]#|~!$])", r"\\\1", plain)
 
 
+Medium = Literal["text", "markdown", "latex"]
+_ESCAPES: dict[Medium, Callable[[str], str]] = {
+    "text": printable,
+    "markdown": _markdown_text,
+    "latex": _latex_text,
+}
+_HEADINGS = {"text": "{}", "markdown": "**{}**", "latex": "\\subsection*{{{}}}"}
+
+
+class _Heading(NamedTuple):
+    text: str
+
+
+class _Paragraph(NamedTuple):
+    parts: tuple[str | Math, ...]
+
+    def rendered(self, medium: Medium) -> str:
+        def piece(part: str | Math) -> str:
+            if isinstance(part, Math):
+                return part.text if medium == "text" else f"${part.latex.strip()}$"
+            return _ESCAPES[medium](part)
+
+        return "".join(map(piece, self.parts))
+
+
+class _Equations(NamedTuple):
+    lines: tuple[Math, ...]
+
+    def rendered(self, medium: Medium) -> str:
+        if medium == "text":
+            return "\n".join(f"    {line.text}" for line in self.lines)
+        aligned = " \\\\\n".join(line.latex.replace(" = ", " &= ", 1) for line in self.lines)
+        opening, closing = ("\\[", "\\]") if medium == "latex" else ("$$", "$$")
+        return f"{opening}\n\\begin{{aligned}}\n{aligned}\n\\end{{aligned}}\n{closing}"
+
+
 @dataclass(repr=False)
 class Solution:
     """A worked solution. `str` gives plain text, and a notebook shows `markdown`.
@@ -104,38 +143,26 @@ class Solution:
     """
 
     title: str
-    blocks: list[tuple[str, Any]] = field(default_factory=list)
+    blocks: list[_Heading | _Paragraph | _Equations] = field(default_factory=list)
 
     def step(self, heading: str) -> None:
-        self.blocks.append(("step", heading))
+        self.blocks.append(_Heading(heading))
 
     def say(self, *parts: str | Math) -> None:
-        self.blocks.append(("say", parts))
+        self.blocks.append(_Paragraph(parts))
 
     def show(self, *equations: Math) -> None:
-        self.blocks.append(("show", equations))
+        self.blocks.append(_Equations(equations))
 
-    def _rendered(self, medium: str) -> list[str]:
-        escape = {"text": printable, "markdown": _markdown_text, "latex": _latex_text}[medium]
-        heading = {"text": "{}", "markdown": "**{}**", "latex": "\\subsection*{{{}}}"}[medium]
-        steps, found = 0, []
-        for kind, content in self.blocks:
-            if kind == "step":
-                found.append(heading.format(f"{(steps := steps + 1)}. {content}"))
-            elif kind == "say":
-                inline = (
-                    (lambda m: m.text) if medium == "text" else lambda m: f"${m.latex.strip()}$"
-                )
-                found.append(
-                    "".join(inline(p) if isinstance(p, Math) else escape(p) for p in content)
-                )
-            elif medium == "text":
-                found.append("\n".join(f"    {line.text}" for line in content))
+    def _rendered(self, medium: Medium) -> list[str]:
+        steps, texts = 0, []
+        for block in self.blocks:
+            if isinstance(block, _Heading):
+                steps += 1
+                texts.append(_HEADINGS[medium].format(f"{steps}. {block.text}"))
             else:
-                lines = " \\\\\n".join(line.latex.replace(" = ", " &= ", 1) for line in content)
-                opening, closing = ("\\[", "\\]") if medium == "latex" else ("$$", "$$")
-                found.append(f"{opening}\n\\begin{{aligned}}\n{lines}\n\\end{{aligned}}\n{closing}")
-        return found
+                texts.append(block.rendered(medium))
+        return texts
 
     @property
     def text(self) -> str:

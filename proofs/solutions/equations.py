@@ -163,7 +163,9 @@ def asymptotic_variance(solution: Solution, notation: Notation, f: Array) -> Non
     solution.show(*notation.solved("g", g, states))
     solution.step("Sum the autocovariances")
     cross, square = finish(centred * g), finish(centred * centred)
-    parts = [number(value, True) for value in finish(np.array([law @ cross, law @ square]))]
+    parts = [
+        number(value, as_factor=True) for value in finish(np.array([law @ cross, law @ square]))
+    ]
     solution.show(
         math("π(cg) = ", notation.filled(law, cross, states)),
         math("π(c²) = ", notation.filled(law, square, states)),

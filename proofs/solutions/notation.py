@@ -1,7 +1,6 @@
 """A chain's states and numbers in mathematical notation."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -42,17 +41,17 @@ class Notation:
         return joined(" → ", list(map(self.state, states)))
 
     def value(self, value: Number) -> Math:
-        return number(
-            self.arithmetic.scalar(np.array(value))
-            if value != float("inf") and str(value) != "oo"
-            else float("inf")
-        )
+        if value == float("inf") or str(value) == "oo":  # In floats, and in sympy.
+            return number(float("inf"))
+        return number(self.arithmetic.scalar(np.array(value)))
 
     def combination(self, terms: Iterable[tuple[Number, Math]], constant: Number = 0) -> Math:
         """`constant + Σ coefficient·term`, without the terms that are zero."""
         parts = [number(constant)] if constant != 0 else []
         parts += [
-            term if c == 1 else math(number(c, True), "·", term) for c, term in terms if c != 0
+            term if c == 1 else math(number(c, as_factor=True), "·", term)
+            for c, term in terms
+            if c != 0
         ]
         return joined(" + ", parts) if parts else math("0")
 
@@ -66,9 +65,9 @@ class Notation:
     ) -> Math:
         """The same sum with numbers for the unknowns, and what it comes to."""
         used = [k for k in among if coefficients[k] != 0]
-        total: Any = sum((coefficients[k] * values[k] for k in used), constant)
+        total: Number = sum((coefficients[k] * values[k] for k in used), constant)
         terms = self.combination(
-            ((coefficients[k], number(values[k], True)) for k in used), constant
+            ((coefficients[k], number(values[k], as_factor=True)) for k in used), constant
         )
         return terms if terms == self.value(total) else math(terms, " = ", self.value(total))
 

@@ -105,10 +105,10 @@ def period(solution: Solution, notation: Notation) -> None:
             solution.say(f"So every return takes a multiple of {length} steps.")
     whole = chains.period(notation.chain)
     solution.step("Conclude")
-    several = ", the least common multiple over its closed classes" * int(
-        storage.partition.closed.sum() > 1
-    )
-    solution.say(f"The chain has period {whole}{several}." + " It is aperiodic." * (whole == 1))
+    conclusion = f"The chain has period {whole}"
+    if storage.partition.closed.sum() > 1:
+        conclusion += ", the least common multiple over its closed classes"
+    solution.say(f"{conclusion}. It is aperiodic." if whole == 1 else f"{conclusion}.")
 
 
 def reversibility(solution: Solution, notation: Notation) -> None:
@@ -131,9 +131,9 @@ def reversibility(solution: Solution, notation: Notation) -> None:
                         " ",
                         notation.of("P", a, b),
                         " = ",
-                        number(law[a], True),
+                        number(law[a], as_factor=True),
                         "·",
-                        number(matrix[a, b], True),
+                        number(matrix[a, b], as_factor=True),
                         " = ",
                         notation.value(law[a] * matrix[a, b]),
                     )
@@ -154,7 +154,7 @@ def reversibility(solution: Solution, notation: Notation) -> None:
     for way in (cycle, cycle[::-1]):
         path = list(map(chain.index, way))
         steps = [matrix[edge] for edge in itertools.pairwise(path)]
-        product = joined("·", [number(step, True) for step in steps])
+        product = joined("·", [number(step, as_factor=True) for step in steps])
         lines.append(
             math("P(", notation.path(path), ") = ", product, " = ", notation.value(prod(steps)))
         )

@@ -7,7 +7,7 @@ from chains.typing import ChainLike, StateFunction, StateSet
 from proofs.solutions.document import Solution
 from proofs.solutions.notation import Notation
 
-MOST_STATES = 20
+MAX_STATES = 20
 TITLES = {
     "classes": "Communicating classes",
     "period": "The period",
@@ -38,9 +38,9 @@ def explain(
 
     options.option(topic, "topic", TITLES)
     chain, solution = as_chain(chain), Solution(TITLES[topic])
-    if len(chain) > MOST_STATES:
+    if len(chain) > MAX_STATES:
         raise chains.TooLargeError(
-            f"A worked solution is written for up to {MOST_STATES} states, and this chain has "
+            f"A worked solution is written for up to {MAX_STATES} states, and this chain has "
             f"{len(chain):,}. Lump it, or use the analysis itself."
         )
     if chain.arithmetic == "symbolic":
@@ -57,6 +57,11 @@ def explain(
         )
         equations.hitting_time(solution, Notation(chain, solution), chain.mask(wanted, "goal"))
     else:
-        module = equations if topic == "stationary" else structure
-        getattr(module, topic)(solution, Notation(chain, solution))
+        write = {
+            "classes": structure.classes,
+            "period": structure.period,
+            "reversibility": structure.reversibility,
+            "stationary": equations.stationary,
+        }[topic]
+        write(solution, Notation(chain, solution))
     return solution

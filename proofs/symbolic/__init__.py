@@ -1,1 +1,1 @@
-"""Claims about chains and densities with symbols. Sympy is imported on first use."""
+"""Judging chains and densities with symbols. These modules load sympy, so import them late."""

@@ -3,32 +3,43 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import mpmath
 import sympy
 
 from chains import InvalidArgumentError
 from chains._support.sample_points import sample_points
+from chains.extend import accuracy
+from proofs.judges import wording
+from proofs.typing import ContinuousSpace, Domain, Expression
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
+# An integral whose allowed error comes out larger than this is taken to diverge.
+_DIVERGENT = 1e100
 
-def ends(variable: Any, domain: Any) -> tuple[Any, Any]:
+
+class _Span(NamedTuple):
+    low: sympy.Expr
+    high: sympy.Expr
+
+
+def _span(variable: sympy.Symbol, domain: Domain) -> _Span:
     """Of an interval or a pair; by default, what the variable's assumptions allow."""
     if domain is None:
-        return (sympy.S.Zero if variable.is_nonnegative else -sympy.oo), sympy.oo
+        return _Span(sympy.S.Zero if variable.is_nonnegative else -sympy.oo, sympy.oo)
     low, high = (domain.inf, domain.sup) if isinstance(domain, sympy.Set) else domain
-    return sympy.sympify(low, strict=True), sympy.sympify(high, strict=True)
+    return _Span(sympy.sympify(low, strict=True), sympy.sympify(high, strict=True))
 
 
-def _split_exponential(value: Any) -> tuple[Any, Any]:
+def _split_exponential(value: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     """`(c, e)` with `value = c·exp(e)`."""
     factors = sympy.Mul.make_args(sympy.powsimp(value))
     exponent = sympy.Add(*(f.exp for f in factors if isinstance(f, sympy.exp)))
     return sympy.Mul(*(f for f in factors if not isinstance(f, sympy.exp))), exponent
 
 
-def integral(value: Any, variable: Any, span: tuple[Any, Any]) -> Any:
+def integral(value: sympy.Expr, variable: sympy.Symbol, span: _Span) -> sympy.Expr:
     """An integral that is known to converge. A Gaussian one is done by completing the square."""
     constant, exponent = _split_exponential(value)
     quadratic = exponent.as_poly(variable)
@@ -43,7 +54,7 @@ def integral(value: Any, variable: Any, span: tuple[Any, Any]) -> Any:
     return sympy.integrate(value, (variable, *span), conds="none")
 
 
-def _are_equal(a: Any, b: Any) -> bool:
+def _are_equal(a: sympy.Expr, b: sympy.Expr) -> bool:
     """For two densities, which are not negative, so that equal squares will do."""
     if b != 0 and not a.has(sympy.Integral):
         constant, exponent = _split_exponential(a / b)
@@ -52,20 +63,23 @@ def _are_equal(a: Any, b: Any) -> bool:
     return not a.has(sympy.Integral) and sympy.simplify(a - b) == 0
 
 
-def _quadrature(value: Any, variable: Any, span: tuple[Any, Any]) -> float:
+def _quadrature(value: sympy.Expr, variable: sympy.Symbol, span: _Span) -> float:
     """NaN unless the integral is real, and found to eight digits."""
     function = sympy.lambdify(variable, value, "mpmath", dummify=True)
-    inner = [t for t in (-30, -6, -2, -1, 0, 1, 2, 6, 30) if span[0] < t < span[1]]
+    inner = [t for t in (-30, -6, -2, -1, 0, 1, 2, 6, 30) if span.low < t < span.high]
     try:
-        total, error = mpmath.quad(function, [float(span[0]), *inner, float(span[1])], error=True)
+        total, error = mpmath.quad(
+            function, [float(span.low), *inner, float(span.high)], error=True
+        )
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
-    return (
-        float(total) if mpmath.im(total) == 0 and error <= 1e-9 * abs(total) < 1e100 else math.nan
-    )
+    allowed_error = accuracy.QUADRATURE_TOLERANCE * abs(total)
+    is_accurate = error <= allowed_error and allowed_error < _DIVERGENT
+    return float(total) if mpmath.im(total) == 0 and is_accurate else math.nan
 
 
-def _inside(span: tuple[Any, Any], share: Any) -> Any:
+def _inside(span: _Span, share: sympy.Expr) -> sympy.Expr:
+    """A point of the span for each `share` in (0, 1); near its finite end, or else near zero."""
     low, high = span
     if low == -sympy.oo:
         return 4 * share - 1 if high == sympy.oo else high - 3 * share
@@ -73,18 +87,29 @@ def _inside(span: tuple[Any, Any], share: Any) -> Any:
 
 
 def _admissible(
-    kernel: Any, density: Any, x: Any, y: Any, span: tuple[Any, Any]
-) -> Iterator[dict[Any, Any]]:
+    kernel: sympy.Expr, density: sympy.Expr, x: sympy.Symbol, y: sympy.Symbol, span: _Span
+) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
     """Values at which the kernel is a density in `y`, and the target has a finite integral."""
     parameters = (kernel.free_symbols | density.free_symbols) - {x, y}
     for k, point in enumerate(itertools.islice(sample_points(parameters), 24)):
         here, there = (_inside(span, sympy.Rational(1 + (k + j) % 6, 7)) for j in (0, 2 + k // 6))
         mass = _quadrature(density.xreplace(point), x, span)
-        if mass > 0 and abs(_quadrature(kernel.xreplace(point | {x: here}), y, span) - 1) < 1e-7:
+        if (
+            mass > 0
+            and abs(_quadrature(kernel.xreplace(point | {x: here}), y, span) - 1)
+            < accuracy.KERNEL_MASS_TOLERANCE
+        ):
             yield point | {x: here, y: there}
 
 
-def judge_density(kernel: Any, density: Any, x: Any, y: Any, domain: Any, claim: str) -> Verdict:
+def judge_density(
+    kernel: sympy.Expr,
+    density: sympy.Expr,
+    x: sympy.Symbol,
+    y: sympy.Symbol,
+    domain: Domain,
+    claim: str,
+) -> Verdict:
     if not all(isinstance(value, sympy.Expr | int) for value in (kernel, density)) or not (
         isinstance(x, sympy.Symbol) and isinstance(y, sympy.Symbol)
     ):
@@ -97,7 +122,8 @@ def judge_density(kernel: Any, density: Any, x: Any, y: Any, domain: Any, claim:
     )
     if density.has(y):
         raise InvalidArgumentError(f"density must be a function of {x}, not of {y}.")
-    span, flow, there = ends(x, domain), density * kernel, density.xreplace({x: y})
+    span = _span(x, domain)
+    flow, density_at_y = density * kernel, density.xreplace({x: y})
     points = _admissible(kernel, density, x, y, span)
     first = next(points, None)
     if first is None:
@@ -105,15 +131,16 @@ def judge_density(kernel: Any, density: Any, x: Any, y: Any, domain: Any, claim:
             f"No values were found at which the kernel integrates to 1 over {y} and the density "
             "is integrable."
         )
-    mirrored = flow.xreplace({x: y, y: x})
+    reverse_flow = flow.xreplace({x: y, y: x})
     for point in [first, *itertools.islice(points, 3)]:
         if claim == "invariant":
             point = {symbol: value for symbol, value in point.items() if symbol != x}
-            found, wanted = _quadrature(flow.xreplace(point), x, span), float(there.xreplace(point))
+            found = _quadrature(flow.xreplace(point), x, span)
+            wanted = float(density_at_y.xreplace(point))
         else:
-            found, wanted = float(flow.xreplace(point)), float(mirrored.xreplace(point))
-        if abs(found - wanted) > 1e-6 * max(found, wanted):
-            where = ", ".join(f"{symbol} = {value}" for symbol, value in point.items())
+            found, wanted = float(flow.xreplace(point)), float(reverse_flow.xreplace(point))
+        if abs(found - wanted) > accuracy.DENSITY_TOLERANCE * max(found, wanted):
+            where = wording.assignments(point)
             what = (
                 "the density after one step"
                 if claim == "invariant"
@@ -123,9 +150,9 @@ def judge_density(kernel: Any, density: Any, x: Any, y: Any, domain: Any, claim:
             return Verdict(
                 "fail", summary, claim, Witness(point=point, found=found, expected=wanted)
             )
-    if claim == "invariant" and _are_equal(integral(flow, x, span), there):
+    if claim == "invariant" and _are_equal(integral(flow, x, span), density_at_y):
         return passed("The density is invariant, for every admissible value.")
-    if _are_equal(flow, mirrored) and (
+    if _are_equal(flow, reverse_flow) and (
         claim != "invariant" or _are_equal(integral(kernel, y, span), sympy.S.One)
     ):
         return passed(
@@ -134,19 +161,20 @@ def judge_density(kernel: Any, density: Any, x: Any, y: Any, domain: Any, claim:
     return inconclusive("The identity holds at the values tried, but was not proved.")
 
 
-def compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
+def compatible(conditionals: Sequence[Expression], space: ContinuousSpace) -> Verdict:
     """Brook's product is the only candidate for the joint; it must fit, and be integrable."""
-    spans = {v: ends(v, space[v] if isinstance(space, Mapping) else None) for v in space}
+    spans = {v: _span(v, space[v] if isinstance(space, Mapping) else None) for v in space}
     if len(spans) != len(conditionals):
         raise InvalidArgumentError(
             f"There are {len(conditionals)} conditionals for {len(spans)} variables."
         )
     # Variables whose assumptions say where they live, which sympy's integrals need.
     own = {
-        v: sympy.Dummy(v.name, positive=True) if span[0] >= 0 else sympy.Dummy(v.name, real=True)
+        v: sympy.Dummy(v.name, positive=True) if span.low >= 0 else sympy.Dummy(v.name, real=True)
         for v, span in spans.items()
     }
-    back, spans = {new: v for v, new in own.items()}, {own[v]: span for v, span in spans.items()}
+    original = {new: v for v, new in own.items()}
+    spans = {own[v]: span for v, span in spans.items()}
     laws, variables = [sympy.S(law).xreplace(own) for law in conditionals], list(spans)
     base = {v: _inside(spans[v], sympy.Rational(1, 3)) for v in variables}
     joint = sympy.S.One
@@ -154,9 +182,10 @@ def compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
         later = {v: base[v] for v in variables[j + 1 :]}
         joint *= law.xreplace(later) / law.xreplace(later | {variables[j]: base[variables[j]]})
     joint = sympy.simplify(joint)
-    shown = joint.xreplace(back)
+    shown = joint.xreplace(original)
     parameters = set().union(*(law.free_symbols for law in laws)) - set(variables)
     for variable, law in zip(variables, laws, strict=True):
+        # The joint and its conditional differ by a factor free of this variable, so this is zero.
         slope = sympy.simplify(
             sympy.diff(joint, variable) / joint - sympy.diff(law, variable) / law
         )
@@ -167,17 +196,15 @@ def compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
                 v: _inside(spans[v], sympy.Rational(1 + (k + 3 * j) % 6, 7))
                 for j, v in enumerate(variables)
             }
-            is_admissible = all(each.xreplace(point).evalf().is_positive for each in laws)
-            if (
-                is_admissible
-                and (size := abs(slope.xreplace(point).evalf())).is_finite
-                and size > 1e-9
-            ):
+            if not all(each.xreplace(point).evalf().is_positive for each in laws):
+                continue
+            size = abs(slope.xreplace(point).evalf())
+            if size.is_finite and size > accuracy.CHECK_TOLERANCE:
                 summary = (
                     f"The conditionals are incompatible: the only possible joint is ∝ {shown}, "
-                    f"and its conditional for {back[variable]} is another."
+                    f"and its conditional for {original[variable]} is another."
                 )
-                values = {back.get(s, s): value for s, value in point.items()}
+                values = {original.get(s, s): value for s, value in point.items()}
                 return Verdict("fail", summary, "compatible", Witness(joint=shown, point=values))
         return inconclusive(f"It was not decided whether ∝ {shown} has these conditionals.")
     total = joint

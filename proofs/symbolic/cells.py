@@ -7,17 +7,25 @@ intervals. On each, every entry keeps its sign, so the graph is fixed.
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 import sympy
 
 from chains import Chain, InvalidArgumentError
 
-Edges = dict[tuple[int, int], Any]
+Edges = dict[tuple[int, int], sympy.Expr]
 
 
-def is_rational_in(chain: Chain, symbol: Any) -> bool:
+class JudgedCell(NamedTuple):
+    """A region where the chain is stochastic, a value in it, and whether the claim holds there."""
+
+    region: sympy.Set
+    value: sympy.Expr
+    holds: bool
+
+
+def is_rational_in(chain: Chain, symbol: sympy.Symbol) -> bool:
     parts = (
         part
         for value in chain.storage.entries.values
@@ -29,15 +37,17 @@ def is_rational_in(chain: Chain, symbol: Any) -> bool:
     )
 
 
-def _graph(size: int, edges: Edges) -> tuple[Any, list[Any]]:
+def _graph(size: int, edges: Edges) -> tuple[nx.DiGraph, list[nx.DiGraph]]:
+    """The graph of the moves, and that of each closed class."""
     graph = nx.empty_graph(size, nx.DiGraph)
     graph.add_edges_from(edges)
     return graph, [graph.subgraph(members) for members in nx.attracting_components(graph)]
 
 
-def _imbalances(size: int, edges: Edges) -> Iterator[Any]:
+def _imbalances(size: int, edges: Edges) -> Iterator[sympy.Expr]:
     """Kolmogorov's differences, which all vanish just when the chain is reversible."""
-    for closed in _graph(size, edges)[1]:
+    _, closed_classes = _graph(size, edges)
+    for closed in closed_classes:
         if any((y, x) not in edges for x, y in closed.edges):
             yield sympy.Integer(1)
             return
@@ -51,10 +61,12 @@ def _imbalances(size: int, edges: Edges) -> Iterator[Any]:
 class _Cell:
     """A point, which is a root of the irreducible `minimal`; or an interval around `value`."""
 
-    def __init__(self, region: Any, value: Any, minimal: Any, symbol: Any) -> None:
+    def __init__(
+        self, region: sympy.Set, value: sympy.Expr, minimal: sympy.Poly | None, symbol: sympy.Symbol
+    ) -> None:
         self.region, self.value, self._minimal, self._symbol = region, value, minimal, symbol
 
-    def vanishes(self, polynomial: Any) -> bool:
+    def vanishes(self, polynomial: sympy.Expr) -> bool:
         if self._minimal is None:
             return bool(polynomial == 0)
         return bool(sympy.Poly(polynomial, self._symbol, domain="QQ").rem(self._minimal).is_zero)
@@ -73,7 +85,7 @@ class _Cell:
         return None if any(sign < 0 for sign in signs) else present
 
 
-def _between(low: Any, high: Any) -> Any:
+def _between(low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
     """A simple rational strictly inside."""
     if low == -sympy.oo:
         return sympy.Integer(0) if high == sympy.oo else sympy.floor(high) - 1
@@ -81,7 +93,7 @@ def _between(low: Any, high: Any) -> Any:
     return next(value for value in candidates if value < high)
 
 
-def _cells(functions: list[Any], symbol: Any) -> list[_Cell]:
+def _cells(functions: list[sympy.Expr], symbol: sympy.Symbol) -> list[_Cell]:
     factors = {
         factor.monic()
         for function in functions
@@ -101,21 +113,16 @@ def _cells(functions: list[Any], symbol: Any) -> list[_Cell]:
     ]
 
 
-def judged_cells(chain: Chain, symbol: Any, claim: str) -> Iterator[tuple[Any, Any, bool]]:
-    """Each region where the chain is stochastic, a value in it, and whether the claim holds."""
+def judged_cells(chain: Chain, symbol: sympy.Symbol, claim: str) -> Iterator[JudgedCell]:
     if not is_rational_in(chain, symbol):
         raise InvalidArgumentError(
             f"Every entry must be a ratio of polynomials in {symbol} alone. Give other symbols "
             "values with subs(), and write exp(J) as a symbol of its own."
         )
-    size, (rows, columns, values) = len(chain), chain.storage.entries
-    entries = dict(
-        zip(
-            zip(rows.tolist(), columns.tolist(), strict=True),
-            map(sympy.cancel, values),
-            strict=True,
-        )
-    )
+    size = len(chain)
+    rows, columns, values = chain.storage.entries
+    moves = zip(rows.tolist(), columns.tolist(), strict=True)
+    entries = dict(zip(moves, map(sympy.cancel, values), strict=True))
     functions = list(set(entries.values()))
     if claim == "reversible":
         functions += [value for value in _imbalances(size, entries) if value != 0]
@@ -131,4 +138,4 @@ def judged_cells(chain: Chain, symbol: Any, claim: str) -> Iterator[tuple[Any, A
             holds = nx.is_strongly_connected(graph)
         if claim in ("aperiodic", "ergodic"):
             holds = holds and all(map(nx.is_aperiodic, closed))
-        yield cell.region, cell.value, holds
+        yield JudgedCell(cell.region, cell.value, holds)

@@ -7,7 +7,6 @@ the target's weights positive. Agreement at sampled values is never a pass.
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import sympy
@@ -15,14 +14,17 @@ from sympy.core.assumptions import check_assumptions
 
 import chains
 from chains._support.sample_points import sample_points
-from chains.extend import arithmetics, scalars, store
-from proofs.checks.balance import Flows
-from proofs.checks.laws import check_same_kernel
-from proofs.checks.subject import RTOL, Subject
+from chains.extend import accuracy, arithmetics, scalars, store
+from proofs.judges import wording
+from proofs.judges.balance import Flows
+from proofs.judges.equality import same_kernel
+from proofs.judges.subject import Subject, pair
 from proofs.symbolic import cells
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 SYMBOLIC = arithmetics.named("symbolic")
+# A value for each symbol.
+Point = dict[sympy.Symbol, sympy.Expr]
 _TRIES = 150
 _WORDS = {
     "invariant": "leaves the target invariant",
@@ -32,16 +34,16 @@ _WORDS = {
 }
 
 
-def _symbols(subject: Subject) -> list[Any]:
+def _symbols(subject: Subject) -> list[sympy.Symbol]:
     values = [*subject.storage.entries.values, *(() if subject.law is None else subject.law)]
     return sorted({symbol for value in values for symbol in value.free_symbols}, key=str)
 
 
-def _admits(symbol: Any, value: Any) -> bool:
+def _admits(symbol: sympy.Symbol, value: sympy.Expr) -> bool:
     return check_assumptions(value, symbol) is not False
 
 
-def _breaking_values(subject: Subject, claim: str) -> list[Any] | None:
+def _breaking_values(subject: Subject, claim: str) -> list[sympy.Expr] | None:
     """With one rational parameter, a value from each region where the claim fails."""
     symbols = _symbols(subject)
     if (
@@ -50,52 +52,55 @@ def _breaking_values(subject: Subject, claim: str) -> list[Any] | None:
         or not cells.is_rational_in(subject.chain, symbols[0])
     ):
         return None
-    (symbol,), named = symbols, "reversible" if claim == "detailed_balance" else claim
-    allowed = sympy.Interval(
-        0 if symbol.is_nonnegative else -sympy.oo, 0 if symbol.is_nonpositive else sympy.oo
-    ) - (sympy.FiniteSet(0) if symbol.is_nonzero else sympy.EmptySet)
-    broken = [
-        (value, region & allowed)
-        for region, value, holds in cells.judged_cells(subject.chain, symbol, named)
-        if not holds
+    (symbol,) = symbols
+    low = 0 if symbol.is_nonnegative else -sympy.oo
+    high = 0 if symbol.is_nonpositive else sympy.oo
+    allowed = sympy.Interval(low, high)
+    if symbol.is_nonzero:
+        allowed -= sympy.FiniteSet(0)
+    judged = cells.judged_cells(
+        subject.chain, symbol, "reversible" if claim == "detailed_balance" else claim
+    )
+    return [
+        cell.value for cell in judged if not cell.holds and cell.region & allowed != sympy.EmptySet
     ]
-    return [value for value, part in broken if part != sympy.EmptySet]
 
 
 def _is_proved(subject: Subject, claim: str) -> bool:
     storage = subject.storage
     if subject.law is not None and claim in ("invariant", "detailed_balance"):
         flows = Flows(subject)
-        excess = flows.there - flows.back
+        excess = flows.forward - flows.backward
         if claim == "invariant":
             excess = SYMBOLIC.sum_by(excess, flows.rows, storage.size)
-        return subject.stray is None and not SYMBOLIC.nonzero(excess).any()
+        return subject.move_off_support is None and not SYMBOLIC.nonzero(excess).any()
     if (values := _breaking_values(subject, claim)) is not None:
         return not values
     positive = [
         sympy.factor(value).is_positive or value.is_positive for value in storage.entries.values
     ]
+    # The moves that are possible whatever the values.
     sure = store(SYMBOLIC, storage.size, *storage.entries.where(np.array(positive, dtype=bool)))
-    is_linked = len(sure.partition.closed) == 1
+    is_surely_irreducible = len(sure.partition.closed) == 1
     if claim == "detailed_balance":
         # If edges may vanish, so may the law that balances them; only forests are safe then.
         rows, columns, _ = storage.entries.moves()
         links = len({frozenset(edge) for edge in zip(rows.tolist(), columns.tolist(), strict=True)})
         is_tree = len(storage.partition.closed) == 1 and links == storage.size - 1
-        return (is_linked or is_tree) and chains.is_reversible(subject.chain)
+        return (is_surely_irreducible or is_tree) and chains.is_reversible(subject.chain)
     if claim == "irreducible":
-        return is_linked
-    return bool(sure.graph.diagonal().all() or (is_linked and sure.periods[0] == 1))
+        return is_surely_irreducible
+    return bool(sure.graph.diagonal().all() or (is_surely_irreducible and sure.periods[0] == 1))
 
 
-def _candidates(subject: Subject, claim: str) -> Iterator[dict[Any, Any]]:
+def _candidates(subject: Subject, claim: str) -> Iterator[Point]:
     symbols = _symbols(subject)
     if subject.law is None or claim in ("irreducible", "aperiodic"):
         yield from ({symbols[0]: value} for value in _breaking_values(subject, claim) or ())
     yield from _samples(symbols)
 
 
-def _samples(symbols: list[Any]) -> Iterator[dict[Any, Any]]:
+def _samples(symbols: list[sympy.Symbol]) -> Iterator[Point]:
     """Ordinary values, then corners where edges vanish, then small values."""
     if not symbols:
         yield {}
@@ -109,7 +114,7 @@ def _samples(symbols: list[Any]) -> Iterator[dict[Any, Any]]:
         yield {symbol: value / (1 + k % 4) ** 2 for symbol, value in point.items()}
 
 
-def _at(subject: Subject, point: dict[Any, Any]) -> Subject | None:
+def _substituted(subject: Subject, point: Point) -> Subject | None:
     """The subject with numbers for its symbols, if those are admissible."""
     if not all(itertools.starmap(_admits, point.items())):
         return None
@@ -131,12 +136,13 @@ def _at(subject: Subject, point: dict[Any, Any]) -> Subject | None:
     kept = chances > 0
     storage = store(arithmetic, subject.storage.size, rows[kept], columns[kept], chances[kept])
     law = None if subject.law is None else arithmetic.lift(masses)
-    return Subject(subject.name, subject.states, storage, subject.rtol, law, subject.stray)
+    return Subject(
+        subject.name, subject.states, storage, subject.rtol, law, subject.move_off_support
+    )
 
 
-def _failing_at(point: dict[Any, Any], verdict: Verdict) -> Verdict:
-    where = ", ".join(f"{symbol} = {value}" for symbol, value in point.items())
-    summary = f"At {where}: {verdict.summary}" if point else verdict.summary
+def _failing_at(point: Point, verdict: Verdict) -> Verdict:
+    summary = f"At {wording.assignments(point)}: {verdict.summary}" if point else verdict.summary
     return dataclasses.replace(
         verdict, summary=summary, witness=Witness(verdict.witness, point=point)
     )
@@ -144,10 +150,13 @@ def _failing_at(point: dict[Any, Any], verdict: Verdict) -> Verdict:
 
 def differing(a: chains.Chain, b: chains.Chain) -> Verdict:
     """Values at which two chains whose entries are not identical really differ."""
-    both = [Subject("", chain.states, chain.storage, RTOL) for chain in (a, b)]
+    both = [Subject("", chain.states, chain.storage, accuracy.CHECK_TOLERANCE) for chain in (a, b)]
     for point in _samples(sorted({s for each in both for s in _symbols(each)}, key=str)):
-        first, second = (_at(each, point) for each in both)
-        if first and second and (verdict := check_same_kernel(first.chain, second.chain)).failed:
+        first, second = (_substituted(each, point) for each in both)
+        if first is None or second is None:
+            continue
+        verdict = same_kernel(*pair(first.chain, second.chain, {}))
+        if isinstance(verdict, Verdict) and verdict.failed:
             return _failing_at(point, verdict)
     return inconclusive("The entries are not identical, but agree at the admissible values tried.")
 
@@ -159,7 +168,7 @@ def judge(subject: Subject, claim: str, numeric: Callable[[Subject], Verdict]) -
     except chains.PrecisionError:
         pass  # Not decided by algebra; values may still break it.
     for point in _candidates(subject, claim):
-        instance = _at(subject, point)
+        instance = _substituted(subject, point)
         if instance is not None and (verdict := numeric(instance)).status == "fail":
             return _failing_at(point, verdict)
     return inconclusive(

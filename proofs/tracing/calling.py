@@ -1,20 +1,27 @@
-"""Calling the user's function under a run, and saying what went wrong if it cannot be followed."""
+"""Calling the user's function under a run.
+
+`execute` makes the run current for just that call. However the call ends, a reason that the run
+noted for refusing it takes precedence over what it returned or raised.
+"""
 
 import inspect
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains._support.states import freeze
 from proofs.errors import TraceError
-from proofs.tracing import stand_ins
-from proofs.tracing.context import Signal, current
+from proofs.tracing.adapters import numpy, stdlib
+from proofs.tracing.adapters.stand_ins import GeneratorKind
+from proofs.tracing.context import ActiveRun, StopRun, current
+from proofs.tracing.user_code import site
+from proofs.typing import RandomFunction
 
-WAY_OUT = "If the code cannot be changed, test it with check_simulation()."
+SIMULATION_ADVICE = "If the code cannot be changed, test it with check_simulation()."
 _RNG_NAMES = ("rng", "random_state", "generator", "gen", "prng", "seed", "rs", "rand")
 
 
@@ -22,12 +29,12 @@ class NoState:
     """In place of a state, for a function that takes none."""
 
 
-def name_of(function: Any) -> str:
+def name_of(function: object) -> str:
     name = getattr(function, "__name__", "<lambda>")
     return "the step" if name == "<lambda>" else str(name)
 
 
-def rng_parameter(function: Callable[..., Any], states: int) -> inspect.Parameter | None:
+def rng_parameter(function: RandomFunction, takes_state: bool) -> inspect.Parameter | None:
     """The parameter after the state that wants a generator, if there is one."""
     if not callable(function):
         raise InvalidArgumentError(f"{brief(function)} is not a function.")
@@ -35,10 +42,11 @@ def rng_parameter(function: Callable[..., Any], states: int) -> inspect.Paramete
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return None
+    states = 1 if takes_state else 0
     rest = [p for p in parameters[states:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     required = [p for p in rest if p.default is p.empty]
     if len(required) > 1 or len(parameters) < states:
-        form = "step(x) or step(x, rng)" if states else "draw() or draw(rng)"
+        form = "step(x) or step(x, rng)" if takes_state else "draw() or draw(rng)"
         raise InvalidArgumentError(
             f"{name_of(function)} must be callable as {form}. Wrap it in a lambda that gives the "
             "other arguments."
@@ -47,24 +55,24 @@ def rng_parameter(function: Callable[..., Any], states: int) -> inspect.Paramete
     return next(iter(required + optional), None)
 
 
-def rng_kind(parameter: inspect.Parameter) -> type:
+def rng_kind(parameter: inspect.Parameter) -> GeneratorKind:
     """NumPy's `Generator`, unless the annotation asks for another."""
     annotation = str(parameter.annotation)
     if "Generator" not in annotation and "Random" in annotation:
-        return stand_ins.RANDOM_STATE if "RandomState" in annotation else stand_ins.RANDOM
-    return stand_ins.GENERATOR
+        return numpy.RANDOM_STATE if "RandomState" in annotation else stdlib.RANDOM
+    return numpy.GENERATOR
 
 
 def bound(
-    function: Callable[..., Any], parameter: inspect.Parameter | None, rng: Any, states: int
+    function: RandomFunction, parameter: inspect.Parameter | None, rng: object, takes_state: bool
 ) -> Callable[[Any], Any]:
     """The function of the state alone."""
     if parameter is None:
-        return function if states else lambda _: function()
+        return function if takes_state else lambda _: function()
     if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
-        return (lambda x: function(x, rng)) if states else lambda _: function(rng)
+        return (lambda x: function(x, rng)) if takes_state else lambda _: function(rng)
     options = {parameter.name: rng}
-    return (lambda x: function(x, **options)) if states else lambda _: function(**options)
+    return (lambda x: function(x, **options)) if takes_state else lambda _: function(**options)
 
 
 class Raised:
@@ -75,12 +83,12 @@ class Raised:
 
     def __str__(self) -> str:
         frames = traceback.extract_tb(self.error.__traceback__)
-        ours = os.path.dirname(__file__)
-        own = [f for f in frames if not f.filename.startswith(ours)]
-        own = [
-            f for f in own if "site-packages" not in f.filename and ".pyx" not in f.filename
-        ] or own
-        place = f"{os.path.basename(own[-1].filename)}:{own[-1].lineno}" if own else "the call"
+        not_ours = [f for f in frames if not f.filename.startswith(os.path.dirname(__file__))]
+        users = [
+            f for f in not_ours if "site-packages" not in f.filename and ".pyx" not in f.filename
+        ]
+        blamed = users or not_ours
+        place = site(blamed[-1].filename, blamed[-1].lineno) if blamed else "the call"
         hint = ""
         if isinstance(self.error, AttributeError) and "TracedGenerator" in str(self.error):
             hint = (
@@ -89,29 +97,33 @@ class Raised:
         return f"{type(self.error).__name__} at {place}: {self.error}{hint}"
 
 
+# The outcome of a run that the tracer ended on purpose.
 CUT = object()
 
 
-def execute(call: Callable[[Any], Any], x: Any, run: Any) -> Any:
+def execute(call: Callable[[Any], Any], x: object, run: ActiveRun) -> Hashable:
     """The outcome as a hashable value; `Raised`; or `CUT` if the run was ended on purpose."""
-    outer, current.run, modules = current.run, run, len(sys.modules)
+    modules_before = len(sys.modules)
+    outer, current.run = current.run, run
     try:
         outcome = call(x)
         try:
             hash(outcome)
         except TypeError:
-            hash(outcome := freeze(outcome))
-    except Signal:
+            outcome = freeze(outcome)
+            hash(outcome)
+    except StopRun:
         outcome = CUT
     except Exception as error:
         outcome = Raised(error)
     finally:
         current.run = outer
     if run.refusal is not None:
-        raise TraceError(f"{run.refusal} {WAY_OUT}")
-    if run.entropy is not None and len(sys.modules) == modules:  # An import may seed something.
+        raise TraceError(f"{run.refusal} {SIMULATION_ADVICE}")
+    # A module that the call imported may have seeded a generator of its own, which does no harm.
+    if run.entropy_site is not None and len(sys.modules) == modules_before:
         raise TraceError(
-            f"{run.entropy}: this reads the system's entropy, which cannot be traced. Draw from "
-            f"rng, np.random or random. {WAY_OUT}"
+            f"{run.entropy_site}: this reads the system's entropy, which cannot be traced. Draw "
+            f"from rng, np.random or random. {SIMULATION_ADVICE}"
         )
     return CUT if run.is_cut else outcome

@@ -1,49 +1,69 @@
-"""Which run, if any, the current thread is in, and where in the user's code it is."""
+"""The run that the current thread is in, and what a source of randomness may ask of it.
 
-import os
-import sys
+Stand-ins are shared by the whole process, so each looks up `current.run` at every draw. It is set
+only while this thread executes the user's code for the tracer; when it is `None`, draws are real.
+"""
+
 import threading
-from types import FrameType
-from typing import Any
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NoReturn, Protocol, SupportsFloat, TypeAlias, TypeVar
 
-import chains
+from proofs.tracing.user_code import where
 
-_OURS = tuple(
-    os.path.dirname(path) + os.sep for path in (os.path.dirname(__file__), chains.__file__)
-)
-_PASSED_OVER = ("random", "secrets", "bisect", "numpy", "scipy")
+# A number in a run's arithmetic: a `Fraction` if the run is exact.
+Real: TypeAlias = float | Fraction
+Result = TypeVar("Result")
+
+
+class Draws(Protocol):
+    """The three primitive draws, from which the adapters build all others."""
+
+    exact: bool
+    is_lazy: bool
+
+    def pick(self, count: int) -> int:
+        """One of `0..count-1`, uniformly."""
+
+    def weighted(self, weights: Sequence[SupportsFloat]) -> int:
+        """An index, in proportion to its weight."""
+
+    def uniform(self, is_numpy: bool = False) -> Any:
+        """Uniform on `[0, 1)`: a `Lazy` if `is_lazy`, else a float. Use it as a float."""
+
+    def number(self, value: SupportsFloat, /) -> Real:
+        """A constant of the user's, in this run's arithmetic."""
+
+
+class DrawLog(Protocol):
+    def record(self, name: str, draw: Callable[[], Result], arguments: Sequence[object]) -> Result:
+        """Call `draw`, and note what the generator method of this name returned."""
+
+
+class ActiveRun(Draws, Protocol):
+    """A run also remembers why it must end, since the user's code may swallow a `StopRun`."""
+
+    # Why the code cannot be followed.
+    refusal: str | None
+    # The line at which the code read the system's entropy.
+    entropy_site: str | None
+    # Whether the tracer ended the run on purpose.
+    is_cut: bool
+    log: DrawLog | None
 
 
 class _Current(threading.local):
-    run: Any = None
+    run: ActiveRun | None = None
 
 
 current = _Current()
 
 
-class Signal(BaseException):
-    """Ends a run. It is no `Exception`, and the run remembers it in case it is swallowed anyway."""
+class StopRun(BaseException):
+    """Ends a run. It is no `Exception`, so that it passes through the user's handlers."""
 
 
-def user_frame() -> FrameType | None:
-    frame: FrameType | None = sys._getframe(1)
-    while frame is not None:
-        package = str(frame.f_globals.get("__name__")).partition(".")[0]
-        if package not in _PASSED_OVER and not frame.f_code.co_filename.startswith(_OURS):
-            return frame
-        frame = frame.f_back
-    return None
-
-
-def where() -> str:
-    """The user's file and line."""
-    frame = user_frame()
-    return (
-        "?" if frame is None else f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
-    )
-
-
-def refuse(reason: str) -> Any:
+def refuse(reason: str) -> NoReturn:
     """Stop: what the code does here cannot be followed."""
     run = current.run
     if run is None:
@@ -51,4 +71,4 @@ def refuse(reason: str) -> Any:
             "A stand-in for a random number was kept from a trace; make a fresh object."
         )
     run.refusal = run.refusal or f"{where()}: {reason}"
-    raise Signal
+    raise StopRun

@@ -1,21 +1,26 @@
-"""A path in words: each draw with its file and line, and what it gave."""
+"""A path in words: each draw with its file and line, and what it gave.
+
+The path is run again with a log of the calls to generators. A uniform is described after the run
+has ended, by the interval that all its comparisons have left it.
+"""
 
 import linecache
-import os
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from chains._support.display import brief, text_table
 from chains._support.states import freeze
-from proofs.tracing.arrays import Deferred, LazyArray
-from proofs.tracing.context import user_frame
-from proofs.tracing.lazy import Lazy
+from proofs.tracing.context import Result
 from proofs.tracing.runs import Run
+from proofs.tracing.user_code import site, user_frame
+from proofs.tracing.values.arrays import Deferred, LazyArray
+from proofs.tracing.values.lazy import Lazy
 
-_SHOWN = 24
+_SHOWN_DRAWS = 24
+_ANY_WIDTH = 2**62
 
 
 class Draw(NamedTuple):
@@ -25,65 +30,80 @@ class Draw(NamedTuple):
     result: str
 
 
-def _is_used(value: Lazy) -> bool:
-    return value.source.tied is not None or (value.source.low, value.source.high) != (0, 1)
+class _LoggedCall(NamedTuple):
+    file: str
+    line: int
+    text: str
+    value: object
 
 
-def _range(value: Lazy) -> str:
+def _interval_in_words(value: Lazy) -> str:
     if value.source.tied is not None:
         return f"is, say, {float(value.at(value.source.point(0))):.4g}"
-    (low, high), ends = value.bounds(), sorted([value.at(0), value.at(1)])
-    digits = next((d for d in (4, 8, 12) if f"{float(low):.{d}g}" != f"{float(high):.{d}g}"), 17)
-    a, b = (f"{float(end):.{digits}g}" for end in (low, high))
-    return (
-        f"is below {b}"
-        if low == ends[0]
-        else f"is above {a}"
-        if high == ends[1]
-        else f"is between {a} and {b}"
-    )
+    low, high = value.bounds()
+    least, greatest = sorted([value.at(0), value.at(1)])
+    for digits in (4, 8, 12, 17):
+        low_text, high_text = (f"{float(end):.{digits}g}" for end in (low, high))
+        if low_text != high_text:
+            break
+    if low == least:
+        return f"is below {high_text}"
+    if high == greatest:
+        return f"is above {low_text}"
+    return f"is between {low_text} and {high_text}"
 
 
-def _kept(value: Any) -> Any:
-    """A copy of what the code may yet change."""
-    return value.copy() if isinstance(value, np.ndarray | list) else value
+def _described(call: _LoggedCall) -> Iterator[Draw]:
+    """Uniforms that were never used are left out."""
+    file, line, text, value = call
+    if type(value) is Lazy:
+        if not value.source.is_unused:
+            yield Draw(file, line, text, _interval_in_words(value))
+    elif isinstance(value, LazyArray):
+        for k, entry in enumerate(value.flat):
+            if type(entry) is Lazy and not entry.source.is_unused:
+                yield Draw(file, line, f"{text}[{k}]", _interval_in_words(entry))
+    else:
+        shown = value.known if isinstance(value, Deferred) else freeze(value)
+        yield Draw(file, line, text, f"gives {brief(shown)}")
+
+
+class _CallLog:
+    def __init__(self) -> None:
+        self.calls: list[_LoggedCall] = []
+
+    def record(self, name: str, draw: Callable[[], Result], arguments: Sequence[object]) -> Result:
+        frame, result = user_frame(), draw()
+        if frame is not None:
+            file, line = frame.f_code.co_filename, frame.f_lineno
+            as_written = re.search(rf"[\w.]*\b{name}(?=\()", linecache.getline(file, line))
+            text = f"{as_written[0] if as_written else name}({'...' if arguments else ''})"
+            value = arguments[0] if name == "shuffle" else result
+            if isinstance(value, np.ndarray | list):  # The code may yet change it.
+                value = value.copy()
+            self.calls.append(_LoggedCall(file, line, text, value))
+        return result
 
 
 class NarratedRun(Run):
-    """A run that keeps what each generator method returned."""
+    """A run that keeps what each generator method returned, and the line of each branch."""
 
-    def __init__(self, script: list[int], exact: bool) -> None:
-        super().__init__(list(script), exact, 0, 2**62)
-        self.sites, self.narrates = [], True
-        self._calls: list[tuple[str, int, str, Any]] = []
+    sites: list[str]
 
-    def told(self, name: str, draw: Callable[[], Any], arguments: tuple[Any, ...]) -> Any:
-        frame, result = user_frame(), draw()
-        if frame is not None:
-            path, line = frame.f_code.co_filename, frame.f_lineno
-            written = re.search(rf"[\w.]*\b{name}(?=\()", linecache.getline(path, line))
-            call = f"{written[0] if written else name}({'...' if arguments else ''})"
-            self._calls.append(
-                (path, line, call, _kept(arguments[0] if name == "shuffle" else result))
-            )
-        return result
+    def __init__(self, choices: Sequence[int], exact: bool) -> None:
+        super().__init__(list(choices), exact, max_depth=0, max_width=_ANY_WIDTH)
+        self.sites = []
+        self.log = self._log = _CallLog()
 
     def draws(self) -> list[Draw]:
-        found = []
-        for path, line, call, value in self._calls:
-            if type(value) is Lazy:
-                found += [Draw(path, line, call, _range(value))] * _is_used(value)
-            elif isinstance(value, LazyArray):
-                used = [(k, x) for k, x in enumerate(value.flat) if type(x) is Lazy and _is_used(x)]
-                found += [Draw(path, line, f"{call}[{k}]", _range(x)) for k, x in used]
-            else:
-                shown = value.known if isinstance(value, Deferred) else freeze(value)
-                found.append(Draw(path, line, call, f"gives {brief(shown)}"))
-        return found
+        return [draw for call in self._log.calls for draw in _described(call)]
 
 
 def listing(draws: list[Draw]) -> str:
     if not draws:
         return "  (no draw is involved)"
-    rows = [[f"{os.path.basename(d.file)}:{d.line}", d.call, d.result] for d in draws[:_SHOWN]]
-    return text_table(rows) + f"\n  … and {len(draws) - _SHOWN} more draws" * (len(draws) > _SHOWN)
+    shown = draws[:_SHOWN_DRAWS]
+    table = text_table([[site(draw.file, draw.line), draw.call, draw.result] for draw in shown])
+    if len(shown) < len(draws):
+        return f"{table}\n  … and {len(draws) - len(shown)} more draws"
+    return table

@@ -1,101 +1,124 @@
-"""One execution of the user's code: exploring a path, or replaying it with real numbers."""
+"""One execution of the user's code: exploring a path, or replaying it with real numbers.
+
+A run cannot be forked, so a path is reached by running the code from the start and repeating its
+`choices`. At every moment, `probability` is the product of the alternatives taken so far.
+"""
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple, NoReturn, SupportsFloat
 
 from chains._support.simplest import simplest_between
 from chains.extend import accuracy
-from proofs.tracing.context import Signal, refuse, where
-from proofs.tracing.lazy import Lazy, Uniform
+from proofs.tracing.context import DrawLog, Real, StopRun, refuse
+from proofs.tracing.user_code import where
+from proofs.tracing.values.lazy import Lazy
+from proofs.tracing.values.uniforms import Alternatives, Uniform
 
-MOST_DRAWS = 100_000
+MAX_DRAWS = 100_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.
 LOOP_DEPTH = 48
 
-# The options of a branch: a number of equally likely ones, or their probabilities.
-Options = Any
+
+class RealDraws(NamedTuple):
+    """Ordinary numbers that take one path: the discrete draws and the uniforms, last first."""
+
+    picks: list[int]
+    uniforms: list[float]
 
 
-# Real draws that take one path: the discrete ones, and the uniforms, each from last to first.
-Path = tuple[list[int], list[float]]
+def width(alternatives: Alternatives) -> int:
+    return alternatives if isinstance(alternatives, int) else len(alternatives)
+
+
+def _as_fraction(value: SupportsFloat) -> Real:
+    """The simplest fraction that the number may stand for. Infinities and NaN stay floats."""
+    if isinstance(value, Fraction | int):
+        return Fraction(value)
+    number = float(value)
+    if not math.isfinite(number):
+        return number
+    if number.is_integer():
+        return Fraction(int(number))
+    size, slack = abs(Fraction(number)), Fraction(accuracy.CONSTANT_ROUNDING)
+    simplest = simplest_between(size * (1 - slack), size * (1 + slack))
+    return simplest if number > 0 else -simplest
 
 
 class Run:
-    """Follows `script` at each branch, and after it asks `fresh`, which gives option 0."""
+    """Repeats `choices`, and beyond them appends to that same list what `choose` says."""
 
     is_lazy = True
+    is_cut = False
     refusal: str | None = None
-    entropy: str | None = None
-    is_cut = narrates = False
-    # The relative uncertainty of `probability` that comes from thresholds near one another.
-    doubt = 0.0
+    entropy_site: str | None = None
+    log: DrawLog | None = None
+    # Of `probability`, from thresholds that are near one another.
+    relative_error: float = 0.0
+    # The file and line of each branch, if they are wanted.
     sites: list[str] | None = None
 
-    def __init__(self, script: list[int], exact: bool, most_depth: int, most_width: int) -> None:
-        self.script, self.exact = script, exact
-        self.most_depth, self.most_width = most_depth, most_width
-        self.probability: Any = Fraction(1) if exact else 1.0
-        self.trail: list[Options] = []
+    def __init__(self, choices: list[int], exact: bool, max_depth: int, max_width: int) -> None:
+        self.choices, self.exact = choices, exact
+        self.max_depth, self.max_width = max_depth, max_width
+        self.probability: Real = Fraction(1) if exact else 1.0
+        # The alternatives at each branch that has been passed.
+        self.branches: list[Alternatives] = []
         self.picks: list[int] = []
         self.uniforms: list[Uniform] = []
+        # How many draws have branched. A uniform that is compared many times counts once.
         self.depth = 0
 
-    def number(self, value: Any) -> Any:
-        """A constant of the user's, in this run's arithmetic."""
-        if not self.exact:
-            return float(value)
-        if isinstance(value, Fraction | int):
-            return Fraction(value)
-        if not math.isfinite(value := float(value)) or value.is_integer():
-            return Fraction(int(value)) if math.isfinite(value) else value
-        # The simplest fraction within a few roundings, so that 0.1 + 0.2 is 3/10.
-        size, slack = abs(Fraction(value)), Fraction(1, 2**50)
-        return simplest_between(size * (1 - slack), size * (1 + slack)) * (1 if value > 0 else -1)
+    def number(self, value: SupportsFloat) -> Real:
+        return _as_fraction(value) if self.exact else float(value)
 
-    def fresh(self, options: Options) -> int:
-        if self.depth > self.most_depth:
-            self.is_cut = True
-            raise Signal
+    def cut(self) -> NoReturn:
+        self.is_cut = True
+        raise StopRun
+
+    def choose(self, alternatives: Alternatives) -> int:
+        """The choice at a branch that no earlier run has reached."""
+        if self.depth > self.max_depth:
+            self.cut()
         return 0
 
-    def branch(self, options: Options) -> int:
-        script, at = self.script, len(self.trail)
-        if at == len(script):
-            script.append(self.fresh(options))
+    def branch(self, alternatives: Alternatives) -> int:
+        choices, position = self.choices, len(self.branches)
+        if position == len(choices):
+            choices.append(self.choose(alternatives))
         if self.sites is not None:
             self.sites.append(where())
-        self.trail.append(options)
-        choice = script[at]
-        if type(options) is int:
-            self.probability /= options
-            return choice % options
-        choice %= len(options)  # Out of range only if the code has changed, which is noticed later.
-        self.probability *= options[choice]
+        self.branches.append(alternatives)
+        # A choice is out of range only if the code has hidden state, which the search reports.
+        choice = choices[position]
+        if isinstance(alternatives, int):
+            self.probability /= alternatives
+            return choice % alternatives
+        choice %= len(alternatives)
+        self.probability *= alternatives[choice]
         return choice
 
-    def _endless(self) -> None:
-        refuse(f"more than {MOST_DRAWS:,} draws in one call; the loop here seems endless.")
+    def _refuse_endless(self) -> NoReturn:
+        refuse(f"more than {MAX_DRAWS:,} draws in one call; the loop here seems endless.")
 
-    def _picked(self, choice: int) -> int:
-        self.picks.append(choice)
-        if len(self.picks) > MOST_DRAWS:
-            self._endless()
-        return choice
+    def _picked(self, index: int) -> int:
+        self.picks.append(index)
+        if len(self.picks) > MAX_DRAWS:
+            self._refuse_endless()
+        return index
 
     def pick(self, count: int) -> int:
-        """One of `0..count-1`, uniformly."""
         if count == 1:
             return self._picked(0)
-        if count > self.most_width:
+        if count > self.max_width:
             refuse(f"this draw has {count:,} outcomes, more than max_paths.")
         self.depth += 1
-        self.picks.append(choice := self.branch(count))
+        choice = self.branch(count)
+        self.picks.append(choice)
         return choice
 
-    def weighted(self, weights: Sequence[Any]) -> int:
-        """An index, in proportion to its weight."""
+    def weighted(self, weights: Sequence[SupportsFloat]) -> int:
         values = [self.number(weight) for weight in weights]
         possible = [k for k, value in enumerate(values) if value > 0]
         if len(possible) == 1:
@@ -104,57 +127,62 @@ class Run:
         self.depth += 1
         return self._picked(possible[self.branch([values[k] / total for k in possible])])
 
-    def uniform(self, is_numpy: bool = False) -> Any:
+    def uniform(self, is_numpy: bool = False) -> Lazy:
         source = Uniform(self)
         self.uniforms.append(source)
-        if len(self.uniforms) > MOST_DRAWS:
-            self._endless()
+        if len(self.uniforms) > MAX_DRAWS:
+            self._refuse_endless()
         return Lazy(source, None, 1, 0, is_numpy)
 
-    def is_below(self, source: Uniform, threshold: Any) -> bool:
-        """Branch on whether the uniform is below `threshold`, and narrow it."""
+    def is_below(self, source: Uniform, threshold: Real) -> bool:
         low, high = source.low, source.high
         under, over = threshold - low, high - threshold
-        slack = 0 if self.exact else accuracy.THRESHOLD_ROUNDING * threshold
-        if over <= slack or under <= slack or under <= 0:
+        rounding = 0 if self.exact else accuracy.THRESHOLD_ROUNDING * threshold
+        if over <= rounding or under <= rounding or under <= 0:  # One side is empty.
             return bool(over < under)
-        self.depth += low == 0 and high == 1
-        if self.branch((under / (high - low), over / (high - low))):
-            source.low = threshold
-            self.doubt += slack / over
-            return False
-        source.high = threshold
-        self.doubt += slack / under
-        return True
+        if low == 0 and high == 1:
+            self.depth += 1
+        if self.branch((under / (high - low), over / (high - low))) == 0:
+            source.high = threshold
+            self.relative_error += rounding / under
+            return True
+        source.low = threshold
+        self.relative_error += rounding / over
+        return False
 
-    def path(self) -> Path | None:
-        """Real draws that go this way, unless floats are too coarse to be sure of that."""
-        if self.doubt > 1e-4:
+    def real_draws(self) -> RealDraws | None:
+        """Draws that take this path, unless floats are too coarse to be sure of that."""
+        if self.relative_error > accuracy.REPLAY_ERROR_LIMIT:
             return None
         points = list(map(Uniform.point, self.uniforms, range(len(self.uniforms))))
-        return None if 0.0 in points or 1.0 in points else (self.picks[::-1], points[::-1])
+        if 0.0 in points or 1.0 in points:
+            return None
+        return RealDraws(self.picks[::-1], points[::-1])
 
 
 class Replay:
-    """Hands out the draws of a path as ordinary numbers."""
+    """Hands out the draws of a path as ordinary numbers, and is cut if the code asks for others."""
 
-    is_lazy = exact = is_cut = narrates = False
+    is_lazy = exact = is_cut = False
     refusal: str | None = None
-    entropy: str | None = None
-    number = float
+    entropy_site: str | None = None
+    log: DrawLog | None = None
 
-    def __init__(self, path: Path) -> None:
-        self.picks, self.uniforms = path[0].copy(), path[1].copy()
+    def __init__(self, draws: RealDraws) -> None:
+        self.picks, self.uniforms = draws.picks.copy(), draws.uniforms.copy()
 
-    def _stray(self) -> Any:
+    def cut(self) -> NoReturn:
         self.is_cut = True
-        raise Signal
+        raise StopRun
+
+    def number(self, value: SupportsFloat) -> float:
+        return float(value)
 
     def pick(self, count: int) -> int:
-        return self.picks.pop() if self.picks and self.picks[-1] < count else self._stray()
+        return self.picks.pop() if self.picks and self.picks[-1] < count else self.cut()
 
-    def weighted(self, weights: Sequence[Any]) -> int:
+    def weighted(self, weights: Sequence[SupportsFloat]) -> int:
         return self.pick(len(weights))
 
-    def uniform(self, is_numpy: bool = False) -> Any:
-        return self.uniforms.pop() if self.uniforms else self._stray()
+    def uniform(self, is_numpy: bool = False) -> float:
+        return self.uniforms.pop() if self.uniforms else self.cut()

@@ -1,95 +1,111 @@
-"""Exploring a batch of states with the stand-ins in place, and the checks that need them all."""
+"""Exploring a batch of states with the stand-ins in place, and the checks that need them all.
+
+The stand-ins are put in once for a whole session. Its laws hold only if it ends normally: by then a
+route to every outcome has been rerun in a scrambled order, and no real generator has moved.
+"""
 
 import contextlib
 import functools
 import itertools
-import os
+import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from chains._support import batches, options
 from chains._support.progress import Progress
 from proofs.errors import TraceError
-from proofs.tracing import calling, reach, stand_ins
+from proofs.tracing import calling, reach
+from proofs.tracing.adapters.numpy import GENERATOR
 from proofs.tracing.context import current
-from proofs.tracing.explorer import Explorer, Law, Route
 from proofs.tracing.interception import intercepted
 from proofs.tracing.narration import Draw
-from proofs.tracing.runs import Replay, Run
-from proofs.tracing.watch import Watch
+from proofs.tracing.runs import Replay
+from proofs.tracing.search import checks
+from proofs.tracing.search.explorer import Explorer, Job
+from proofs.tracing.search.records import Law, Route
+from proofs.tracing.user_code import site
+from proofs.tracing.watch import Watch, Watched, every_generator
+from proofs.typing import RandomFunction
 
 MAX_PATHS = 100_000
 # A source that is not traced shows only in reruns, so there are at least this many.
-_LEAST_RERUNS = 64
+_MIN_RERUNS = 64
 # Code that keeps count may tune itself only now and then, so it gets this many paths for each.
 _PATHS_PER_RERUN = 32
-_GENERATOR = stand_ins.GENERATOR
+# A generator is the step's if it rests for this long without the step, and then moves in each of
+# this many traces of one state.
+_IDLE_SECONDS, _TRACES_TO_BLAME = 0.03, 4
 
-# A state, the unexplored probability that does not matter there, and the paths a loop may take.
-Job = tuple[Any, float, int]
-LawsOf = Callable[[Sequence[Job]], list[Law]]
+LawsOf: TypeAlias = Callable[[Sequence[Job]], list[Law]]
 
 
 @dataclass(frozen=True)
 class Tracer:
-    """`states` is how many states the function takes: 1 for a step, 0 for a draw."""
+    """A function and the settings for tracing it. It can be sent to another process."""
 
-    function: Callable[..., Any]
-    states: int
+    function: RandomFunction
+    takes_state: bool
     exact: bool
     max_paths: int
 
     @classmethod
-    def checked(cls, function: Any, states: int, arithmetic: str, max_paths: int) -> "Tracer":
+    def checked(
+        cls, function: RandomFunction, arithmetic: str, max_paths: int, *, takes_state: bool
+    ) -> "Tracer":
         options.option(arithmetic, "arithmetic", ("float", "exact"))
-        calling.rng_parameter(function, states)
-        return cls(
-            function, states, arithmetic == "exact", options.whole(max_paths, "max_paths", 1)
-        )
+        calling.rng_parameter(function, takes_state)
+        max_paths = options.whole(max_paths, "max_paths", 1)
+        return cls(function, takes_state, arithmetic == "exact", max_paths)
 
     @property
     def name(self) -> str:
         return calling.name_of(self.function)
 
     @contextlib.contextmanager
-    def _call(self) -> Iterator[Callable[[Any], Any]]:
-        parameter = calling.rng_parameter(self.function, self.states)
-        rng = parameter and stand_ins.fresh(calling.rng_kind(parameter))
+    def _explorer(self) -> Iterator[Explorer]:
+        """The stand-ins are in place within this block."""
+        parameter = calling.rng_parameter(self.function, self.takes_state)
+        rng = None if parameter is None else calling.rng_kind(parameter).fresh
         with intercepted(self.function) as function:
-            yield calling.bound(function, parameter, rng, self.states)
+            of_state = calling.bound(function, parameter, rng, self.takes_state)
+            yield Explorer(of_state, self.name, self.exact, self.max_paths)
 
     @contextlib.contextmanager
     def session(
-        self, executor: Executor | None, progress: Progress | None, reruns: int = _LEAST_RERUNS
+        self, executor: Executor | None, progress: Progress | None, reruns: int = _MIN_RERUNS
     ) -> Iterator[LawsOf]:
         """Gives a function from jobs to their laws, which hold only if the block ends normally."""
         if executor is not None:
-            yield functools.partial(self._spread, executor, progress)
+            yield functools.partial(self._on_workers, executor, progress)
             return
-        with self._call() as call:
-            session = _Session(
-                self, Explorer(call, self.name, self.exact, self.max_paths), progress
-            )
+        with self._explorer() as explorer:
+            session = _Session(self, explorer, progress)
             try:
                 yield session.laws
-                session.confirm(reruns)
+                session.rerun_routes(reruns)
+                session.retrace_if_changed(reruns * _PATHS_PER_RERUN)
             except TraceError:
-                session.refuse_unseen()
+                session.refuse_unseen_draws()  # They would be the cause, and the better message.
                 raise
-            session.refuse_unseen()
+            session.refuse_unseen_draws()
 
     def batch(self, total: int, jobs: Sequence[Job]) -> list[Law]:
         """The laws for some of `total` jobs, with their share of the reruns."""
-        with self.session(None, None, -(-_LEAST_RERUNS * len(jobs) // total)) as laws_of:
+        with self.session(None, None, math.ceil(_MIN_RERUNS * len(jobs) / total)) as laws_of:
             return laws_of(jobs)
 
-    def _spread(
+    def law(self, negligible: float) -> Law:
+        """Of a function that takes no state."""
+        (law,) = self.batch(1, [Job(calling.NoState, negligible, self.max_paths)])
+        return law
+
+    def _on_workers(
         self, executor: Executor, progress: Progress | None, jobs: Sequence[Job]
     ) -> list[Law]:
         laws: list[Law] = []
@@ -99,19 +115,18 @@ class Tracer:
                 progress.advance(len(part))
         return laws
 
-    def draws(self, x: Any, route: Route) -> list[Draw]:
-        with self._call() as call:
-            return (
-                Explorer(call, self.name, self.exact, self.max_paths).narrate(x, route[0]).draws()
-            )
+    def draws(self, state: Hashable, route: Route) -> list[Draw]:
+        with self._explorer() as explorer:
+            return explorer.call_at(state).narrate(route.choices).draws()
 
-    def replay(self, x: Any, route: Route) -> Any:
+    def replay(self, state: Hashable, route: Route) -> Any:
         """Call the function once, with draws that take this route."""
-        run = Replay(route[1]) if route[1] else Run(list(route[0]), self.exact, 0, self.max_paths)
-        with self._call() as call:
+        with self._explorer() as explorer:
+            call, draws = explorer.call_at(state), route.real_draws
+            run = call.repeating(route.choices) if draws is None else Replay(draws)
             outer, current.run = current.run, run
             try:
-                return call(x)
+                return call.function(state)
             finally:
                 current.run = outer
 
@@ -119,65 +134,72 @@ class Tracer:
 class _Session:
     def __init__(self, tracer: Tracer, explorer: Explorer, progress: Progress | None) -> None:
         self._tracer, self._explorer, self._progress = tracer, explorer, progress
-        self._watch = Watch()
-        self._memory = reach.memory_of(tracer.function)
+        self._watch = Watch(every_generator())
+        self._fingerprint = reach.fingerprint(tracer.function)
         self._jobs: list[Job] = []
         self._laws: list[Law] = []
-        self._routes: list[tuple[Any, Route, Any]] = []
 
     def laws(self, jobs: Sequence[Job]) -> list[Law]:
         laws = []
         for job in jobs:
             self._jobs.append(job)
-            laws.append(self._explorer.law(*job))
-            self._routes += [(job[0], found[2], y) for y, found in laws[-1].outcomes.items()]
+            laws.append(self._explorer.law(job))
             if self._progress is not None:
                 self._progress.advance()
         self._laws += laws
         return laws
 
-    def confirm(self, reruns: int) -> None:
+    def rerun_routes(self, at_least: int) -> None:
         """Take a route to every outcome again, in a scrambled order, which shows hidden state."""
-        routes = self._routes * -(-reruns // max(len(self._routes), 1))
-        for k in _GENERATOR(np.random.PCG64(0)).permutation(len(routes)).tolist():
-            self._explorer.confirm(*routes[k])
-        if reach.memory_of(self._tracer.function) == self._memory:
+        calls = (self._explorer.call_at(job.state) for job in self._jobs)
+        reruns = [
+            (call, outcome.route, value)
+            for call, law in zip(calls, self._laws, strict=True)
+            for value, outcome in law.outcomes.items()
+        ]
+        reruns *= math.ceil(at_least / max(len(reruns), 1))
+        scrambler = GENERATOR.real_class(np.random.PCG64(0))
+        for k in scrambler.permutation(len(reruns)).tolist():
+            checks.rerun(*reruns[k])
+
+    def retrace_if_changed(self, paths: int) -> None:
+        """If numbers within the function's reach have changed, its laws must not have."""
+        if reach.fingerprint(self._tracer.function) == self._fingerprint:
             return
-        paths = reruns * _PATHS_PER_RERUN
         for job, law in itertools.cycle(zip(self._jobs, self._laws, strict=True)):
-            self._explorer.confirm_law(job[0], law, self._explorer.law(*job))
-            if (paths := paths - law.paths) <= 0:
+            checks.require_same_law(self._explorer.call_at(job.state), law, self._explorer.law(job))
+            paths -= law.paths
+            if paths <= 0:
                 break
 
-    def _moved_by_the_step(self, moved: list[int]) -> list[int]:
+    def _moved_by_the_step(self, moved: list[Watched]) -> list[Watched]:
         """Other threads draw too, but the step's generator moves just when the step runs."""
-
-        def moving(work: Callable[[], object], among: list[int]) -> list[int]:
-            watch = self._watch.again(among)
-            with contextlib.suppress(TraceError):
-                work()
-            return watch.moved()
-
-        moved = sorted(set(moved) - set(moving(lambda: time.sleep(0.03), moved)))
-        for job in self._jobs if moved else ():
-            suspects = moved
-            for _ in range(4):
-                suspects = suspects and moving(
-                    functools.partial(self._explorer.law, *job), suspects
-                )
+        watch = Watch(moved)
+        time.sleep(_IDLE_SECONDS)
+        moved_by_others = watch.moved()
+        resting = [generator for generator in moved if generator not in moved_by_others]
+        for job in self._jobs:
+            suspects = resting
+            for _ in range(_TRACES_TO_BLAME):
+                if not suspects:
+                    break
+                watch = Watch(suspects)
+                with contextlib.suppress(TraceError):
+                    self._explorer.law(job)
+                suspects = watch.moved()
             if suspects:
                 return suspects
         return []
 
-    def refuse_unseen(self) -> None:
+    def refuse_unseen_draws(self) -> None:
         moved = self._watch.moved()
-        if moved and len(sys._current_frames()) > 1:
+        if moved and len(sys._current_frames()) > 1:  # There are other threads.
             moved = self._moved_by_the_step(moved)
         if moved:
-            self._watch.rewind(moved)
+            self._watch.restore(moved)
             code = getattr(self._tracer.function, "__code__", None)
-            place = f"{os.path.basename(code.co_filename)}:{code.co_firstlineno}: " if code else ""
+            place = f"{site(code.co_filename, code.co_firstlineno)}: " if code else ""
             raise TraceError(
                 f"{place}{self._tracer.name} draws from a generator that the tracer never saw. "
-                f"Pass the generator in, as in step(x, rng). {calling.WAY_OUT}"
+                f"Pass the generator in, as in step(x, rng). {calling.SIMULATION_ADVICE}"
             ) from None

@@ -1,80 +1,69 @@
-"""Noticing a draw from a real generator that no stand-in replaced."""
+"""Noticing a draw from a real generator that no stand-in replaced.
 
-import _random
+Every generator in the process is found on the heap, and its state is saved. Traced draws change no
+real state, so a generator that has moved, other than through its stand-in in another thread, was
+drawn from unseen.
+"""
+
 import gc
 import itertools
 import operator
-import pickle
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-import numpy as np
-
-from proofs.tracing import stand_ins
-
-
-def _subclasses(kind: type) -> set[type]:
-    return {kind}.union(*map(_subclasses, type.__subclasses__(kind)))
+from proofs.tracing.adapters import registry, stand_ins
+from proofs.tracing.adapters.base import GeneratorStates
 
 
-def _state(generator: Any) -> Any:
-    if isinstance(generator, _random.Random):
-        return _random.Random.getstate(generator)
-    return pickle.dumps(generator.state)
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """A generator, and its adapter's way to save and restore it."""
+
+    generator: object
+    states: GeneratorStates
+
+    def save(self) -> object:
+        return self.states.save(self.generator)
 
 
-def _instances(kinds: set[type]) -> list[Any]:
+def _instances(kinds: set[type]) -> list[object]:
     """Every object of these exact types.
 
     The heap is listed, sifted and let go within one call into C, so that no other thread runs
     meanwhile: CPython raises SystemError in a thread whose half-built tuple someone else holds.
     """
-    heap: list[Any] = []
+    heap: list[object] = []
     stages = itertools.chain(
         map(heap.extend, map(operator.call, [gc.get_objects])),
         itertools.compress(heap, map(kinds.__contains__, map(type, heap))),
         map(operator.call, [heap.clear]),
     )
-    return list(stages)[1:-1]
+    _extended, *instances, _cleared = list(stages)
+    return instances
 
 
-def _readable(generator: Any) -> bool:
-    """Reading the state of a generator that another thread has yet to seed can crash NumPy."""
-    if isinstance(generator, _random.Random):
-        return True
-    if isinstance(generator, np.random.MT19937):  # Seeded by a RandomState, it has no sequence.
-        return generator.lock is not None
-    return generator.seed_seq is not None
-
-
-def _every_generator() -> list[Any]:
-    bits = _subclasses(np.random.BitGenerator) - {np.random.BitGenerator}
-    return list(filter(_readable, _instances(bits | _subclasses(_random.Random))))
+def every_generator() -> list[Watched]:
+    by_class = {kind: states for states in registry.STATES for kind in states.classes()}
+    found = (Watched(each, by_class[type(each)]) for each in _instances(set(by_class)))
+    return [watched for watched in found if watched.states.is_readable(watched.generator)]
 
 
 class Watch:
-    """The states of some generators, by default of every one in the process."""
+    """The states that some generators have now."""
 
-    def __init__(self, generators: dict[int, Any] | None = None) -> None:
-        self._generators = dict(enumerate(_every_generator())) if generators is None else generators
+    def __init__(self, generators: Iterable[Watched]) -> None:
         self._uses = stand_ins.real_uses.copy()
-        self._states = {k: _state(generator) for k, generator in self._generators.items()}
+        self._saved = {watched: watched.save() for watched in generators}
 
-    def again(self, which: list[int]) -> "Watch":
-        return Watch({k: self._generators[k] for k in which})
+    def _has_moved(self, watched: Watched) -> bool:
+        key = id(watched.generator)
+        has_changed = watched.save() != self._saved[watched]
+        return has_changed and stand_ins.real_uses[key] == self._uses[key]
 
-    def moved(self) -> list[int]:
-        """The generators that have been drawn from, other than through their stand-ins."""
-        return [
-            k
-            for k, generator in self._generators.items()
-            if _state(generator) != self._states[k]
-            and stand_ins.real_uses[id(generator)] == self._uses[id(generator)]
-        ]
+    def moved(self) -> list[Watched]:
+        """The generators that have been drawn from since, other than through their stand-ins."""
+        return list(filter(self._has_moved, self._saved))
 
-    def rewind(self, which: list[int]) -> None:
-        for k in which:
-            generator, state = self._generators[k], self._states[k]
-            if isinstance(generator, _random.Random):
-                _random.Random.setstate(generator, state)
-            else:
-                generator.state = pickle.loads(state)
+    def restore(self, generators: Iterable[Watched]) -> None:
+        for watched in generators:
+            watched.states.restore(watched.generator, self._saved[watched])

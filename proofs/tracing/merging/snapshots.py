@@ -1,4 +1,9 @@
-"""A digest of everything that running code can still read, to tell when it is back where it was."""
+"""A digest of everything that running code can still read, to tell when it is back where it was.
+
+The values are pickled, with functions, classes and modules described by the data in them, and the
+bytes are hashed. Equal digests must mean equal behaviour from here on; equal values that get
+different digests only cost time. So a value that cannot be described gives no digest at all.
+"""
 
 import contextlib
 import functools
@@ -13,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from proofs.tracing import stand_ins
-from proofs.tracing.lazy import Uniform
-from proofs.tracing.reach import is_users, names_in
+from proofs.tracing.adapters import registry
 from proofs.tracing.runs import Run
+from proofs.tracing.user_code import is_users, names_in, slot_names
+from proofs.tracing.values.uniforms import Uniform
 
 _CACHED = type(functools.cache(len))
 # What the code does with these cannot depend on its earlier draws.
@@ -24,11 +29,14 @@ _INERT = (
     *(types.GetSetDescriptorType, types.MemberDescriptorType, np.ufunc, io.TextIOWrapper),
     *(property, functools.cached_property, type(threading.Lock()), type(threading.RLock())),
 )
+# CPython's flags of a class. One that is written in Python has the first and not the second.
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
+# The user's functions that have run, each with its globals.
 Codes = dict[types.CodeType, dict[str, Any]]
 
 
 def _contents(cell: types.CellType) -> list[Any]:
+    """A list of the cell's one value, or an empty list if it is not yet set."""
     with contextlib.suppress(ValueError):
         return [cell.cell_contents]
     return []
@@ -42,18 +50,19 @@ def _slots(kind: type) -> list[str] | None:
         return None
     if not all(is_users(base.__module__) or base.__module__.endswith("abc") for base in bases):
         return None
-    members = (item for base in bases for item in vars(base).items())
-    return [name for name, value in members if type(value) is types.MemberDescriptorType]
+    return slot_names(kind)
 
 
 class _Describer(pickle.Pickler):
     """Pickle already walks containers and keeps track of aliases. The result is never loaded."""
 
+    # Of a module or class, only the members with these names can be read.
     names: frozenset[str]
 
     def _parts(self, value: Any) -> Any:
+        """What stands for the value in the digest, or `None` to pickle it as usual."""
         kind: Any = type(value)
-        if issubclass(kind, (Run, np.random.BitGenerator, *stand_ins.REAL_KINDS)):
+        if issubclass(kind, (Run, *registry.MEMORYLESS)):
             return "a source of randomness"
         if kind is Uniform:
             if value.tied is not None:
@@ -78,7 +87,8 @@ class _Describer(pickle.Pickler):
             data = (self._named(vars(base), base.__module__) for base in value.__mro__)
             return value.__module__, value.__qualname__, list(data)
         if (slots := _slots(kind)) is not None and kind is not object:
-            return kind, getattr(value, "__dict__", 0), [getattr(value, s, kind) for s in slots]
+            filled = [(name, getattr(value, name)) for name in slots if hasattr(value, name)]
+            return kind, getattr(value, "__dict__", None), filled
         return None
 
     def _named(self, namespace: Any, module: str) -> list[Any]:
@@ -86,6 +96,7 @@ class _Describer(pickle.Pickler):
         return [(name, namespace[name]) for name in names]
 
     def reducer_override(self, value: Any) -> Any:
+        # The parts are written as the state of a call to `tuple`, which must itself be left alone.
         parts = None if value is tuple else self._parts(value)
         return NotImplemented if parts is None else (tuple, (), [parts])
 

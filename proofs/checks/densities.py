@@ -1,12 +1,23 @@
 """Checks of a kernel on the real line, given as a sympy density."""
 
-from typing import Any
+from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+from proofs.typing import Domain, Expression
 from proofs.verdict import Verdict
+
+if TYPE_CHECKING:
+    import sympy
 
 
 def check_invariant_density(
-    kernel: Any, density: Any, x: Any, y: Any, *, domain: Any = None
+    kernel: Expression,
+    density: Expression,
+    x: sympy.Symbol,
+    y: sympy.Symbol,
+    *,
+    domain: Domain = None,
 ) -> Verdict:
     r"""That :math:`\int \pi(x) k(x, y) dx = \pi(y)`.
 
@@ -26,7 +37,12 @@ def check_invariant_density(
 
 
 def check_detailed_balance_density(
-    kernel: Any, density: Any, x: Any, y: Any, *, domain: Any = None
+    kernel: Expression,
+    density: Expression,
+    x: sympy.Symbol,
+    y: sympy.Symbol,
+    *,
+    domain: Domain = None,
 ) -> Verdict:
     r"""That :math:`\pi(x) k(x, y) = \pi(y) k(y, x)`, with arguments as `check_invariant_density`.
 

@@ -1,7 +1,13 @@
-"""What a function's bytecode says about its loops: where they turn, and what they still need."""
+"""What a function's bytecode says about its loops: where they turn, and what they still need.
+
+Two standard passes over the control-flow graph: a forward one finds what put each item on the value
+stack, and a backward one finds the live variables. Both err on the safe side. A loop is offered for
+merging only if the stack holds nothing but open `for` and `with` blocks.
+"""
 
 import dis
 import functools
+import inspect
 import types
 from typing import NamedTuple
 
@@ -14,16 +20,16 @@ _READ_ANY_LOCAL = {"locals", "vars", "eval", "exec", "_getframe", "currentframe"
 
 
 class Flow(NamedTuple):
-    """A block is named by the offset of the instruction that opened it."""
+    """The loops of one function. Places are offsets into its bytecode."""
 
     # At each offset, the instruction that put each item on the value stack.
     stacks: dict[int, tuple[int, ...]]
     # At each place where a loop turns, the variables that may be read before they are next set.
-    turns: dict[int, tuple[str, ...]]
+    live_at_turns: dict[int, tuple[str, ...]]
     # The places where a `for` takes its next item, and whether that is from a `range`.
-    advances: dict[int, bool]
+    for_loops: dict[int, bool]
     # Jumps back within one line, which newer Pythons report in place of where they lead.
-    returns: dict[int, int]
+    jumps_back: dict[int, int]
 
 
 def _stacks(code: types.CodeType, steps: list[dis.Instruction]) -> dict[int, tuple[int, ...]]:
@@ -38,35 +44,42 @@ def _stacks(code: types.CodeType, steps: list[dis.Instruction]) -> dict[int, tup
         stacks[at], step = stack, steps[places[at]]
         for entry in handlers:
             if entry.start <= at < entry.end:
-                waiting.append((entry.target, stack[: entry.depth] + (at,) * (1 + entry.lasti)))
-        for later, jumps in _next(steps, places[at]):
+                pushed = 2 if entry.lasti else 1  # The exception, and perhaps where it was raised.
+                waiting.append((entry.target, stack[: entry.depth] + (at,) * pushed))
+        for later, jumps in _successors(steps, places[at]):
             size = len(stack) + dis.stack_effect(step.opcode, step.arg, jump=jumps)
             kept = stack[: size - _OPENERS.get(step.opname, 0)]
             waiting.append((later, kept + (at,) * (size - len(kept))))
     return stacks
 
 
-def _next(steps: list[dis.Instruction], k: int) -> list[tuple[int, bool]]:
+def _successors(steps: list[dis.Instruction], k: int) -> list[tuple[int, bool]]:
     """The offsets that may follow, and whether by a jump."""
     step = steps[k]
-    jumps = [(step.argval, True)] * (step.opcode in _JUMPS)
+    jumps = [(step.argval, True)] if step.opcode in _JUMPS else []
     return jumps if step.opname in _ENDS + _GOTOS else [*jumps, (steps[k + 1].offset, False)]
 
 
 def _live(code: types.CodeType, steps: list[dis.Instruction]) -> dict[int, set[str]]:
+    """At each offset, the variables that may be read before they are next set."""
     handlers = dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
     live: dict[int, set[str]] = {step.offset: set() for step in steps}
-    size = -1
-    while size != (size := sum(map(len, live.values()))):
+    has_grown = True
+    while has_grown:
+        has_grown = False
         for k, step in reversed(list(enumerate(steps))):
-            needed = set[str]().union(*(live[later] for later, _ in _next(steps, k)))
+            needed = set[str]().union(*(live[later] for later, _ in _successors(steps, k)))
             if step.opcode in dis.haslocal:
                 names = step.argval if isinstance(step.argval, tuple) else (step.argval,)
                 # A fused instruction names its parts in order, as STORE_FAST_LOAD_FAST does.
-                stores = step.opname.count("STORE_FAST") * step.opname.startswith("STORE_FAST")
+                stores = (
+                    step.opname.count("STORE_FAST") if step.opname.startswith("STORE_FAST") else 0
+                )
                 needed = needed.union(names[stores:]).difference(names[:stores])
             caught = (live[e.target] for e in handlers if e.start <= step.offset < e.end)
-            live[step.offset] = needed.union(*caught)
+            needed = needed.union(*caught)
+            if needed != live[step.offset]:
+                live[step.offset], has_grown = needed, True
     return live
 
 
@@ -88,20 +101,21 @@ def flow(code: types.CodeType) -> Flow | None:
     """`None` for code that has no loop, or whose variables cannot be told from its bytecode."""
     steps = list(dis.get_instructions(code))
     heads = {s.argval for s in steps if s.opcode in _JUMPS and s.argval <= s.offset}
-    is_plain = code.co_flags & 1 and not any(s.opname == "RETURN_GENERATOR" for s in steps)
-    if not heads or not is_plain or _READ_ANY_LOCAL.intersection(code.co_names):
+    is_function = code.co_flags & inspect.CO_OPTIMIZED
+    is_generator = any(step.opname == "RETURN_GENERATOR" for step in steps)
+    if not heads or not is_function or is_generator or _READ_ANY_LOCAL.intersection(code.co_names):
         return None
     stacks, live = _stacks(code, steps), _live(code, steps)
     opened = {step.offset for step in steps if step.opname in _OPENERS}
     real = [step for step in steps if step.opname != "EXTENDED_ARG"]
-    turns, advances = {}, {}
+    live_at_turns, for_loops = {}, {}
     for at in heads & stacks.keys():
         is_in_blocks = opened.issuperset(stacks[at])
         if next(step for step in real if step.offset >= at).opname == "FOR_ITER":
-            advances[at] = is_in_blocks and _is_range(steps, stacks, stacks[at][-1])
+            for_loops[at] = is_in_blocks and _is_range(steps, stacks, stacks[at][-1])
         if is_in_blocks:
-            turns[at] = tuple(sorted(live[at].union(code.co_cellvars, code.co_freevars)))
+            live_at_turns[at] = tuple(sorted(live[at].union(code.co_cellvars, code.co_freevars)))
     lines = {step.offset: step.positions and step.positions.lineno for step in steps}
     backs = (step for step in steps if step.opname == "JUMP_BACKWARD")
-    returns = {s.offset: s.argval for s in backs if lines[s.offset] == lines[s.argval]}
-    return Flow(stacks, turns, advances, returns)
+    jumps_back = {s.offset: s.argval for s in backs if lines[s.offset] == lines[s.argval]}
+    return Flow(stacks, live_at_turns, for_loops, jumps_back)

@@ -5,24 +5,24 @@ from scipy.sparse import csgraph
 
 import chains
 from chains._support.display import brief, some
+from chains.extend import accuracy
 from chains.typing import State
-from proofs.checks.balance import out_of_reach
-from proofs.checks.subject import Subject
-from proofs.tracing.laws import TOLERATED
+from proofs.judges.balance import too_rare_to_reach
+from proofs.judges.subject import Subject
 from proofs.verdict import Verdict, Witness, passed
 
 
 def irreducible(subject: Subject) -> Verdict:
-    partition, spared = subject.storage.partition, out_of_reach(subject)
-    if len(np.unique(partition.labels[~spared])) == 1:
-        note = f" But for {spared.sum():,} too rare for a 53-bit uniform to reach." * bool(
-            spared.any()
-        )
-        return passed(f"{subject.name} is irreducible: every state reaches every other.{note}")
-    if subject.unexplored.max() > TOLERATED:
+    partition, excused = subject.storage.partition, too_rare_to_reach(subject)
+    if len(np.unique(partition.labels[~excused])) == 1:
+        summary = f"{subject.name} is irreducible: every state reaches every other."
+        if excused.any():
+            summary += f" But for {excused.sum():,} too rare for a 53-bit uniform to reach."
+        return passed(summary)
+    if subject.unexplored.max() > accuracy.UNEXPLORED_TOLERANCE:
         return subject.unfinished()
     trap = partition.closed_members[0]
-    outside = np.flatnonzero((partition.labels != partition.labels[trap[0]]) & ~spared)
+    outside = np.flatnonzero((partition.labels != partition.labels[trap[0]]) & ~excused)
     start, missed = subject.states[trap[0]], subject.states[outside[0]]
     inside = subject.chain.select(trap)
     summary = (
@@ -43,8 +43,8 @@ def irreducible(subject: Subject) -> Verdict:
 def aperiodic(subject: Subject) -> Verdict:
     storage = subject.storage
     periodic = np.flatnonzero(storage.partition.closed & (storage.periods > 1))
-    is_whole = subject.unexplored.max() <= TOLERATED
-    if not is_whole and (len(periodic) or len(storage.periods) > 1):
+    is_explored = subject.unexplored.max() <= accuracy.UNEXPLORED_TOLERANCE
+    if not is_explored and (len(periodic) or len(storage.periods) > 1):
         return subject.unfinished()
     if not len(periodic):
         return passed(f"{subject.name} is aperiodic.")

@@ -1,4 +1,8 @@
-"""Arrays of draws, which branch only on the entries that are used."""
+"""Arrays of draws, which branch only on the entries that are used.
+
+An entry that is never read cannot affect the outcome, so it need not be drawn. Each entry is drawn
+at most once, and reads the same ever after.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,8 +11,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from chains.typing import Array
-from proofs.tracing import races
-from proofs.tracing.lazy import Lazy
+from proofs.tracing.values import races
+from proofs.tracing.values.lazy import Lazy
 
 
 class LazyArray(np.ndarray[Any, Any]):
@@ -18,15 +22,11 @@ class LazyArray(np.ndarray[Any, Any]):
         plain = np.asarray(array)
         if plain.dtype == object and not any(type(value) is Lazy for value in plain.flat):
             plain = plain.astype(float)
-        return (
-            plain[()]
-            if return_scalar
-            else plain.view(LazyArray)
-            if plain.dtype == object
-            else plain
-        )
+        if return_scalar:
+            return plain[()]
+        return plain.view(LazyArray) if plain.dtype == object else plain
 
-    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         plain = [np.asarray(x) if isinstance(x, LazyArray) else x for x in inputs]
         if "out" in options:
             options["out"] = tuple(map(np.asarray, options["out"]))
@@ -43,13 +43,15 @@ class LazyArray(np.ndarray[Any, Any]):
         return np.asarray(self).astype(dtype, *arguments, **options)
 
     def _extreme(self, largest: bool, axis: int | None, options: dict[str, Any]) -> Any:
-        plain, slow = np.asarray(self), np.argmax if largest else np.argmin
+        """One branch for a race of clocks; otherwise NumPy compares the entries in pairs."""
+        plain = np.asarray(self)
+        by_pairs = np.argmax if largest else np.argmin
         if any(value is not None and value is not False for value in options.values()):
-            return slow(plain, axis, **options)
+            return by_pairs(plain, axis, **options)
 
         def along(line: Array) -> Any:
             found = races.extreme(line.tolist(), largest)
-            return slow(line) if found is None else np.intp(found)
+            return by_pairs(line) if found is None else np.intp(found)
 
         if axis is None or plain.ndim == 1:
             return along(plain.ravel())
@@ -89,7 +91,7 @@ class Deferred(NDArrayOperatorsMixin):
             self._whole = self[...].copy()
         return np.array(self._whole, dtype=dtype, copy=copy)
 
-    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
             options["out"] = tuple(map(np.asarray, options["out"]))
         plain = [np.asarray(x) if isinstance(x, Deferred) else x for x in inputs]

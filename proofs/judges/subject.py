@@ -1,10 +1,10 @@
 """What a check looks at: a matrix, a kernel or traced code, laid over the target's support."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, TypeGuard, Unpack
 
 import numpy as np
 
@@ -28,12 +28,16 @@ from chains.extend import (
 from chains.typing import Array, Indices, Numbers, State, TargetLike
 from proofs.errors import StepError, TraceError
 from proofs.tracing import laws as tracing
-from proofs.tracing.explorer import Law
 from proofs.tracing.narration import listing
+from proofs.tracing.search import messages
+from proofs.tracing.search.explorer import Job
+from proofs.tracing.search.records import Law, Route
 from proofs.tracing.sessions import MAX_PATHS, Tracer
+from proofs.typing import KernelLike, RandomFunction
 from proofs.verdict import Verdict, Witness, inconclusive
 
-RTOL = 1e-9
+# The paths that a redraw loop gets at first. A failure often shows before the loop is finished.
+_FIRST_LOOP_BUDGET = 1000
 
 
 class Options(TypedDict, total=False):
@@ -47,24 +51,33 @@ class Options(TypedDict, total=False):
     arithmetic: str
     max_paths: int
     executor: Executor | None
-    states: Any
-    start: Any
+    states: Iterable[object] | None
+    start: object
+
+
+def route_witness(tracer: Tracer, state: State, route: Route) -> Witness:
+    """The draws on a route, and a function that takes it again."""
+    replay = functools.partial(tracer.replay, state, route)
+    return Witness(draws=tracer.draws(state, route), replay=replay)
 
 
 @dataclass
 class Subject:
-    """`law` is the target in working form. `stray` is a move that leaves the support, if any."""
+    """A kernel as a matrix on the target's support, or on all its states if there is no target."""
 
     name: str
     states: Space
     storage: Storage
     rtol: float
+    # The target, in the arithmetic's working form.
     law: Numbers | None = None
-    stray: tuple[State, State] | None = None
+    # A move that leaves the support, if there is one.
+    move_off_support: tuple[State, State] | None = None
+    # For code: its tracer, and the law of the next state from each state.
     tracer: Tracer | None = None
     laws: list[Law] = field(default_factory=list)
-    # The whole chain and the target as given, for finding values of their symbols.
-    given: tuple[Chain, Target | None] | None = None
+    # For a matrix with no target: the chain as it was given.
+    given: Chain | None = None
 
     @property
     def is_symbolic(self) -> bool:
@@ -78,79 +91,75 @@ class Subject:
     def unexplored(self) -> Array:
         return np.array([law.unexplored for law in self.laws] or [0.0] * self.storage.size)
 
-    def doubt(self, rows: Indices, columns: Indices) -> Array:
+    def absolute_error(self, rows: Indices, columns: Indices) -> Array:
         """How far each float entry may be off because a uniform, or `1 − p`, has only 53 bits."""
         if self.tracer is None:
             values = self.storage.at(rows, columns)
-            return accuracy.THRESHOLD_ROUNDING * (
-                (values > 0) & (values < 1e-3) & (values * 2.0**54 % 1 == 0)
-            )
-        heads = [self.states[k] for k in columns.tolist()]
-        found = map(dict.get, (self.laws[k].outcomes for k in rows.tolist()), heads)
-        return np.array(
-            [2 * accuracy.THRESHOLD_ROUNDING if entry is None else 2 * entry[1] for entry in found]
+            is_small = (values > 0) & (values < accuracy.COMPLEMENT_LIMIT)
+            is_complement = is_small & (values * 2.0**54 % 1 == 0)
+            return np.where(is_complement, accuracy.THRESHOLD_ROUNDING, 0.0)
+        moves = zip(rows.tolist(), columns.tolist(), strict=True)
+        outcomes = (self.laws[i].outcomes.get(self.states[j]) for i, j in moves)
+        # A move that was not found may lie on a branch too thin to follow.
+        return 2 * np.array(
+            [
+                accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
+                for each in outcomes
+            ]
         )
 
     def evidence(self, x: State, y: State) -> tuple[list[str], Witness]:
         """The move as data, and for traced code the draws that make it."""
-        found = self.laws[self.states.index(x)].outcomes.get(y) if self.tracer else None
-        if self.tracer is None or found is None:
-            return [], Witness(move=(x, y))
-        draws = self.tracer.draws(x, found[2])
-        replay = functools.partial(self.tracer.replay, x, found[2])
-        lines = [f"{brief(x)} → {brief(y)} happens when", listing(draws)]
-        return lines, Witness(move=(x, y), draws=draws, replay=replay)
+        witness = Witness(move=(x, y))
+        outcome = self.laws[self.states.index(x)].outcomes.get(y) if self.tracer else None
+        if self.tracer is None or outcome is None:
+            return [], witness
+        witness.update(route_witness(self.tracer, x, outcome.route))
+        return [f"{brief(x)} → {brief(y)} happens when", listing(witness.draws)], witness
 
     def unfinished(self) -> Verdict:
         worst = int(self.unexplored.argmax())
-        reason = tracing.ran_out(self.states[worst], self.laws[worst])
+        reason = messages.unfinished(self.states[worst], self.laws[worst])
         return inconclusive(reason, state=self.states[worst], unexplored=self.unexplored[worst])
 
 
-def is_code(kernel: Any) -> bool:
+def is_code(kernel: KernelLike) -> TypeGuard[RandomFunction]:
     return callable(kernel) and not hasattr(kernel, "chain") and not hasattr(kernel, "shape")
 
 
 def _of_matrix(chain: Chain, target: Target | None, name: str, rtol: float) -> Subject:
     rtol = max(rtol, chain.storage.tolerance)
     if target is None:
-        return Subject(name, chain.states, chain.storage, rtol, given=(chain, None))
+        return Subject(name, chain.states, chain.storage, rtol, given=chain)
     unified, weights = unify_target(chain, target)
-    storage, stray = unified.storage, None
+    storage, move_off_support = unified.storage, None
     states = (
         target.states if not chain.is_named and target.states.size == len(chain) else chain.states
     )
     inside = storage.arithmetic.nonzero(weights)
     if not inside.all():
         rows, columns, _ = storage.entries
-        for k in np.flatnonzero(inside[rows] & ~inside[columns])[:1]:
-            stray = states[rows[k]], states[columns[k]]
+        leaving = np.flatnonzero(inside[rows] & ~inside[columns])
+        if len(leaving):
+            move_off_support = states[rows[leaving[0]]], states[columns[leaving[0]]]
         members = np.flatnonzero(inside)
         storage, weights = storage.restricted(members), weights[members]
         states = Listed(states[k] for k in members)
-    return Subject(
-        name, states, storage, rtol, weights / weights.sum(), stray, given=(unified, target)
-    )
+    return Subject(name, states, storage, rtol, weights / weights.sum(), move_off_support)
 
 
-def _of_code(step: Any, target: Target | None, rtol: float, options: Options) -> Iterator[Subject]:
+def _of_code(
+    step: RandomFunction, target: Target | None, rtol: float, options: Options
+) -> Iterator[Subject]:
     """With a redraw loop, the subject is given again with ten times the paths, while that helps."""
     budget, executor = options.get("max_paths", MAX_PATHS), options.get("executor")
-    tracer = Tracer.checked(step, 1, options.get("arithmetic", "float"), budget)
+    tracer = Tracer.checked(step, options.get("arithmetic", "float"), budget, takes_state=True)
     if target is None:
         states, laws = tracing.explore(
             tracer, options.get("states"), options.get("start"), executor
         )
-        yield Subject(
-            tracer.name,
-            states,
-            tracing.stored(states, laws, tracer.exact),
-            rtol,
-            None,
-            None,
-            tracer,
-            laws,
-        )
+        storage = tracing.stored(states, laws, tracer.exact)
+        yield Subject(tracer.name, states, storage, rtol, tracer=tracer, laws=laws)
         return
     own = arithmetics.of(target.table)
     if own.name == "symbolic" or (tracer.exact and target.log):
@@ -158,7 +167,7 @@ def _of_code(step: Any, target: Target | None, rtol: float, options: Options) ->
             "Code is checked against numbers; in exact arithmetic, plain weights."
         )
     states = target.support
-    require_listing(states, 2000, "Tracing each")
+    require_listing(states, tracing.BYTES_PER_STATE, "Tracing each")
     floats = target.law_in(FLOAT)[target.support_positions]
     law = floats
     if tracer.exact:
@@ -166,25 +175,30 @@ def _of_code(step: Any, target: Target | None, rtol: float, options: Options) ->
         weights = rationalize(weights) if own is FLOAT else weights
         law = weights / weights.sum()
     # What is left unexplored at one state could all land on the rarest.
-    negligible = (floats[FLOAT.heaviest(1 / floats)] / floats).narrow() * tracing.NEGLIGIBLE
-    laws, waiting, paths = [Law()] * states.size, list(range(states.size)), min(budget, 1000)
+    rarest = floats[FLOAT.heaviest(1 / floats)]
+    negligible = (rarest / floats).narrow() * accuracy.NEGLIGIBLE_MASS
+    laws, waiting = [Law()] * states.size, list(range(states.size))
+    paths = min(budget, _FIRST_LOOP_BUDGET)
     while True:
-        jobs = [(states[k], max(negligible[k], 1e-305), paths) for k in waiting]
+        jobs = [
+            Job(states[k], max(negligible[k], accuracy.LEAST_NEGLIGIBLE_MASS), paths)
+            for k in waiting
+        ]
         with (
             Progress("tracing", len(jobs), "state") as progress,
             tracer.session(executor, progress) as laws_of,
         ):
             for k, found in zip(waiting, laws_of(jobs), strict=True):
                 laws[k] = found
-        strays = (
+        leaving = (
             (x, y)
-            for x, its in zip(states, laws, strict=True)
-            for y in its.outcomes
+            for x, row in zip(states, laws, strict=True)
+            for y in row.outcomes
             if y not in states
         )
         storage = tracing.stored(states, laws, tracer.exact)
         yield Subject(
-            tracer.name, states, storage, rtol, law, next(strays, None), tracer, list(laws)
+            tracer.name, states, storage, rtol, law, next(leaving, None), tracer, list(laws)
         )
         waiting = [k for k in waiting if laws[k].unexplored > negligible[k]]
         if not waiting or paths >= budget or len(waiting) * paths >= budget / 2:
@@ -193,14 +207,15 @@ def _of_code(step: Any, target: Target | None, rtol: float, options: Options) ->
 
 
 def subjects(
-    kernel: Any, given: TargetLike | None, **options: Unpack[Options]
+    kernel: KernelLike, given: TargetLike | None, **options: Unpack[Options]
 ) -> Iterator[Subject]:
+    """The kernel as a subject; then, if asked again, with its loops followed further."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
             f"Unknown keyword {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}."
         )
     target = None if given is None else as_target(given)
-    rtol = scalars.real(options.get("rtol", RTOL), "rtol", 0, 1)
+    rtol = scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
     if is_code(kernel):
         yield from _of_code(kernel, target, rtol, options)
         return
@@ -216,6 +231,17 @@ def subjects(
     yield _of_matrix(chain, target, "the kernel" if callable(kernel) else "the chain", rtol)
 
 
+def pair(a: KernelLike, b: KernelLike, options: Options) -> tuple[Subject, Subject]:
+    """Two kernels. Code is traced from the states of the other, unless it is told its own."""
+    if is_code(a) and not is_code(b):
+        second, first = pair(b, a, options)
+        return first, second
+    first = next(subjects(a, None, **options))
+    if options.get("states") is None:
+        options = options | {"states": first.states}
+    return first, next(subjects(b, None, **options))
+
+
 def refused(error: TraceError) -> Verdict:
     """A trace that gave no answer. An exception in the user's own code is a failure."""
     if isinstance(error, StepError):
@@ -224,7 +250,10 @@ def refused(error: TraceError) -> Verdict:
 
 
 def judged(
-    judge: Callable[[Subject], Verdict], kernel: Any, target: TargetLike | None, options: Options
+    judge: Callable[[Subject], Verdict],
+    kernel: KernelLike,
+    target: TargetLike | None,
+    options: Options,
 ) -> Verdict:
     try:
         for subject in subjects(kernel, target, **options):

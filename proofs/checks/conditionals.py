@@ -1,7 +1,9 @@
 """When conditional laws belong to one joint law, and what that law is."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,12 +11,13 @@ import chains
 from chains import Chain, InvalidArgumentError, Product, Target
 from chains._support.display import brief
 from chains._support.memory import require_listing
-from chains.extend import arguments, arithmetics, as_target, scalars
-from chains.typing import TargetLike
+from chains.extend import accuracy, arguments, arithmetics, as_target, scalars
+from chains.typing import Array, State, TargetLike
 from proofs.checks.kernels import check_detailed_balance
+from proofs.judges import wording
+from proofs.typing import Conditional, ContinuousSpace, Expression, FiniteSpace
 from proofs.verdict import Verdict, Witness, passed
 
-Conditional = Callable[[tuple[Any, ...]], Mapping[Any, Any]]
 # Where the sampler goes from a state at which some conditional is undefined.
 _NOWHERE = "nowhere"
 
@@ -41,7 +44,7 @@ def check_positivity(target: TargetLike) -> Verdict:
     return Verdict("fail", summary, "positivity", Witness(state=hole))
 
 
-def _random_scan(conditionals: Sequence[Conditional], given: Any) -> tuple[Product, Chain]:
+def _random_scan(conditionals: Sequence[Conditional], given: FiniteSpace) -> tuple[Product, Chain]:
     """Gibbs with these conditionals. They are compatible just when it is reversible."""
     space = given if isinstance(given, Product) else Product(given)
     sites = len(space.domains)
@@ -50,18 +53,15 @@ def _random_scan(conditionals: Sequence[Conditional], given: Any) -> tuple[Produ
     require_listing(space, 500 * sites, "The conditionals at each")
     rows: dict[Any, dict[Any, Any]] = {x: {} for x in space} | {_NOWHERE: {_NOWHERE: 1}}
     for i, conditional in enumerate(conditionals):
-        known: dict[Any, Any] = {}
+        given_the_rest: dict[State, Array] = {}
         for x in space:
             name, row, law = f"conditionals[{i}] at {brief(x)}", rows[x], conditional(x)
             if not law:
                 row[_NOWHERE] = row.get(_NOWHERE, 0) + scalars.number(1) / sites
                 continue
             chances = arguments.probabilities(law, space.domains[i], name)
-            if (
-                not arithmetics.of(chances)
-                .close(chances, known.setdefault(x[:i] + x[i + 1 :], chances), 1e-9)
-                .all()
-            ):
+            earlier = given_the_rest.setdefault(x[:i] + x[i + 1 :], chances)
+            if not arithmetics.of(chances).close(chances, earlier, accuracy.CHECK_TOLERANCE).all():
                 raise InvalidArgumentError(
                     f"{name} depends on site {i} itself, so it is no conditional law."
                 )
@@ -72,32 +72,32 @@ def _random_scan(conditionals: Sequence[Conditional], given: Any) -> tuple[Produ
 
 
 def _verdict(chain: Chain) -> Verdict:
-    if chain.storage.partition.closed.sum() == 1:
+    if chain.storage.partition.closed.sum() == 1:  # Only `_NOWHERE` is closed.
         summary = (
             "The conditionals are incompatible: they lead only to states where one is undefined."
         )
         return Verdict("fail", summary, "compatible")
-    verdict = (
-        check_detailed_balance(chain)
-        if chain.arithmetic != "symbolic" or not chains.is_reversible(chain)
-        else passed("")
-    )
+    success = passed("The conditionals are those of a joint law.")
+    if chain.arithmetic == "symbolic" and chains.is_reversible(chain):
+        return success
+    verdict = check_detailed_balance(chain)
     if verdict.status != "fail":
-        return passed("The conditionals are those of a joint law.") if verdict else verdict
-    cycle, point = verdict.witness.cycle, verdict.witness.get("point")
-    where = "At " + ", ".join(f"{s} = {v}" for s, v in point.items()) + ", the" if point else "The"
+        return success if verdict else verdict
+    witness, opening = Witness(cycle=verdict.witness.cycle), "The"
+    if point := verdict.witness.get("point"):
+        witness["point"] = point
+        opening = f"At {wording.assignments(point)}, the"
     summary = (
-        f"{where} conditionals are incompatible. They fix the ratio of the joint across each "
-        "change "
-        f"of one site, and around {' → '.join(map(brief, cycle))} those ratios do not multiply to "
-        "1."
+        f"{opening} conditionals are incompatible. They fix the ratio of the joint across each "
+        f"change of one site, and around {wording.move(witness.cycle)} those ratios do not "
+        "multiply to 1."
     )
-    return Verdict(
-        "fail", summary, "compatible", Witness(cycle=cycle, **({"point": point} if point else {}))
-    )
+    return Verdict("fail", summary, "compatible", witness)
 
 
-def check_compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
+def check_compatible(
+    conditionals: Sequence[Conditional] | Sequence[Expression], space: FiniteSpace | ContinuousSpace
+) -> Verdict:
     """That some joint law has these conditionals.
 
     On a finite `space`, a `Product` or its domains, `conditionals[i](x)` is `{value: probability}`
@@ -112,10 +112,11 @@ def check_compatible(conditionals: Sequence[Any], space: Any) -> Verdict:
         from proofs.symbolic.calculus import compatible
 
         return compatible(conditionals, space)
-    return _verdict(_random_scan(conditionals, space)[1])
+    _, chain = _random_scan(cast(Sequence[Conditional], conditionals), cast(FiniteSpace, space))
+    return _verdict(chain)
 
 
-def joint_from_conditionals(conditionals: Sequence[Conditional], space: Any) -> Target:
+def joint_from_conditionals(conditionals: Sequence[Conditional], space: FiniteSpace) -> Target:
     """The one joint law with these conditionals, given as for `check_compatible`.
 
     >>> same = lambda other: {other: "3/4", 1 - other: "1/4"}
@@ -124,9 +125,10 @@ def joint_from_conditionals(conditionals: Sequence[Conditional], space: Any) -> 
     3/8 1/8 1/8 3/8
     """
     product, chain = _random_scan(conditionals, space)
-    if not (verdict := _verdict(chain)):
+    verdict = _verdict(chain)
+    if not verdict:
         raise InvalidArgumentError(str(verdict))
-    laws = chains.stationary_distributions(chain)[:-1, :-1]
+    laws = chains.stationary_distributions(chain)[:-1, :-1]  # Without `_NOWHERE`.
     if len(laws) > 1:
         raise chains.NotUniqueError(
             f"The conditionals do not determine the joint: its support has {len(laws)} parts that "

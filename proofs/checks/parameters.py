@@ -1,15 +1,20 @@
 """Where in a one-parameter family a chain has a property."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from chains._support import options
 from chains.extend import as_chain
 from chains.typing import ChainLike
 
+if TYPE_CHECKING:
+    import sympy
+
 CLAIMS = ("stochastic", "irreducible", "aperiodic", "ergodic", "reversible")
 
 
-def parameter_set(chain: ChainLike, symbol: Any, claim: str) -> Any:
+def parameter_set(chain: ChainLike, symbol: sympy.Symbol | str, claim: str) -> sympy.Set:
     """The sympy set of real values of `symbol` at which the chain is stochastic and meets `claim`.
 
     `claim` is `"stochastic"`, `"irreducible"`, `"aperiodic"`, `"ergodic"` (both) or `"reversible"`.
@@ -28,6 +33,4 @@ def parameter_set(chain: ChainLike, symbol: Any, claim: str) -> Any:
     chain = as_chain(chain).astype("symbolic")
     known = {s for value in chain.storage.entries.values for s in value.free_symbols}
     symbol = next((s for s in known if str(s) == str(symbol)), sympy.Symbol(str(symbol)))
-    return sympy.Union(
-        *(region for region, _, holds in judged_cells(chain, symbol, claim) if holds)
-    )
+    return sympy.Union(*(cell.region for cell in judged_cells(chain, symbol, claim) if cell.holds))

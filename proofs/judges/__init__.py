@@ -1,0 +1,1 @@
+"""Deciding each claim about a kernel whose entries are numbers, and wording the verdict."""

@@ -1,0 +1,61 @@
+"""What the tracer must be told about a source of randomness.
+
+An adapter only describes. `interception` makes its replacements and undoes them, `watch` saves and
+restores its generators, and `merging` leaves them out of keys. Every replacement must behave as the
+real thing in a thread that is not tracing.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+from proofs.tracing.adapters.stand_ins import StandIn
+
+
+class MethodPatch(NamedTuple):
+    """A method that is replaced by `wrap(method)`, if the user has imported its module."""
+
+    module: str
+    class_name: str
+    method: str
+    wrap: Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class GeneratorStates(NamedTuple):
+    """How the objects that hold a library's random state are found, saved and restored."""
+
+    classes: Callable[[], set[type]]
+    # Two saved states are equal just when nothing was drawn between them.
+    save: Callable[[Any], object]
+    restore: Callable[[Any, Any], None]
+    is_readable: Callable[[Any], bool] = lambda generator: True
+
+
+class Compiler(NamedTuple):
+    """How to get behind a library's compiled functions, which no replacement can reach into."""
+
+    # The Python function from which a value was compiled; `None` for any other value.
+    source: Callable[[object], FunctionType | None]
+    # Given that source, what a trace calls instead.
+    replacement: Callable[[FunctionType], Callable[..., Any]]
+
+
+@dataclass(frozen=True)
+class Adapter:
+    # The library's own modules, whose globals are replaced as the user's are.
+    modules: tuple[ModuleType, ...] = ()
+    # Functions and classes, each with its replacement.
+    functions: Mapping[object, object] = field(default_factory=dict)
+    methods: tuple[MethodPatch, ...] = ()
+    # For each exact type of generator, what makes the stand-in for one.
+    stand_ins: Mapping[type, Callable[[Any], StandIn]] = field(default_factory=dict)
+    states: GeneratorStates | None = None
+    # Types whose instances all count as equal in a program state's key, because their later draws
+    # are independent of their earlier ones.
+    memoryless: tuple[type, ...] = ()
+    compiler: Compiler | None = None
+
+
+def with_subclasses(kind: type) -> set[type]:
+    return {kind}.union(*map(with_subclasses, type.__subclasses__(kind)))

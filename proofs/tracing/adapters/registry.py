@@ -1,0 +1,31 @@
+"""Every adapter, and what they say together. No other module of the tracer lists the sources."""
+
+from types import FunctionType
+
+from proofs.tracing.adapters import math, networkx, numba, numpy, scipy, stdlib
+
+ADAPTERS = (
+    stdlib.ADAPTER,
+    math.ADAPTER,
+    numpy.ADAPTER,
+    scipy.ADAPTER,
+    networkx.ADAPTER,
+    numba.ADAPTER,
+)
+
+MODULES = [module for adapter in ADAPTERS for module in adapter.modules]
+# By `id`, because the values that are looked up here may not be hashable.
+FUNCTIONS = {id(real): new for adapter in ADAPTERS for real, new in adapter.functions.items()}
+METHODS = [patch for adapter in ADAPTERS for patch in adapter.methods]
+STAND_INS = {kind: make for adapter in ADAPTERS for kind, make in adapter.stand_ins.items()}
+STATES = [adapter.states for adapter in ADAPTERS if adapter.states is not None]
+MEMORYLESS = tuple(kind for adapter in ADAPTERS for kind in adapter.memoryless)
+COMPILERS = [adapter.compiler for adapter in ADAPTERS if adapter.compiler is not None]
+
+
+def python_source(value: object) -> FunctionType | None:
+    """The function from which `value` was compiled, if it is a compiled function."""
+    for compiler in COMPILERS:
+        if (source := compiler.source(value)) is not None:
+            return source
+    return None

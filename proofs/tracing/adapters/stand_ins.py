@@ -1,0 +1,121 @@
+"""Generators that are traced in a thread that is tracing, and real everywhere else.
+
+They subclass the real classes, because libraries check. Every public method is replaced, by a
+traced one or by a refusal, so that none can draw real randomness by inheritance.
+"""
+
+import inspect
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Concatenate, TypeAlias
+
+from proofs.tracing.context import ActiveRun, Draws, current, refuse
+
+# It takes the run, and then the arguments of the real method.
+TracedMethod: TypeAlias = Callable[Concatenate[Draws, ...], Any]
+
+SEEDED = (
+    "the step seeds a generator. With a fixed seed every call makes the same draws, which is not "
+    "random; seed once, outside the step."
+)
+# How often each real source of bits, by id, has been used through its stand-in outside a trace.
+real_uses: Counter[int] = Counter()
+
+
+class StandIn:
+    # The generator that it stands for.
+    real: Any
+
+    def __reduce__(self) -> Any:
+        if current.run is not None:
+            refuse("a generator is copied, and the copy would repeat its draws.")
+        return self.real.__reduce__()
+
+    def __reduce_ex__(self, protocol: object) -> Any:
+        return self.__reduce__()
+
+
+def _method(name: str, traced: TracedMethod | None) -> Callable[..., Any]:
+    def method(self: StandIn, *arguments: Any, **options: Any) -> Any:
+        run = current.run
+        if run is None:
+            real_uses[id(getattr(self.real, "_bit_generator", self.real))] += 1
+            return getattr(self.real, name)(*arguments, **options)
+        if traced is None:
+            refuse(SEEDED if name == "seed" else f"{name}() is not traced.")
+        if run.log is not None:
+            given = (*arguments, *options.values())
+            return run.log.record(name, partial(traced, run, *arguments, **options), given)
+        return traced(run, *arguments, **options)
+
+    def random(self: StandIn, *arguments: Any, **options: Any) -> Any:
+        run = current.run
+        if run is None or arguments or options or run.log is not None:
+            return method(self, *arguments, **options)
+        return run.uniform()  # The commonest draw of all, with two calls saved.
+
+    method.__name__ = name
+    return random if name == "random" else method
+
+
+class GeneratorKind:
+    """A real class of generators, and the stand-ins for its instances.
+
+    `unseeded` is a new real generator. `initialise` makes a stand-in valid as an instance of the
+    real class, if that needs it; `members` are further attributes of the stand-ins' class.
+    """
+
+    def __init__(
+        self,
+        unseeded: object,
+        traced: Mapping[str, TracedMethod],
+        initialise: Callable[[Any], None] | None = None,
+        **members: object,
+    ) -> None:
+        self.real_class: Any = type(unseeded)
+        for name in dir(self.real_class):
+            if not name.startswith("_") and inspect.isroutine(getattr(self.real_class, name)):
+                members[name] = _method(name, traced.get(name))
+        self._class = type(f"Traced{self.real_class.__name__}", (StandIn, self.real_class), members)
+        self._initialise = initialise
+        # It serves for every new generator, since the run holds all the state.
+        self.fresh = self.stand_in(unseeded)
+
+    def stand_in(self, generator: object) -> StandIn:
+        made: StandIn = self.real_class.__new__(self._class)
+        if self._initialise is not None:
+            self._initialise(made)
+        made.real = generator
+        return made
+
+    def made_in_step(self, run: ActiveRun, seed: object) -> StandIn:
+        """What the step gets when it makes a generator, which must not have a fixed seed."""
+        if seed is not None and not isinstance(seed, StandIn | self.real_class):
+            refuse(SEEDED)
+        return self.fresh
+
+
+def constructor(real: type, made_in_step: Callable[[ActiveRun, object], StandIn]) -> type:
+    """A class that passes for `real`, but in a trace gives `made_in_step(run, seed)`.
+
+    Subclasses that are defined meanwhile inherit the metaclass, and must behave as usual.
+    """
+
+    class PassingForReal(type):
+        def __call__(cls, *arguments: Any, **options: Any) -> Any:
+            if cls is not made:
+                return super().__call__(*arguments, **options)
+            if current.run is None:
+                return real(*arguments, **options)
+            given = [*arguments, *options.values()]
+            return made_in_step(current.run, given[0] if given else None)
+
+        def __instancecheck__(cls, value: object) -> bool:
+            return isinstance(value, real) if cls is made else super().__instancecheck__(value)
+
+        def __subclasscheck__(cls, other: type) -> bool:
+            return issubclass(other, real) if cls is made else super().__subclasscheck__(other)
+
+    made = PassingForReal(real.__name__, (real,), {"__module__": real.__module__})
+    return made

@@ -1,0 +1,1 @@
+"""Recognising a program state that was seen before, and summing the loops through it."""

@@ -1,0 +1,43 @@
+"""Finding the law of one function from each state that is asked for.
+
+Paths are walked depth first, and a redraw loop is summed in closed form if its program states
+repeat. If not, the search starts again, most probable path first. Whichever order gives the answer,
+its outcomes are frozen, and equal ones from different states are one object.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+from chains._support.states import freeze
+from proofs.tracing.search.depth_first import depth_first
+from proofs.tracing.search.likeliest_first import likeliest_first
+from proofs.tracing.search.records import Call, Law
+
+
+class Job(NamedTuple):
+    state: Hashable
+    # A loop is followed until no more than this is unexplored, or it has taken this many paths.
+    negligible: float
+    loop_budget: int
+
+
+class Explorer:
+    def __init__(
+        self, function: Callable[[Any], Any], name: str, exact: bool, max_paths: int
+    ) -> None:
+        self._function, self._name, self._exact, self._max_paths = function, name, exact, max_paths
+        self._frozen: dict[Hashable, Hashable] = {}
+
+    def call_at(self, state: Hashable) -> Call:
+        return Call(self._function, state, self._name, self._exact, self._max_paths)
+
+    def law(self, job: Job) -> Law:
+        call = self.call_at(job.state)
+        law = depth_first(call, job.negligible, job.loop_budget)
+        if law is None:
+            law = likeliest_first(call, job.negligible, job.loop_budget)
+        for value in law.outcomes:
+            if value not in self._frozen:
+                self._frozen[value] = freeze(value)
+        law.outcomes = {self._frozen[value]: outcome for value, outcome in law.outcomes.items()}
+        return law

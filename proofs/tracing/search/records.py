@@ -1,0 +1,69 @@
+"""What a search is given, and what it finds.
+
+In a `Law`, the probabilities of the outcomes and `unexplored` add up to one, and each outcome has a
+route by which it can be reached again.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from proofs.tracing.calling import execute
+from proofs.tracing.context import Real
+from proofs.tracing.narration import NarratedRun
+from proofs.tracing.runs import RealDraws, Run
+
+
+@dataclass(slots=True)
+class Call:
+    """The user's function at one state, with the settings of the trace."""
+
+    function: Callable[[Any], Any]
+    state: Hashable
+    name: str
+    exact: bool
+    max_paths: int
+
+    def repeating(self, choices: Sequence[int]) -> Run:
+        """A run that makes these choices, and is cut at any further draw that branches."""
+        return Run(list(choices), self.exact, max_depth=0, max_width=self.max_paths)
+
+    def narrate(self, choices: Sequence[int]) -> NarratedRun:
+        run = NarratedRun(choices, self.exact)
+        execute(self.function, self.state, run)
+        return run
+
+
+class Route(NamedTuple):
+    """One path to an outcome: its choices, and real draws that make them if floats can."""
+
+    choices: tuple[int, ...]
+    real_draws: RealDraws | None
+
+
+@dataclass(slots=True)
+class Outcome:
+    """The probability of one returned value, and the first path that was found to it."""
+
+    probability: Real
+    absolute_error: float
+    route: Route
+    _compensation: Real = 0
+
+    def add(self, probability: Real, absolute_error: float) -> None:
+        """Add a path, by Kahan's summation: a plain sum drifts by 1e-12 over many equal paths."""
+        term = probability - self._compensation
+        total = self.probability + term
+        self._compensation = (total - self.probability) - term
+        self.probability = total
+        self.absolute_error += absolute_error
+
+
+@dataclass
+class Law:
+    outcomes: dict[Hashable, Outcome] = field(default_factory=dict)
+    unexplored: float = 0.0
+    # The work done. A long path counts as several.
+    paths: int = 0
+    # The line that branches most, if something is unexplored.
+    busiest_site: str = ""
