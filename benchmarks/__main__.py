@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-SUITES = ("core", "sampling", "tracing", "symbolic", "files", "scale", "models", "weighted")
+SUITES = (
+    "core",
+    "sampling",
+    "tracing",
+    "symbolic",
+    "files",
+    "scale",
+    "models",
+    "weighted",
+    "coverage",
+)
 
 
 def main(names: list[str]) -> int:

@@ -33,6 +33,16 @@ MISS_CHANCE = 1e-8
 # thinner piece of an interval is rounding, as when cumulative weights end at 0.9999999999999999.
 THRESHOLD_ROUNDING = 2.0**-48
 
+# Sampled values that differ by this share of their size differ by rounding: some fifty of them.
+SAMPLE_ROUNDING = 1e-14
+# The same after a fit, a long sum or a user's log density, which may lose two more digits.
+SUM_ROUNDING = 1e-12
+# A singular value below this share of the largest marks a control variate that repeats others.
+RANK_TOLERANCE = 1e-10
+# How far from symmetric a covariance may be, as a share of its largest entry. A computed inverse
+# keeps about half its digits.
+SYMMETRY_SLACK = 1e-8
+
 
 def elimination_error(size: int) -> float:
     """The relative error to expect in a subtraction-free solve: roundings add up like a walk."""

@@ -1,7 +1,8 @@
 """Samplers that both run and give their exact transition matrix."""
 
 from samplers import general
-from samplers.estimators import Estimate, autocorrelation, estimate
+from samplers.estimators import autocorrelation, estimate
+from samplers.intervals import Estimate
 from samplers.kernels.base import FiniteKernel, Kernel
 from samplers.kernels.combinators import cycle, lazy, mixture, shuffled
 from samplers.kernels.metropolis import independence, metropolis_hastings, neighbourhood
@@ -11,6 +12,7 @@ from samplers.models.combinatorial import alignments, matchings, trees
 from samplers.models.factors import factor_model
 from samplers.models.lattices import ising, potts, segmentation
 from samplers.running import run
+from samplers.thinned_renewal import renewal_kernel
 from samplers.weighted.importance import (
     ImportanceError,
     WeightedSample,
@@ -20,7 +22,6 @@ from samplers.weighted.importance import (
 from samplers.weighted.reduction import ReducedEstimate, antithetic, control_variates
 from samplers.weighted.rejection import RejectionSample, rejection_sample
 from samplers.weighted.renewal import RenewalEstimate, RenewalSample, renewal_sample
-from samplers.weighted.thinned import renewal_kernel
 
 __all__ = [
     "Estimate",

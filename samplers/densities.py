@@ -1,18 +1,34 @@
 """Targets and proposals on real vectors."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains.typing import Array
 from samplers.families import family_of
-from samplers.pointwise import OnPoints, number, shown
+from samplers.pointwise import OnPoints, PointFunction, number, shown
 
 
-def is_distribution(given: Any) -> bool:
+class _Continuous(Protocol):
+    def logpdf(self, x: Array, /) -> ArrayLike: ...
+
+
+class _Discrete(Protocol):
+    def logpmf(self, x: Array, /) -> ArrayLike: ...
+
+
+# A distribution of `scipy.stats`, whose several kinds share no base class.
+DistributionLike: TypeAlias = _Continuous | _Discrete
+# A log density, known up to a constant, or a distribution.
+DensityLike: TypeAlias = PointFunction | DistributionLike
+
+
+def is_distribution(given: object) -> bool:
     return hasattr(given, "logpdf") or hasattr(given, "logpmf")
 
 
@@ -36,7 +52,9 @@ class Distribution:
         is_old_style = hasattr(given, "rvs") and hasattr(getattr(given, "dist", given), "logpmf")
         kinds = {kind.__name__ for kind in type(given).__mro__}
         self.is_discrete = is_old_style or "DiscreteDistribution" in kinds
-        self._family = family_of(given)
+        if self.shape and type(given).__module__.startswith("scipy"):
+            self.given = copy.deepcopy(given)  # SciPy keeps the caller's arrays of parameters.
+        self._family = family_of(self.given)
 
     def _draws(self, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         if not hasattr(self.given, "rvs"):
@@ -96,7 +114,7 @@ class LogDensity:
         self.function = given if self.distribution is None else self._of_distribution
         self._on_points = OnPoints(self.function, "The log density")
 
-    def _of_distribution(self, point: Any) -> float:
+    def _of_distribution(self, point: ArrayLike) -> float:
         assert self.distribution is not None
         return float(self.distribution.log_density(np.array([point]))[0])
 
@@ -106,7 +124,7 @@ class LogDensity:
                 f"{name} has points of shape {shape}, and the target of {self.distribution.shape}."
             )
 
-    def checked(self, value: Any, point: Any) -> float:
+    def checked(self, value: object, point: ArrayLike) -> float:
         """What `function` gave at this point, as a float below infinity."""
         found = value if isinstance(value, float) else number(value, "The log density", point)
         if not found < math.inf:
@@ -116,10 +134,12 @@ class LogDensity:
             )
         return found
 
-    def at(self, point: Any) -> float:
-        given = point.copy() if isinstance(point, np.ndarray) else point
+    def at(self, point: ArrayLike) -> float:
+        if not isinstance(point, np.ndarray):
+            return self.checked(self.function(point), point)
+        given = point.copy()
         found = self.checked(self.function(given), point)
-        if given is not point and (given != point).any():
+        if (given != point).any():
             raise InvalidArgumentError("The log density changes its argument. Let it use a copy.")
         return found
 

@@ -1,80 +1,61 @@
-"""The error of an average, estimated from the run itself."""
+"""The error of an average, estimated from the run itself.
+
+Each method gives σ², the limit of `n·Var(mean)`. Whichever is chosen, the run's autocovariances
+(`correlation.py`) set its batch size, and say when the run is too short for the interval to cover.
+"""
 
 import math
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from chains import ChainWarning, InvalidArgumentError, PrecisionError
+from chains import InvalidArgumentError, PrecisionError
 from chains._support import options
-from chains.extend import scalars
 from chains.typing import Array
+from samplers.correlation import LongRun, autocovariances, batch_means, long_run
+from samplers.intervals import Estimate, skewness_of_mean, warn, warn_if_rare
 
 METHODS = ("batch_means", "initial_sequence", "thinning")
 # A run shorter than this many autocorrelation times cannot estimate that time.
 _ENOUGH_TIMES = 50
+# With fewer degrees of freedom than this, the correlation lasts for much of the run.
+_ENOUGH_DEGREES = 4
+# The share by which batch means may understate σ²: with the default batches, and with the user's.
+_DEFAULT_BIAS, _TOLERATED_BIAS = 0.05, 0.15
+_LEAST_BATCHES = 5
+# The skewness of the mean of four equal events. A chain's visits to a rare set differ in length,
+# and fewer than four may all be short ones.
+_FOUR_VISITS = 0.5
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A mean with its error. `ess` is the number of independent draws that would be as good.
-
-    `rhat` is the split potential scale reduction, given for replicas only; near 1 is good.
-
-    >>> found = Estimate.of(mean=1, limit=4, n=100, variance=2, level=0.95)
-    >>> found.standard_error, found.ess
-    (0.2, 50.0)
-    """
-
-    mean: float
-    asymptotic_variance: float
-    standard_error: float
-    interval: tuple[float, float]
-    ess: float
-    rhat: float | None = None
-
-    @classmethod
-    def of(
-        cls,
-        mean: float,
-        limit: float,
-        n: int,
-        variance: float,
-        level: float,
-        rhat: float | None = None,
-    ) -> "Estimate":
-        """From σ², the number of draws, and the variance of one draw from the target."""
-        from scipy.special import ndtri
-
-        z = float(-ndtri((1 - scalars.real(level, "level", 0, 1)) / 2))
-        mean, limit, error = float(mean), float(limit), math.sqrt(limit / n)
-        ess = float(n * variance / limit) if limit else math.inf if variance else float(n)
-        return cls(mean, limit, error, (mean - z * error, mean + z * error), ess, rhat)
-
-
-def finite_values(values: Any, name: str = "values") -> Array:
+def finite_values(values: ArrayLike, name: str = "values") -> Array:
+    """As an array of floats, which may be the one given."""
     try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        series = np.asarray(values, dtype=float)
+        series = None if np.iscomplexobj(values) else np.asarray(values, dtype=float)
     except (TypeError, ValueError):
+        series = None
+    if series is None:
         raise InvalidArgumentError(
             f"{name} must be real numbers, in runs of equal length. Pass f= to run() to get them."
-        ) from None
-    for place in np.argwhere(~np.isfinite(series))[:1]:
+        )
+    if not np.isfinite(series).all():
+        place = np.argwhere(~np.isfinite(series))[0]
         raise InvalidArgumentError(
             f"{name}{place.tolist()} is {series[tuple(place)]}; NaN and inf have no mean."
         )
     return series
 
 
-def _runs(values: Any, replicas: bool) -> Array:
+def _runs(values: ArrayLike, replicas: bool) -> Array:
+    """A row for each run."""
     series = finite_values(values)
-    if series.ndim != 1 + replicas:
+    if options.flag(replicas, "replicas"):
+        axes, cure = 2, "With replicas=True, give a row for each run."
+    else:
+        axes = 1
         cure = "Pass replicas=True if each row is a run; if the columns are coordinates, pick one."
-        cure = "With replicas=True, give a row for each run." if replicas else cure
+    if series.ndim != axes:
         raise InvalidArgumentError(f"values has shape {series.shape}. {cure}")
     size = np.ptp(series) if series.size else 0
     if size and not 1e-140 < size < 1e140:
@@ -82,23 +63,6 @@ def _runs(values: Any, replicas: bool) -> Array:
             f"The values spread over {size:.1g}, whose square a float cannot hold. Rescale them."
         )
     return np.atleast_2d(series)
-
-
-def _autocovariances(runs: Array) -> Array:
-    """About the mean of all the runs, so that runs that disagree show as slow mixing."""
-    from scipy import fft
-
-    n, mean = runs.shape[1], runs.mean()
-    length = fft.next_fast_len(2 * n, real=True)
-    power = sum(np.abs(fft.rfft(run - mean, length)) ** 2 for run in runs)
-    return np.asarray(fft.irfft(power, length)[:n] / runs.size)
-
-
-def _initial_sequence(covariances: Array) -> float:
-    """Geyer's sum of neighbouring pairs, as long as they are positive."""
-    pairs = covariances[: len(covariances) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    total = 2 * pairs[: np.append(pairs <= 0, True).argmax()].sum() - covariances[0]
-    return float(max(total, covariances[0] / len(covariances)))
 
 
 def _split_rhat(runs: Array) -> float:
@@ -110,28 +74,71 @@ def _split_rhat(runs: Array) -> float:
     return math.sqrt((half - 1) / half + between / within)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, ChainWarning, stacklevel=3)
+def _end_effect(runs: Array, error: float) -> float:
+    """How far the mean moves with where the runs begin and end, if that is more than noise.
+
+    It is of order `1/n`, and matters where σ² is nearly zero, as when a run stops partway round
+    a cycle, or where many replicas share one start.
+    """
+    n = runs.shape[1]
+    opening = runs[:, : math.isqrt(n)].mean(axis=0) - runs.mean()
+    effect = float(np.ptp(np.append(0, opening.cumsum())) / n)
+    # Noise alone, summed over √n values, gives about 1.6 times the standard `error` over n^¼.
+    return effect if effect > 3 * error / n**0.25 else 0.0
+
+
+class _Variance(NamedTuple):
+    """What one method finds."""
+
+    limit: float  # σ²
+    degrees: float  # of freedom of that estimate
+    least_size: float = 0.0  # The shortest batches, or stride, for which the method is sound.
+    bias: float = 0.0  # The share by which σ² is understated, and for which the interval allows.
+
+
+def _by_batch_means(runs: Array, memory: LongRun, size: int | None) -> _Variance:
+    n, bias = runs.shape[1], 0.0
+    if size is None:
+        longest = n // math.ceil(_LEAST_BATCHES / len(runs))
+        size = max(math.isqrt(n), min(math.ceil(memory.mean_lag / _DEFAULT_BIAS), longest))
+        bias = min(memory.mean_lag / size, _TOLERATED_BIAS)
+    means = batch_means(runs, size)
+    least_size = memory.mean_lag / _TOLERATED_BIAS
+    return _Variance(size * means.var(ddof=1), means.size - 1, least_size, bias)
+
+
+def _by_thinning(runs: Array, memory: LongRun, stride: int | None) -> _Variance:
+    time = memory.limit / runs.var()
+    if stride is None:
+        stride = max(min(math.ceil(2 * time), runs.shape[1] // 2), 1)
+    limit, least_stride = stride * runs[:, ::stride].var(ddof=1), time / 1.5
+    if stride >= least_stride:  # A stride in step with a cycle sees only part of the variance.
+        limit = max(limit, memory.limit)
+    return _Variance(limit, memory.degrees, least_stride)
 
 
 def estimate(
-    values: Any,
+    values: ArrayLike,
     method: str = "batch_means",
     level: float = 0.95,
     *,
     replicas: bool = False,
     batch_size: int | None = None,
 ) -> Estimate:
-    """The mean of one scalar series, with an interval `mean ± z·√(σ²/n)`.
+    """The mean of one scalar series, with its standard error `√(σ²/n)` and an interval.
 
     σ² is estimated by `method`:
 
-    - `"batch_means"`: `b` times the variance of the means of batches of `b`, by default `√n`.
-    - `"initial_sequence"`: summed autocovariances. It is justified for reversible chains only.
+    - `"batch_means"`: `b` times the variance of the means of batches of `b`. By default `b` is
+      `√n`, or more if the correlation lasts so long that σ² would be understated by over 5%.
+    - `"initial_sequence"`: summed autocovariances. It is meant for reversible chains, and errs on
+      the large side for others.
     - `"thinning"`: `b` times the variance of every `b`-th value, by default two autocorrelation
       times apart. It errs on the large side.
 
-    `batch_size` sets `b`. A run too short for its autocorrelation time gives a `ChainWarning`.
+    `batch_size` sets `b`. The interval is Student's, and longer on the side to which rare values
+    skew the mean. A `ChainWarning` says when it cannot be trusted: the run or the batches are too
+    short for the autocorrelation, or the mean rests on an event that was hardly seen.
 
     >>> path = chains.simulate(gallery.nonreversible(), 40_000, rng=1)
     >>> found = estimate(path == 1)
@@ -140,42 +147,61 @@ def estimate(
     """
     options.option(method, "method", METHODS)
     runs = _runs(values, replicas)
-    n, rhat = runs.shape[1], None
+    n = runs.shape[1]
     if n < 4 or not len(runs):
         raise InvalidArgumentError(f"A run of {n} values is too short; at least 4 are needed.")
     size = None if batch_size is None else options.whole(batch_size, "batch_size", 1)
     if size is not None and size > n // 2:
         raise InvalidArgumentError(f"batch_size is {size}, which leaves fewer than two batches.")
-    if replicas:
-        rhat = _split_rhat(runs)
+    rhat = _split_rhat(runs) if replicas else None
     if (runs == runs[0, 0]).all():
-        _warn("Every value is the same. If f is not constant, the run is stuck or too short.")
+        warn("Every value is the same. If f is not constant, the run is stuck or too short.")
         return Estimate.of(runs[0, 0], 0, runs.size, 0, level, rhat)
-    covariances = _autocovariances(runs)
-    limit = _initial_sequence(covariances)
-    time, needed = limit / covariances[0], 0.0
+
+    memory, variance = long_run(runs), runs.var()
+    time = memory.limit / variance
     if method == "batch_means":
-        size = size or math.isqrt(n)
-        means = runs[:, n % size :].reshape(-1, size).mean(axis=1)
-        limit, needed = size * means.var(ddof=1), 2 * time
+        found = _by_batch_means(runs, memory, size)
     elif method == "thinning":
-        size = size or min(math.ceil(2 * time), n // 2)
-        limit, needed = size * runs[:, ::size].var(ddof=1), time / 1.5
+        found = _by_thinning(runs, memory, size)
+    else:
+        found = _Variance(max(memory.limit, variance / n), memory.degrees)
+    # Batches two autocorrelation times long are nearly independent, and each holds a whole visit.
+    skewness = skewness_of_mean(batch_means(runs, max(min(round(2 * time), n // 4), 1)))
+
     if n < _ENOUGH_TIMES * time:
-        _warn(
+        warn(
             f"The run is too short: {n:,} values, with an autocorrelation time of {time:,.0f} or "
             f"more. The interval is likely too narrow; run {_ENOUGH_TIMES * time:,.0f} or more."
         )
-    elif size is not None and size < needed:
-        _warn(
-            f"The run is too short for this method: {size:,} values to a batch, with an "
-            f"autocorrelation time of about {time:,.0f}. The interval is likely too narrow; run "
-            "longer, raise batch_size, or use method='initial_sequence'."
+    elif memory.degrees < _ENOUGH_DEGREES:
+        warn(
+            f"The run is too short: its {n:,} values drift, and stay correlated over much of its "
+            "length. The interval is likely too narrow; run longer, or drop a longer burn-in."
         )
-    return Estimate.of(runs.mean(), limit, runs.size, covariances[0], level, rhat)
+    elif size is not None and size < found.least_size:
+        warn(
+            f"The batches are too short for this method: {size:,} values each, with an "
+            f"autocorrelation time of about {time:,.0f}. The interval is likely too narrow; raise "
+            f"batch_size to {math.ceil(found.least_size):,} or more, or leave it out."
+        )
+    else:
+        warn_if_rare(skewness, runs.size, _FOUR_VISITS)
+    error = math.sqrt(max(found.limit / (1 - found.bias), memory.suspected) / runs.size)
+    return Estimate.of(
+        runs.mean(),
+        found.limit,
+        runs.size,
+        variance,
+        level,
+        rhat,
+        degrees=found.degrees,
+        skewness=skewness,
+        least_error=math.hypot(error, _end_effect(runs, error)),
+    )
 
 
-def autocorrelation(values: Any, lags: int, *, replicas: bool = False) -> Array:
+def autocorrelation(values: ArrayLike, lags: int, *, replicas: bool = False) -> Array:
     """The sample autocorrelation at lags 0, 1, ..., `lags`, by FFT.
 
     >>> autocorrelation([1, -1] * 50, lags=2).round(2)
@@ -186,5 +212,5 @@ def autocorrelation(values: Any, lags: int, *, replicas: bool = False) -> Array:
         raise InvalidArgumentError(f"lags is {lags}, and the run has only {runs.shape[1]} values.")
     if (runs == runs[0, 0]).all():
         raise InvalidArgumentError("The values are constant, so their autocorrelation is 0/0.")
-    covariances = _autocovariances(runs)
+    covariances = autocovariances(runs)
     return np.asarray(covariances[: lags + 1] / covariances[0])

@@ -14,19 +14,28 @@ def _student(z: Array, df: float) -> Array:
     return np.asarray(peak - (df + 1) / 2 * np.log1p(z * z / df))
 
 
-# For each name in `scipy.stats`, the draws and the log density of its standard form.
-_STANDARD: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "norm": (
+class _Standard(NamedTuple):
+    """A law with `loc=0` and `scale=1`. Both functions also take its shape parameters."""
+
+    draw: Callable[..., Array]
+    log_density: Callable[..., Array]
+
+
+# By their names in `scipy.stats`.
+_STANDARD = {
+    "norm": _Standard(
         lambda rng, size: rng.standard_normal(size),
         lambda z: -0.5 * z * z - math.log(2 * math.pi) / 2,
     ),
-    "cauchy": (
+    "cauchy": _Standard(
         lambda rng, size: np.tan(np.pi * (rng.random(size) - 0.5)),
         lambda z: -math.log(math.pi) - np.log1p(z * z),
     ),
-    "t": (lambda rng, size, df: rng.standard_t(df, size), _student),
-    "expon": (lambda rng, size: rng.standard_exponential(size), np.negative),
-    "laplace": (lambda rng, size: rng.laplace(size=size), lambda z: -np.abs(z) - math.log(2)),
+    "t": _Standard(lambda rng, size, df: rng.standard_t(df, size), _student),
+    "expon": _Standard(lambda rng, size: rng.standard_exponential(size), np.negative),
+    "laplace": _Standard(
+        lambda rng, size: rng.laplace(size=size), lambda z: -np.abs(z) - math.log(2)
+    ),
 }
 
 
@@ -53,9 +62,9 @@ def family_of(frozen: Any) -> Family | None:
     kind: Any = getattr(frozen, "dist", None)
     if not type(kind).__module__.startswith("scipy") or kind.name not in _STANDARD:
         return None
-    names = ["df"] * kind.numargs + ["loc", "scale"]
+    names = ["df", "loc", "scale"] if kind.name == "t" else ["loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    loc, scale = np.asarray(given.pop("loc", 0)), np.asarray(given.pop("scale", 1))
+    loc, scale = np.array(given.pop("loc", 0)), np.array(given.pop("scale", 1))
     # Outside this range, the square in Student's density overflows or its constant cancels.
     if any(np.ndim(df) or not 0.5 <= df <= 1000 for df in given.values()) or not scale.all():
         return None

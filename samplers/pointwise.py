@@ -3,27 +3,38 @@
 import numbers
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support.display import brief
+from chains.extend import accuracy
 from chains.typing import Array
 
 # Points to a call: few enough that the function's temporary arrays stay in the cache.
 CHUNK = 2**15
 
+# Of a float, a vector, or an array with a point in each row: its author chooses which.
+PointFunction: TypeAlias = Callable[[Any], ArrayLike]
 
-def shown(point: Any) -> str:
+
+def shown(point: ArrayLike) -> str:
     """A point for a message."""
     return brief(np.asarray(point).tolist(), 200)
 
 
-def number(value: Any, name: str, point: Any) -> float:
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to, of an array that the caller owns and will not change."""
+    array.flags.writeable = False
+    return array.view()
+
+
+def number(value: object, name: str, point: ArrayLike) -> float:
     if isinstance(value, numbers.Real):
         return float(value)
-    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "fiub":
+    if np.asarray(value).size != 1 or np.asarray(value).dtype.kind not in "fiub":
         raise InvalidArgumentError(
             f"{name} at {shown(point)} is {brief(value)}; it must be one real number."
         )
@@ -33,10 +44,11 @@ def number(value: Any, name: str, point: Any) -> float:
 class _Watched(np.ndarray):
     """Points that notice being reduced together, as by `np.any(x < 0)`."""
 
-    pooled: list[bool]
+    # The reductions to one number so far. Every array made from the points shares this list.
+    reductions: list[str]
 
     def __array_finalize__(self, source: Any) -> None:
-        self.pooled = getattr(source, "pooled", [])
+        self.reductions = getattr(source, "reductions", [])
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
@@ -44,10 +56,10 @@ class _Watched(np.ndarray):
         plain = [np.asarray(x) if isinstance(x, _Watched) else x for x in inputs]
         found = getattr(ufunc, method)(*plain, **options)
         if method == "reduce" and not np.ndim(found):
-            self.pooled.append(True)
+            self.reductions.append(ufunc.__name__)
         if isinstance(found, np.ndarray):
             watched = found.view(_Watched)
-            watched.pooled = self.pooled
+            watched.reductions = self.reductions
             return watched
         return found
 
@@ -55,12 +67,13 @@ class _Watched(np.ndarray):
 class OnPoints:
     """`function` of each row. It gets many rows at a time while that is seen to be the same."""
 
-    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+    def __init__(self, function: PointFunction, name: str) -> None:
         if not callable(function):
             raise InvalidArgumentError(f"On real vectors, {name} must be a function of a point.")
         self._function, self._name = function, name
         self._takes_many: bool | None = None
-        self._takes_one, self._unchecked = True, CHUNK + 1
+        self._takes_one = True
+        self._left_to_check = CHUNK + 1  # Points, after which batches are trusted.
 
     def _one_by_one(self, points: Array) -> Array:
         # Python's integers, unlike NumPy's, never overflow.
@@ -82,23 +95,30 @@ class OnPoints:
         count = next(k for k in range(3, 99) if k not in points.shape[1:])
         few = points[np.arange(count) % len(points)]
         with warnings.catch_warnings(action="ignore"):
-            self._takes_many = self._together(watched := few.view(_Watched)) is not None
+            watched = few.view(_Watched)
+            self._takes_many = self._together(watched) is not None
             try:
                 self._one_by_one(few)
             except Exception:
                 self._takes_one = not self._takes_many
-        if self._takes_one and watched.pooled:
+        if self._takes_one and watched.reductions:
             self._takes_many = False
 
     def _agrees(self, points: Array, values: Array) -> bool:
         """At the first row and at the extreme ones, until a good many points have been seen."""
-        if not self._takes_one or self._unchecked <= 0:
+        if not self._takes_one or self._left_to_check <= 0:
             return True
-        self._unchecked -= len(points)
+        self._left_to_check -= len(points)
         width = points[0].size
         ends = points.argmin() // width, points.argmax() // width
         rows = np.unique([0, values.argmin(), values.argmax(), *ends])
-        return np.allclose(self._one_by_one(points[rows]), values[rows], 1e-9, 1e-12, True)
+        return np.allclose(
+            self._one_by_one(points[rows]),
+            values[rows],
+            rtol=accuracy.TOLERANCE,
+            atol=accuracy.SUM_ROUNDING,
+            equal_nan=True,
+        )
 
     def _batch(self, points: Array) -> Array:
         if self._takes_many is None:

@@ -25,7 +25,8 @@ class Autoregression(RealKernel):
     def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
         while True:
             for noise in rows(rng.normal(0, self.tau, (ahead, *np.shape(x)))):
-                yield (x := self.rho * x + noise)
+                x = self.rho * x + noise
+                yield x
 
     @property
     def stationary(self) -> Any:

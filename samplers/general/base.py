@@ -3,10 +3,11 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support.schedule import Piece
@@ -18,11 +19,10 @@ from samplers.pointwise import CHUNK, shown
 from samplers.walkers import Walker, values_of
 from samplers.weighted.sources import RealSource
 
-# A float, or an array of floats.
-Point: TypeAlias = Any
+Point: TypeAlias = float | Array
 
 
-def rows(points: Array) -> Any:
+def rows(points: Array) -> Iterable[Point]:
     """Each point: Python's floats are quicker than NumPy's, and no one may change a vector."""
     points.flags.writeable = False
     return points.tolist() if points.ndim == 1 else points
@@ -40,7 +40,7 @@ class RealKernel(Kernel):
         if self.target is not None:
             self.target.require_shape(shape, "The start")
 
-    def checked(self, x: Any) -> Point:
+    def checked(self, x: ArrayLike) -> Point:
         point = finite_values(x, "start").copy()
         self.require_shape(point.shape)
         found = point if point.ndim else float(point)
@@ -67,15 +67,19 @@ class RealKernel(Kernel):
 
 
 class _Follower(Walker):
+    """Takes states from a kernel's endless run."""
+
     def __init__(self, kernel: RealKernel, x: Point) -> None:
         self._kernel, self._x = kernel, x
         self._ahead = self.most_items = min(max(CHUNK // np.size(x), 1), 1024)
         self._states: Iterator[Point] | None = None
 
     def advance(self, piece: Piece, rng: np.random.Generator) -> list[Point]:
-        states = self._states = self._states or self._kernel.states(self._x, rng, self._ahead)
-        for self._x in itertools.islice(states, piece.skip):
-            pass
+        if self._states is None:
+            self._states = self._kernel.states(self._x, rng, self._ahead)
+        states = self._states
+        for x in itertools.islice(states, piece.skip):
+            self._x = x
         if not piece.stride:
             return [self._x] * piece.count
         stride = piece.stride

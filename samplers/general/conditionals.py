@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support.display import brief
@@ -15,15 +15,20 @@ from samplers.kernels.base import Kernel
 from samplers.kernels.scans import Scan, checked_blocks
 from samplers.pointwise import shown
 
-Conditional = Callable[[Array, np.random.Generator], Any]
+Conditional = Callable[[Array, np.random.Generator], ArrayLike]
+# One coordinate, or several that are drawn together.
+Block = int | Iterable[int]
 
 
 class ConditionalDraws(RealKernel):
-    def __init__(self, conditionals: list[Conditional], scan: Scan, blocks: Any) -> None:
-        self._conditionals, self._scan, self._given = conditionals, scan, blocks
-        self._blocks = [
-            np.array(block) for block in checked_blocks(blocks or range(scan.count), 2**31)
-        ]
+    def __init__(
+        self, conditionals: list[Conditional], scan: Scan, blocks: list[Block] | None
+    ) -> None:
+        self._conditionals, self._scan = conditionals, scan
+        self._has_blocks = blocks is not None
+        given = range(scan.count) if blocks is None else blocks
+        # The number of coordinates is not known before a start is given.
+        self._blocks = [np.array(block) for block in checked_blocks(given, 2**31)]
         if len(self._blocks) != len(conditionals):
             raise InvalidArgumentError(
                 f"There are {len(conditionals)} conditionals for {len(self._blocks)} blocks."
@@ -31,7 +36,7 @@ class ConditionalDraws(RealKernel):
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
         size = max(block.max() for block in self._blocks) + 1
-        if len(shape) != 1 or shape[0] < size or (self._given is None and shape[0] > size):
+        if len(shape) != 1 or shape[0] < size or (not self._has_blocks and shape[0] > size):
             raise InvalidArgumentError(
                 f"The start has shape {shape}, and the conditionals draw {size} coordinates. "
                 "Say which ones each draws with blocks=."
@@ -41,9 +46,10 @@ class ConditionalDraws(RealKernel):
         found, size = self._conditionals[k](x, rng), len(self._blocks[k])
         values = np.asarray(found)
         if values.dtype.kind not in "fiub" or values.size != size or not np.isfinite(values).all():
+            wanted = "1 finite number" if size == 1 else f"{size} finite numbers"
             raise InvalidArgumentError(
                 f"Conditional {k} gave {brief(found)} at {shown(x)}. It must give the new values "
-                f"of its own block: {size} finite number{'s' * (size > 1)}."
+                f"of its own block: {wanted}."
             )
         return values.ravel()
 
@@ -57,7 +63,7 @@ class ConditionalDraws(RealKernel):
             yield state.copy()
 
 
-def _takes_two(function: Any) -> bool:
+def _takes_two(function: Callable[..., object]) -> bool:
     try:
         inspect.signature(function).bind(0, 0)
     except TypeError:
@@ -71,7 +77,7 @@ def gibbs(
     conditionals: Iterable[Conditional],
     scan: str = "systematic",
     *,
-    blocks: Iterable[Any] | None = None,
+    blocks: Iterable[Block] | None = None,
     weights: Sequence[Number] | None = None,
 ) -> Kernel:
     """Redraws coordinate `i`, or the coordinates `blocks[i]`, as `conditionals[i](x, rng)`.
@@ -87,13 +93,17 @@ def gibbs(
     listed = list(conditionals) if isinstance(conditionals, Iterable) else []
     if not listed or not all(map(_takes_two, listed)):
         raise InvalidArgumentError("conditionals must be a list of functions of (x, rng).")
-    groups = None if blocks is None else list(blocks) or [()]
+    groups = None if blocks is None else list(blocks)
     return ConditionalDraws(listed, Scan(scan, len(listed), weights), groups)
 
 
 def truncated_normal(
-    mean: Any, sd: Any = 1.0, low: Any = -np.inf, high: Any = np.inf, rng: Seed = None
-) -> Any:
+    mean: ArrayLike,
+    sd: ArrayLike = 1.0,
+    low: ArrayLike = -np.inf,
+    high: ArrayLike = np.inf,
+    rng: Seed = None,
+) -> float | Array:
     """A normal draw cut to `[low, high]`, for each entry of the broadcast arguments.
 
     It is SciPy's `truncnorm`, which is accurate far into the tails, but with the ends in the units

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
-from chains.extend import scalars
+from chains.extend import accuracy, scalars
 from chains.typing import Array
-from samplers.densities import LogDensity
+from samplers.densities import DensityLike, DistributionLike, LogDensity
 from samplers.estimators import finite_values
 from samplers.general.base import Point, ProposalKernel, RealKernel, rows
 from samplers.kernels.base import Kernel
@@ -35,23 +35,21 @@ class RandomWalk(RealKernel):
         moves = rng.standard_normal((count, *shape))
         moves = moves @ self._spread.T if self._spread.ndim == 2 else moves * self._spread
         if self._df is not None:
-            moves *= np.sqrt(self._df / rng.chisquare(self._df, (count, *[1] * len(shape))))
+            # One factor for all the coordinates of a move.
+            factors = np.sqrt(self._df / rng.chisquare(self._df, count))
+            moves = (moves.T * factors).T
         return moves
 
     def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
-        function, here, shape, inf = (
-            self.target.function,
-            self.log_density(x),
-            np.shape(x),
-            math.inf,
-        )
+        log_density, here, shape = self.target.function, self.log_density(x), np.shape(x)
         while True:
-            moves, slacks = self._moves(rng, ahead, shape), rng.standard_exponential(ahead)
-            for move, slack in zip(rows(moves), slacks.tolist(), strict=True):
-                there = function(y := x + move)
-                if not (isinstance(there, float) and there < inf):
+            moves, exponentials = self._moves(rng, ahead, shape), rng.standard_exponential(ahead)
+            for move, exponential in zip(rows(moves), exponentials.tolist(), strict=True):
+                y = x + move
+                there = log_density(y)
+                if not (isinstance(there, float) and there < math.inf):
                     there = self.target.checked(there, y)
-                if here - there < slack:
+                if here - there < exponential:
                     x, here = y, there
                 yield x
 
@@ -65,10 +63,13 @@ class Independence(ProposalKernel):
             yield x
 
 
-def _cholesky(covariance: Any) -> Array:
+def _cholesky(covariance: ArrayLike) -> Array:
     matrix = finite_values(covariance, "covariance")
     try:
-        if matrix.ndim == 2 and np.abs(matrix - matrix.T).max() <= 1e-8 * np.abs(matrix).max():
+        if (
+            matrix.ndim == 2
+            and np.abs(matrix - matrix.T).max() <= accuracy.SYMMETRY_SLACK * np.abs(matrix).max()
+        ):
             return np.linalg.cholesky(matrix)
     except ValueError:
         pass
@@ -76,7 +77,11 @@ def _cholesky(covariance: Any) -> Array:
 
 
 def random_walk(
-    target: Any, scale: Any = 1.0, *, df: float | None = None, covariance: Any = None
+    target: DensityLike,
+    scale: ArrayLike = 1.0,
+    *,
+    df: float | None = None,
+    covariance: ArrayLike | None = None,
 ) -> Kernel:
     """Metropolis with normal steps, or Student's with `df` degrees of freedom.
 
@@ -107,7 +112,7 @@ def random_walk(
     return RandomWalk(density, spread, None if df is None else scalars.real(df, "df", 0))
 
 
-def independence(target: Any, proposal: Any) -> Kernel:
+def independence(target: DensityLike, proposal: DistributionLike) -> Kernel:
     """Metropolis–Hastings that proposes from one distribution of `scipy.stats`.
 
     With `w = π/q`, it moves from `x` to the draw `y` with probability `min(1, w(y) / w(x))`.

@@ -1,23 +1,32 @@
 """Importance sampling, and its exact error on a finite space. Throughout, `w = π/q`."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError, PrecisionError
+from chains import InvalidArgumentError, PrecisionError
 from chains._support import options
 from chains._support.schedule import generator
 from chains.extend import arithmetics
 from chains.typing import Array, Number, Seed, StateFunction, TargetLike
-from samplers.estimators import Estimate
+from samplers.densities import DensityLike, DistributionLike
+from samplers.intervals import Estimate, constant_estimate, skewness_of_mean, warn, warn_if_rare
 from samplers.pointwise import CHUNK
-from samplers.weighted.averages import average, relative
+from samplers.weighted import tails
+from samplers.weighted.averages import average, relative, weighted_estimate
+from samplers.weighted.census import corrected
 from samplers.weighted.sources import FiniteSource, Source, from_log, source
+
+
+class _WeightSums(NamedTuple):
+    """In units of the largest weight."""
+
+    weights: float
+    squares: float
 
 
 class WeightedSample:
@@ -41,20 +50,21 @@ class WeightedSample:
                 f"None of the {n:,} draws is on the target's support. Use a proposal nearer to it."
             )
         self.tail_index = origin.judge(logs, n)
+        self._widening = tails.widening(logs, self.tail_index)
 
     @cached_property
-    def _sums(self) -> list[float]:
-        """Of the weights and their squares, in units of the largest."""
+    def _sums(self) -> _WeightSums:
         parts = (relative(part, self._top) for _, part in self._batches())
-        return list(np.sum([(w.sum(), np.einsum("i,i", w, w)) for w in parts], axis=0).tolist())
+        sums = np.sum([(w.sum(), np.einsum("i,i", w, w)) for w in parts], axis=0)
+        return _WeightSums(*sums.tolist())
 
     @property
     def _log_mean(self) -> float:
-        return self._top + math.log(self._sums[0] / len(self))
+        return self._top + math.log(self._sums.weights / len(self))
 
     @property
     def ess(self) -> float:
-        return min(self._sums[0] ** 2 / self._sums[1], float(len(self)))
+        return min(self._sums.weights**2 / self._sums.squares, float(len(self)))
 
     @property
     def log_normalizer(self) -> float:
@@ -62,7 +72,9 @@ class WeightedSample:
 
     @property
     def log_normalizer_error(self) -> float:
-        return math.sqrt(1 / self.ess - 1 / len(self))
+        n = len(self)
+        variance = corrected(n / self.ess - 1, self._source.weight_variance())
+        return self._widening * math.sqrt(variance / n)
 
     def _batches(self) -> Iterator[tuple[Array, Array]]:
         for k in range(0, len(self), CHUNK):
@@ -70,7 +82,7 @@ class WeightedSample:
 
     @cached_property
     def points(self) -> Array:
-        """A row for each draw."""
+        """A row for each draw, read-only."""
         return self._source.points(self._draws)
 
     @property
@@ -95,31 +107,58 @@ class WeightedSample:
         The self-normalised estimate is `Σwf / Σw`. With `normalized=False` it is the plain
         `Σwf / n`, which is unbiased, but needs a log density that integrates to one.
         """
-        function, n = self._source.function(f), len(self)
+        if not options.flag(normalized, "normalized"):
+            return self._plain_estimate(f, level)
+        function = self._source.function(f)
         anchor = function(self._draws[[self._heaviest]])[0]
-        mean, variance, weight, square, cross, spread = average(
-            function, self._batches(), self._top, anchor
+        moments = average(function, self._batches(), self._top, anchor)
+        return weighted_estimate(
+            moments, self._source.census(f, weighted=True), level, self._widening
         )
-        if normalized:
-            return Estimate.of(mean, spread / weight**2 * n / (n - 1), n, variance, level)
+
+    def _plain_estimate(self, f: StateFunction, level: float) -> Estimate:
         if abs(self._log_mean) > 300:
             raise PrecisionError(
                 f"The target's mass is about {from_log(self._log_mean)}, too far from one for a "
                 "plain estimate. Use normalized=True."
             )
         if abs(self._log_mean) > 0.05 + 8 * self.log_normalizer_error:
-            warnings.warn(
+            warn(
                 f"The target's mass is about {from_log(self._log_mean)}, not 1, and the plain "
-                "estimate is that many times the mean of f. Use normalized=True for the mean.",
-                ChainWarning,
-                stacklevel=2,
+                "estimate is that many times the mean of f. Use normalized=True for the mean."
             )
-        unit = math.exp(self._top)
-        limit = max(spread + mean * (2 * cross + mean * (square - weight**2)), 0) * n / (n - 1)
-        return Estimate.of(mean * weight * unit, limit * unit**2, n, variance, level)
+        n, weights = len(self), relative(self._logs, self._top)
+        values = np.zeros(n)
+        values[weights > 0] = self._source.function(f)(self._draws[weights > 0])
+        centred = values - np.average(values, weights=weights)
+        variance = np.average(centred * centred, weights=weights)
+        terms = weights * math.exp(self._top) * values
+        mean, limit, skewness = terms.mean(), terms.var(ddof=1), skewness_of_mean(terms)
+        census = self._source.census(f, weighted=True)
+        if census is not None:
+            limit = corrected(limit, census.plain_variance(mean))
+        if census is None or not census.is_complete:
+            if not limit:
+                return constant_estimate(mean, n, level, n)
+            warn_if_rare(skewness, n)
+        return Estimate.of(
+            mean,
+            limit,
+            n,
+            variance,
+            level,
+            degrees=n - 1,
+            skewness=skewness,
+            least_error=self._widening * math.sqrt(limit / n),
+        )
 
 
-def importance_sample(target: Any, proposal: Any, n: int, rng: Seed = None) -> WeightedSample:
+def importance_sample(
+    target: TargetLike | DensityLike,
+    proposal: TargetLike | DistributionLike,
+    n: int,
+    rng: Seed = None,
+) -> WeightedSample:
     """`n` draws from `proposal`, weighted by `w = π/q`.
 
     A finite target takes weights as its proposal, which must cover its support. A log density
@@ -177,12 +216,11 @@ def importance_error(target: TargetLike, proposal: TargetLike, f: StateFunction)
     centred = arithmetic.centred(pi, values).values
     # Sums of squares, since a second moment less a squared mean would cancel.
     plain, excess, bound = w * values - mean, w - 1, arithmetic.largest(w)
-    found = (
-        (pi * w * centred * centred).sum(),
-        (q * plain * plain).sum() + wasted * mean * mean,
-        -(pi * excess * centred).sum(),
-        (q * excess * excess).sum() + wasted,
-        bound,
-        bound * (pi * centred * centred).sum(),
+    return ImportanceError(
+        variance=arithmetic.scalar((pi * w * centred * centred).sum()),
+        plain_variance=arithmetic.scalar((q * plain * plain).sum() + wasted * mean * mean),
+        bias=arithmetic.scalar(-(pi * excess * centred).sum()),
+        weight_variance=arithmetic.scalar((q * excess * excess).sum() + wasted),
+        bound=arithmetic.scalar(bound),
+        rejection_variance=arithmetic.scalar(bound * (pi * centred * centred).sum()),
     )
-    return ImportanceError(*map(arithmetic.scalar, found))

@@ -2,19 +2,26 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from chains import ChainWarning, InvalidArgumentError
+from chains import InvalidArgumentError
 from chains._support import memory, options
 from chains._support.schedule import generator
+from chains.extend import accuracy
 from chains.typing import Array, Seed
 from samplers import estimators
-from samplers.estimators import Estimate, finite_values
-from samplers.pointwise import FiniteOnPoints
+from samplers.correlation import batch_means
+from samplers.densities import DistributionLike
+from samplers.estimators import finite_values
+from samplers.intervals import Estimate, constant_estimate, independent_estimate, unseen_error, warn
+from samplers.pointwise import FiniteOnPoints, PointFunction, read_only
+
+# With fewer, the bias from fitting β is no longer small beside the standard error.
+_VALUES_TO_A_CONTROL = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +38,7 @@ class ReducedEstimate(Estimate):
     beta: Array | None = None
 
 
-def _columns(controls: Any, n: int) -> Array:
+def _columns(controls: ArrayLike, n: int) -> Array:
     table = finite_values(controls, "controls")
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim == 2 and len(table) != n:
@@ -43,44 +50,80 @@ def _columns(controls: Any, n: int) -> Array:
     return table
 
 
-def _each(given: Any, count: int, name: str) -> Array:
+def _each(given: ArrayLike, count: int, name: str) -> Array:
     values = finite_values(given, name)
     if values.shape not in ((), (count,)):
         raise InvalidArgumentError(f"{name} has shape {values.shape}, for {count} controls.")
     return np.array(np.broadcast_to(values, count))
 
 
-def _fitted(values: Array, controls: Array) -> tuple[Array, int]:
-    """β by least squares, and how many controls say something of their own."""
+class _Fit(NamedTuple):
+    beta: Array
+    rank: int = 0  # The number of controls that say something of their own.
+    inflation: float = 1.0  # What the error in β multiplies the variance of the mean by.
+
+
+def _fitted(values: Array, controls: Array) -> _Fit:
+    """By least squares. The controls have true mean zero, so the estimate is the intercept."""
     varies, beta = np.ptp(controls, axis=0) > 0, np.zeros(controls.shape[1])
-    centred = (controls - controls.mean(axis=0))[:, varies]
+    offsets = controls.mean(axis=0)
+    centred = (controls - offsets)[:, varies]
     scales = np.abs(centred).max(axis=0)
-    found, _, rank, _ = np.linalg.lstsq(centred / scales, values.mean() - values, rcond=1e-10)
-    beta[varies] = found / scales
-    return beta, int(rank)
+    left, sizes, right = np.linalg.svd(centred / scales, full_matrices=False)
+    kept = sizes > accuracy.RANK_TOLERANCE * sizes.max(initial=0)
+    whiten = right[kept] / sizes[kept, None] / scales
+    beta[varies] = (values.mean() - values) @ left[:, kept] @ whiten
+    leverage = np.square(whiten @ offsets[varies]).sum()
+    return _Fit(beta, int(kept.sum()), float(1 + len(values) * leverage))
 
 
-def _warn_of_misuse(adjusted: Array, controls: Array) -> None:
+def _is_correlated(series: Array) -> bool:
+    """Between neighbours, or between neighbouring batches, by over four standard errors."""
+    for size in (1, math.isqrt(len(series)) // 4 + 1):
+        means = batch_means(series[None], size)[0]
+        centred = (means - means.mean()) / np.ptp(series)
+        squares, products = centred * centred, centred[1:] * centred[:-1]
+        # The second bound keeps two rare values that happen to be neighbours from counting.
+        noise = max(squares.sum() / math.sqrt(len(means)), math.sqrt(products @ products) / 2)
+        if products.sum() > 4 * noise:
+            return True
+    return False
+
+
+def _warn_of_misuse(adjusted: Array, controls: Array, fitted: int) -> None:
     """Of what would make independent errors too small."""
-    root = math.sqrt(len(adjusted))
-    off = np.abs(controls.mean(axis=0)) > 8 * controls.std(axis=0) / root
-    if np.ptp(adjusted) and estimators.autocorrelation(adjusted, 1)[1] > 6 / root:
-        message = "The values are not independent. For a run, pass method='batch_means'."
-    elif len(adjusted) >= 100 and np.ptp(adjusted) and (off & (np.ptp(controls, axis=0) > 0)).any():
-        message = (
-            f"Control {off.argmax()} averages {controls.mean(axis=0)[off.argmax()]:.3g} away from "
-            "its stated mean, far more than chance allows. Give its true mean in means=."
+    offsets, deviations = controls.mean(axis=0), controls.std(axis=0)
+    is_off = (np.abs(offsets) > 8 * deviations / math.sqrt(len(adjusted))) & (
+        np.ptp(controls, axis=0) > 0
+    )
+    if _is_correlated(adjusted):
+        warn("The values are not independent. For a run, pass method='batch_means'.")
+    elif fitted > 1 and len(adjusted) < _VALUES_TO_A_CONTROL * fitted:
+        warn(
+            f"{len(adjusted):,} values are too few to fit {fitted} controls, and the interval may "
+            f"be too narrow. Draw {_VALUES_TO_A_CONTROL * fitted:,} or more, or use fewer controls."
         )
-    else:
-        return
-    warnings.warn(message, ChainWarning, stacklevel=3)
+    elif len(adjusted) >= 100 and is_off.any():
+        k = is_off.argmax()
+        warn(
+            f"Control {k} averages {offsets[k]:.3g} away from its stated mean, far more than "
+            "chance allows. Give its true mean in means=."
+        )
+
+
+def _without_variance(mean: float, values: Array, n: int, level: float) -> Estimate:
+    """From `n` equal terms made of these `values` of f: an exact answer, or an unseen exception."""
+    if not np.ptp(values):
+        return constant_estimate(mean, n, level, n)
+    least_error = unseen_error(np.ptp(values), n)
+    return Estimate.of(mean, 0, n, values.var(ddof=1), level, least_error=least_error)
 
 
 def control_variates(
-    values: Any,
-    controls: Any,
-    means: Any = 0,
-    beta: Any = None,
+    values: ArrayLike,
+    controls: ArrayLike,
+    means: ArrayLike = 0,
+    beta: ArrayLike | None = None,
     *,
     method: str = "independent",
     level: float = 0.95,
@@ -104,35 +147,40 @@ def control_variates(
     if n < table.shape[1] + 3:
         raise InvalidArgumentError(f"{n} values are too few for {table.shape[1]} controls.")
     table = table - _each(means, table.shape[1], "means")
-    beta, used = (
-        _fitted(series, table) if beta is None else (_each(beta, table.shape[1], "beta"), 0)
-    )
-    adjusted, variance = series + table @ beta, float(series.var(ddof=1))
-    rounding = 1e-14 * (np.abs(series).max() + np.abs(table).max(axis=0) @ np.abs(beta))
-    if np.ptp(adjusted) <= rounding + 1e-12 * np.ptp(series):
-        adjusted = np.full(n, adjusted.mean())
-    if method == "independent" or not np.ptp(adjusted):
-        _warn_of_misuse(adjusted, table)
-        limit, plain = float(adjusted.var(ddof=1 + used)) * bool(np.ptp(adjusted)), variance
+    fit = _fitted(series, table) if beta is None else _Fit(_each(beta, table.shape[1], "beta"))
+    adjusted, variance = series + table @ fit.beta, float(series.var(ddof=1))
+    size = np.abs(series).max() + np.abs(table).max(axis=0) @ np.abs(fit.beta)
+    rounding = accuracy.SAMPLE_ROUNDING * size
+    plain = variance
+    if np.ptp(adjusted) <= rounding + accuracy.SUM_ROUNDING * np.ptp(series):
+        found = _without_variance(adjusted.mean(), series, n, level)
+    elif method == "independent":
+        _warn_of_misuse(adjusted, table, fit.rank)
+        found = independent_estimate(
+            adjusted, variance, level, fitted=fit.rank, inflation=fit.inflation
+        )
     else:
-        limit = estimators.estimate(adjusted, method).asymptotic_variance
+        found = estimators.estimate(adjusted, method, level)
+        found = replace(found, ess=float(found.ess * variance / adjusted.var()))
         with warnings.catch_warnings(action="ignore"):
             plain = estimators.estimate(series, method).asymptotic_variance
-    found = Estimate.of(adjusted.mean(), limit, n, variance, level)
-    return ReducedEstimate(**asdict(found), variance_ratio=_ratio(limit, plain), beta=beta)
+    ratio = _ratio(found.asymptotic_variance, plain)
+    return ReducedEstimate(**asdict(found), variance_ratio=ratio, beta=read_only(fit.beta))
 
 
 def _ratio(reduced: float, plain: float) -> float:
-    return float(reduced / plain) if plain else math.inf if reduced else 1.0
+    if plain:
+        return float(reduced / plain)
+    return math.inf if reduced else 1.0
 
 
 def antithetic(
-    f: Callable[[Any], Any],
+    f: PointFunction,
     n: int,
     dimension: int | None = None,
     rng: Seed = None,
     *,
-    distribution: Any = None,
+    distribution: DistributionLike | None = None,
     level: float = 0.95,
 ) -> ReducedEstimate:
     """The mean of `f(U)` from `n` pairs `(U, 1 − U)`. It does no harm if `f` is monotone.
@@ -162,6 +210,9 @@ def antithetic(
     points = points if quantile is None else quantile(points)
     values = FiniteOnPoints(f, "f")(points)
     pairs, variance = (values[:n] + values[n:]) / 2, values.var(ddof=1)
-    found = Estimate.of(pairs.mean(), pairs.var(ddof=1), n, variance, level)
+    if np.ptp(pairs) <= accuracy.SAMPLE_ROUNDING * np.abs(values).max():
+        found = _without_variance(pairs.mean(), values, n, level)
+    else:
+        found = independent_estimate(pairs, variance, level)
     ratio = _ratio(2 * found.asymptotic_variance, variance)
     return ReducedEstimate(**asdict(found), variance_ratio=ratio)

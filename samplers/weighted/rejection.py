@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,12 @@ from chains import InvalidArgumentError, TooLargeError
 from chains._support import options
 from chains._support.progress import Progress
 from chains._support.schedule import generator
-from chains.typing import Array, Seed, StateFunction
-from samplers.estimators import Estimate
+from chains.extend import accuracy
+from chains.typing import Array, Seed, StateFunction, TargetLike
+from samplers.densities import DensityLike, DistributionLike
+from samplers.intervals import Estimate
 from samplers.pointwise import shown
+from samplers.weighted.averages import average, weighted_estimate
 from samplers.weighted.sources import PILOT, FiniteSource, Source, from_log, logarithm, source
 
 
@@ -30,6 +32,7 @@ class RejectionSample:
 
     @cached_property
     def points(self) -> Array:
+        """A row for each, read-only."""
         return self._source.points(self._kept)
 
     def __len__(self) -> int:
@@ -42,14 +45,16 @@ class RejectionSample:
         """The mean of `f`, with its error."""
         if len(self) < 2:
             raise InvalidArgumentError("One point gives no error; at least 2 are needed.")
-        values = self._source.function(f)(self._kept)
-        variance = values.var(ddof=1)
-        return Estimate.of(values.mean(), variance, len(self), variance, level)
+        function, n = self._source.function(f), len(self)
+        moments = average(function, [(self._kept, np.zeros(n))], 0, function(self._kept[:1])[0])
+        # The sample variance, so that n independent points have an effective size of n.
+        moments = moments._replace(variance=moments.variance * n / (n - 1))
+        return weighted_estimate(moments, self._source.census(f, weighted=False), level)
 
 
 def _require_bound(origin: Source, draws: Array, logs: Array, log_bound: float) -> None:
     k = int(logs.argmax())
-    if logs[k] > log_bound + 1e-12 * (1000 + abs(log_bound)):
+    if logs[k] > log_bound + accuracy.TOLERANCE + accuracy.SUM_ROUNDING * abs(log_bound):
         point = origin.point(draws[k])
         place = f"state {point!r}" if isinstance(origin, FiniteSource) else shown(point)
         raise InvalidArgumentError(
@@ -59,8 +64,8 @@ def _require_bound(origin: Source, draws: Array, logs: Array, log_bound: float) 
 
 
 def rejection_sample(
-    target: Any,
-    proposal: Any,
+    target: TargetLike | DensityLike,
+    proposal: TargetLike | DistributionLike,
     n: int,
     bound: float | None = None,
     rng: Seed = None,

@@ -10,16 +10,17 @@ weighted mean of all the draws has
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
 from chains import InvalidArgumentError, TooLargeError
 from chains._support.progress import Progress
 from chains._support.schedule import generator
-from chains.typing import Array, Seed, StateFunction
-from samplers.estimators import Estimate
-from samplers.weighted.averages import average, relative
+from chains.typing import Array, Number, Seed, StateFunction, TargetLike
+from samplers.densities import DensityLike, DistributionLike
+from samplers.intervals import Estimate
+from samplers.weighted import tails
+from samplers.weighted.averages import average, weighted_estimate
 from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source
 
 
@@ -88,28 +89,31 @@ class RenewalSample:
             raise InvalidArgumentError(
                 f"The threshold was passed after {n} draws, too few to estimate an error. Raise it."
             )
-        function, cubes, widest = origin.function(f), [], [np.zeros(0)]
+        function = origin.function(f)
+        longest = np.zeros(0)  # The log weights of the longest batch, which show their tail.
 
-        def watched() -> Iterator[tuple[Array, Array]]:
+        def batches() -> Iterator[tuple[Array, Array]]:
+            nonlocal longest
             for draws, logs in self._batches():
-                cubes.append(relative(3 * logs, 3 * self._top).sum())
-                widest[0] = max(widest[0], logs, key=len)
+                longest = max(longest, logs, key=len)
                 yield draws, logs
 
-        moments = average(function, watched(), self._top, function(self._last)[0])
-        origin.judge(widest[0], n)
-        mu, square, cube, y = moments.weight, moments.square, sum(cubes) / n, moments.spread
-        found = Estimate.of(moments.mean, y / mu**2, n, moments.variance, level)
+        moments = average(function, batches(), self._top, function(self._last)[0])
+        widening = tails.widening(longest, origin.judge(longest, n))
+        found = weighted_estimate(moments, origin.census(f, weighted=True), level, widening)
+        mu, square, cube = moments.weight, moments.square, moments.cube
+        y_square = found.asymptotic_variance * mu**2  # E[Y²]
+        if not y_square:
+            return RenewalEstimate(**asdict(found), bias_bound=0.0, mse_bound=0.0)
         t = math.exp(self._log_threshold - self._top)
         with np.errstate(all="ignore"):  # One weight may dwarf the threshold.
-            reach = np.float64(t) * mu
-            bias = np.sqrt(4 / 3 * cube * y * (mu + square / np.float64(t)) / reach**3)
-            mse = y / reach + square * y / reach**2
-        bounds = [float(bound) if y else 0.0 for bound in (bias, mse)]
-        return RenewalEstimate(**asdict(found), bias_bound=bounds[0], mse_bound=bounds[1])
+            t_mu = np.float64(t) * mu
+            bias = np.sqrt(4 / 3 * cube * y_square * (mu + square / np.float64(t)) / t_mu**3)
+            mse = y_square / t_mu + square * y_square / t_mu**2
+        return RenewalEstimate(**asdict(found), bias_bound=float(bias), mse_bound=float(mse))
 
 
-def checked_threshold(threshold: Any, log_threshold: Any) -> float:
+def checked_threshold(threshold: Number | None, log_threshold: float | None) -> float:
     found = logarithm(threshold, log_threshold, "threshold")
     if found is None:
         raise InvalidArgumentError("Give threshold=, or its logarithm as log_threshold=.")
@@ -117,8 +121,8 @@ def checked_threshold(threshold: Any, log_threshold: Any) -> float:
 
 
 def renewal_sample(
-    target: Any,
-    proposal: Any,
+    target: TargetLike | DensityLike,
+    proposal: TargetLike | DistributionLike,
     threshold: float | None = None,
     rng: Seed = None,
     *,

@@ -10,31 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError, Target
+from chains import InvalidArgumentError, Target
 from chains._support import memory, options
 from chains._support.display import brief
 from chains.extend import (
     FLOAT,
     Arithmetic,
     Listed,
+    accuracy,
     arguments,
     arithmetics,
     as_target,
     law_on,
     scalars,
 )
-from chains.typing import Array, Indices, Numbers, StateFunction, TargetLike
+from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
+from samplers.intervals import warn
 from samplers.kernels.base import support_weights
-from samplers.pointwise import CHUNK, FiniteOnPoints, shown
+from samplers.pointwise import CHUNK, FiniteOnPoints, read_only, shown
 from samplers.weighted import tails
+from samplers.weighted.census import Census
 
 # Draws after which a rate is known well enough to give up on.
 PILOT = 100_000
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ChainWarning, stacklevel=5)
+# States, drawn or not, at which a function is called to learn what a sample missed.
+_CENSUS_CALLS = 4096
 
 
 class Source(ABC):
@@ -50,7 +51,8 @@ class Source(ABC):
         """With their log weights."""
 
     @abstractmethod
-    def points(self, draws: Array) -> Array: ...
+    def points(self, draws: Array) -> Array:
+        """A row for each draw, read-only."""
 
     @abstractmethod
     def point(self, draw: Any) -> Any: ...
@@ -62,6 +64,17 @@ class Source(ABC):
     @abstractmethod
     def judge(self, logs: Array, n: int) -> float:
         """The tail index of some of `n` log weights, with a warning if they are unsound."""
+
+    def census(self, f: StateFunction, *, weighted: bool) -> Census | None:
+        """`f` at the states that can add most to the variance, if states can be listed.
+
+        Unless `weighted`, it is for draws from the target itself, whose weights are 1.
+        """
+        return None
+
+    def weight_variance(self) -> float:
+        """The exact variance of the normalised weights, or 0 if it is not known."""
+        return 0.0
 
     @property
     def batch(self) -> int:
@@ -141,10 +154,34 @@ class FiniteSource(Source):
         found = rng.choice(len(self.chances), count, p=self.chances)
         return found, self.log_weights[found]
 
+    @cached_property
+    def _log_chances(self) -> Array:
+        """log π, on the target's support."""
+        return np.asarray(self.laws(FLOAT)[0].log())
+
+    @cached_property
+    def _log_mean_square(self) -> float:
+        """Of the weights."""
+        return float(np.logaddexp.reduce(self._log_chances + self.log_weights[self._places]))
+
+    def weight_variance(self) -> float:
+        excess = self._log_mean_square
+        return math.expm1(min(excess, 700)) if excess > accuracy.TOLERANCE else 0.0
+
+    def census(self, f: StateFunction, *, weighted: bool) -> Census:
+        log_chances = self._log_chances
+        log_weights = self.log_weights[self._places] if weighted else np.zeros(len(log_chances))
+        chosen = np.arange(len(log_chances))
+        if callable(f) and len(chosen) > _CENSUS_CALLS:
+            influence = log_chances + log_weights
+            chosen = np.argpartition(influence, -_CENSUS_CALLS)[-_CENSUS_CALLS:]
+        values = self.function(f)(self._places[chosen])
+        is_complete = len(chosen) == len(log_chances)
+        return Census(log_chances[chosen], log_weights[chosen], values, is_complete)
+
     def judge(self, logs: Array, n: int) -> float:
-        pi, q, _ = self.laws(FLOAT)
-        if (square := float((pi * pi / q).sum().log())) > math.log(n + 1):
-            _warn(
+        if (square := self._log_mean_square) > math.log(n + 1):
+            warn(
                 f"The weights' exact variance is about {from_log(square)}, more than the {n:,} "
                 "draws, so the states that matter were likely missed. Draw more, or use a proposal "
                 "nearer the target."
@@ -152,7 +189,7 @@ class FiniteSource(Source):
         return -math.inf
 
     def points(self, draws: Array) -> Array:
-        return np.asarray(self.proposal.support.array[draws])
+        return read_only(self.proposal.support.array[draws])
 
     def point(self, draw: Any) -> Any:
         return self.proposal.support[int(draw)]
@@ -190,7 +227,7 @@ class RealSource(Source):
             missed = f"The target is positive at {shown(outside)}, where the proposal never draws."
             if self.target.distribution is not None:
                 raise InvalidArgumentError(f"{missed} Use a proposal that covers its support.")
-            _warn(
+            warn(
                 f"{missed} The answers are for the target cut to the proposal's range. If that is "
                 "meant, let the log density be -inf outside it."
             )
@@ -221,11 +258,12 @@ class RealSource(Source):
     def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         points, logs = self._batch(min(count, self.batch), rng)
         if count > self.batch:
-            first = points, logs
+            first_points, first_logs = points, logs
             points, logs = np.empty((count, *points.shape[1:]), points.dtype), np.empty(count)
-            for k in range(0, count, self.batch):
+            points[: self.batch], logs[: self.batch] = first_points, first_logs
+            for k in range(self.batch, count, self.batch):
                 size = min(self.batch, count - k)
-                points[k : k + size], logs[k : k + size] = self._batch(size, rng) if k else first
+                points[k : k + size], logs[k : k + size] = self._batch(size, rng)
         return points, logs
 
     def _batch(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -240,7 +278,7 @@ class RealSource(Source):
     def judge(self, logs: Array, n: int) -> float:
         index = tails.tail_index(logs)
         if index > 0.5 and tails.is_led_by_one(logs):
-            _warn(
+            warn(
                 f"The weights have a Pareto tail index of {index:.2f}. Above 0.5 their variance is "
                 "infinite, and neither an estimate nor its standard error can be trusted. Use a "
                 "proposal with heavier tails, or one nearer the target."
@@ -248,7 +286,7 @@ class RealSource(Source):
         return index
 
     def points(self, draws: Array) -> Array:
-        return draws
+        return read_only(draws)
 
     def point(self, draw: Any) -> Any:
         return draw.copy() if np.ndim(draw) else draw.item()
@@ -262,7 +300,7 @@ def source(target: Any, proposal: Any) -> FiniteSource | RealSource:
     return RealSource(target, proposal) if is_real else FiniteSource(target, proposal)
 
 
-def logarithm(value: Any, log_value: Any, name: str) -> float | None:
+def logarithm(value: Number | None, log_value: float | None, name: str) -> float | None:
     """Of a positive number that may be given as itself or as its logarithm."""
     if value is not None and log_value is not None:
         raise InvalidArgumentError(f"Give either {name} or log_{name}, not both.")

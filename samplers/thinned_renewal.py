@@ -14,34 +14,43 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 
 from chains import InvalidArgumentError, TooLargeError
 from chains.extend import EXACT, FLOAT, Arithmetic, Storage, arithmetics, scalars
-from chains.typing import Array, Number, Numbers, State
+from chains.typing import Array, Number, Numbers, State, TargetLike
+from samplers.densities import DensityLike, DistributionLike
 from samplers.general.base import Point, ProposalKernel
-from samplers.kernels.base import Categorical, FiniteKernel, converted
+from samplers.kernels.base import Categorical, FiniteKernel, Kernel, converted
 from samplers.weighted.renewal import checked_threshold, require_reach
 from samplers.weighted.sources import FiniteSource, RealSource, from_log, source
 
 _MOST_DRAWS = 1_000_000
 # Terms of the sum above, over all pairs of distinct weights.
 _MOST_TERMS = 5_000_000
+# Each remainder costs as much as this many terms, however few the weights.
+_TERMS_OF_OVERHEAD = 16
+
+Chance: TypeAlias = float | Fraction
 
 
-def _remainders(sizes: list[int], chances: list[Any], goal: int) -> Iterator[tuple[int, Any]]:
+def _remainders(sizes: list[int], chances: list[Chance], goal: int) -> Iterator[tuple[int, Chance]]:
     """Each `r` with `R(r)`, in whole units."""
-    waiting, found, terms = [-goal], {goal: 1}, 0
+    # `waiting` is a heap of the remainders in `found`, negated so that the largest comes first.
+    waiting, terms = [-goal], 0
+    found: dict[int, Chance] = {goal: 1}
     while waiting:
         left = -heapq.heappop(waiting)
-        if (terms := terms + len(sizes) ** 2 + 16) > _MOST_TERMS:
+        terms += len(sizes) ** 2 + _TERMS_OF_OVERHEAD
+        if terms > _MOST_TERMS:
             raise TooLargeError(
                 "The weights have too many distinct sums below the threshold for an exact matrix. "
                 "Lower the threshold, or use a proposal nearer the target. The kernel still runs."
             )
-        yield left, (chance := found.pop(left))
+        chance = found.pop(left)
+        yield left, chance
         for size, share in zip(sizes, chances, strict=True):
             if size < left:
                 if left - size not in found:
@@ -57,6 +66,7 @@ class FiniteRenewal(FiniteKernel):
 
     @cached_property
     def _step_cache(self) -> tuple[dict[State, float], Categorical]:
+        """Each state's weight as a share of the threshold, and the proposal on the support."""
         pi, q, _ = self._source.laws(FLOAT)
         shares = pi / q / converted(np.array([self._threshold]), FLOAT)
         if (log_mean := float(((q * shares).sum() / q.sum()).log())) < -math.log(_MOST_DRAWS):
@@ -66,10 +76,10 @@ class FiniteRenewal(FiniteKernel):
         return dict(zip(support, capped, strict=True)), Categorical(logs)
 
     def step(self, x: State, rng: np.random.Generator) -> State:
-        shares, lottery = self._step_cache
+        shares, proposal = self._step_cache
         total = rng.random() * shares[x]
         while total < 1:
-            x = lottery.draw(rng)
+            x = proposal.draw(rng)
             total = total + shares[x]
         return x
 
@@ -92,13 +102,15 @@ class FiniteRenewal(FiniteKernel):
         unit = math.lcm(goal.denominator, *(w.denominator for w in weights))
         sizes = np.array([int(w * unit) for w in weights], dtype=object)
         least, both = np.minimum.outer(sizes, sizes), np.add.outer(sizes, sizes)
-        shares = [float(chance) for chance in chances] if floats else list(chances)
+        shares: list[Chance] = [float(chance) for chance in chances] if floats else list(chances)
         total: Any = 0
         for left, chance in _remainders(sizes.tolist(), shares, int(goal * unit)):
             overlap = np.maximum(np.minimum(np.minimum(least, left), both - left), 0)
+            # As a share of the lesser weight, an overlap fits a float however large the units.
             total = total + (overlap / least if floats else overlap) * chance
-        scale = least * Fraction(1, unit) if floats else Fraction(1, unit)
-        return FLOAT.lift(scale) * total.astype(float) if floats else total * scale
+        if floats:
+            return FLOAT.lift(least * Fraction(1, unit)) * total.astype(float)
+        return total * Fraction(1, unit)
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         pi, q, _ = self._source.laws(EXACT)
@@ -108,6 +120,7 @@ class FiniteRenewal(FiniteKernel):
         chances = EXACT.sum_by(q, kinds, len(weights))
         overlaps = self._overlaps(weights, chances, goal, arithmetic is FLOAT)
         rows, columns = np.divmod(np.arange(size * size), size)
+        # An entry for each pair of states, then each state's chance of staying without a draw.
         values = arithmetic.lift(arithmetic.zeros(size * size + size))
         values[:-size] = overlaps[kinds[rows], kinds[columns]] * converted(q, arithmetic)[columns]
         values[:-size] = values[:-size] / converted(w, arithmetic)[rows]
@@ -131,16 +144,37 @@ class RealRenewal(ProposalKernel):
             for used in itertools.count():
                 if total >= 1:
                     break
-                if used and not used % 1024:
+                if used > 0 and used % 1024 == 0:
                     require_reach(math.log(total) if total else -math.inf, used, _MOST_DRAWS)
                 x, log_weight = next(offers)
-                total += (here := share(log_weight))
+                here = share(log_weight)
+                total += here
             yield x
 
 
+@overload
 def renewal_kernel(
-    target: Any, proposal: Any, threshold: Number = None, *, log_threshold: float | None = None
-) -> Any:
+    target: DensityLike,
+    proposal: DistributionLike,
+    threshold: Number | None = None,
+    *,
+    log_threshold: float | None = None,
+) -> Kernel: ...
+@overload
+def renewal_kernel(
+    target: TargetLike,
+    proposal: TargetLike,
+    threshold: Number | None = None,
+    *,
+    log_threshold: float | None = None,
+) -> FiniteKernel: ...
+def renewal_kernel(
+    target: TargetLike | DensityLike,
+    proposal: TargetLike | DistributionLike,
+    threshold: Number | None = None,
+    *,
+    log_threshold: float | None = None,
+) -> Kernel:
     """The kernel that starts a sum at `U·w(x)`, and draws while the sum is below `threshold`.
 
     It is reversible for every threshold, and a larger one takes more draws to a step and leaves
