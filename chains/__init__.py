@@ -43,6 +43,7 @@ from chains.analysis.structure import (
     period,
     transient_states,
 )
+from chains.analysis.truncation import turned_back_flow
 from chains.analysis.variance import (
     asymptotic_covariance,
     asymptotic_variance,
@@ -138,6 +139,7 @@ __all__ = [
     "stationary",
     "stationary_distributions",
     "transient_states",
+    "turned_back_flow",
     "tv_distance",
     "write",
 ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -14,14 +13,24 @@ from numpy.typing import DTypeLike
 from chains._support import display, options
 from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
-from chains.coercion import arguments, matrices, names, scalars
-from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
-from chains.spaces import Listed, Numbered, Space, as_space
+from chains.coercion import arguments, exploration, matrices, names, scalars
+from chains.errors import InvalidArgumentError, InvalidChainError
+from chains.spaces import Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
 from chains.storage.convert import in_arithmetic
-from chains.typing import Array, ChainLike, Indices, Mask, Start, State, StateFunction, StateSet
+from chains.typing import (
+    Array,
+    ChainLike,
+    Indices,
+    Mask,
+    Number,
+    Start,
+    State,
+    StateFunction,
+    StateSet,
+)
 
 _SHOWN_STATES = 10
 # Past this many states, a float chain reads whole-number arguments straight into floats.
@@ -61,6 +70,7 @@ class Chain:
     """
 
     __array_ufunc__ = None
+    _turned_back: dict[State, Number] | None = None
 
     def __init__(
         self,
@@ -118,39 +128,46 @@ class Chain:
         successors: Callable[[Any], Mapping[Any, Any]],
         start: State,
         *,
+        truncate: Callable[[Any], object] | None = None,
+        order: str = "found",
         arithmetic: str | None = None,
         normalize: bool = False,
         max_states: int = 2_000_000,
     ) -> Chain:
-        """The chain on what `successors(x) -> {y: probability}` reaches, in the order found.
+        """The chain on the states that `successors(x) -> {y: probability}` reaches from `start`.
 
-        >>> Chain.from_function(lambda x: {0: "1/2", min(x + 1, 2): "1/2"}, start=0).states
+        Parameters
+        ----------
+        truncate
+            Says which states to keep, of a space that is infinite or too large. A move to any
+            other stays put. `turned_back` and `chains.turned_back_flow` say how often.
+        order
+            The states come as they were `"found"`, or `"sorted"`.
+        arithmetic, normalize
+            As for `Chain`.
+        max_states
+            The search is given up past this many states.
+
+        Examples
+        --------
+        >>> climb = lambda x: {0: "1/2", x + 1: "1/2"}
+        >>> Chain.from_function(climb, start=1, truncate=lambda x: x < 3, order="sorted").states
         (0, 1, 2)
         """
-        if max_states != math.inf:
-            max_states = options.whole(max_states, "max_states", 1)
-        queue = list(Listed.checked([start]))
-        rows: dict[State, dict[State, Any]] = {queue[0]: {}}
-        for state in queue:
-            row = successors(state)
-            if not isinstance(row, Mapping):
-                raise InvalidChainError(
-                    f"successors({brief(state)}) gave {brief(row)}; it must give a dict from "
-                    "next state to probability."
-                )
-            for successor, given in row.items():
-                value = scalars.single(given, f"row {brief(state)}, column {brief(successor)}")
-                if value != 0:
-                    rows[state][successor] = value
-                    if successor not in rows:
-                        rows[successor] = {}
-                        queue.append(successor)
-            if len(queue) > max_states:
-                raise TooLargeError(
-                    f"More than {max_states:,} states are reachable, such as {brief(queue[-1])}. "
-                    "Bound the space, or raise max_states."
-                )
-        return cls(rows, arithmetic=arithmetic, normalize=normalize)
+        found = exploration.explore(successors, start, truncate, order, max_states)
+        chain = cls(found.rows, arithmetic=arithmetic, normalize=normalize)
+        chain._turned_back = None if truncate is None else found.turned_back
+        return chain
+
+    @property
+    def turned_back(self) -> dict[State, Number]:
+        """For each state at the edge of a truncation, the chance of a move that the cut stops."""
+        if self._turned_back is None:
+            raise InvalidArgumentError(
+                "This chain has no truncation of its own. Ask the chain that was built with "
+                "truncate=."
+            )
+        return dict(self._turned_back)
 
     @property
     def storage(self) -> Storage:
