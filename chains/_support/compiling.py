@@ -1,14 +1,19 @@
 """Inner loops that run as plain Python on small work and under numba on large work."""
 
+import collections
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 # Steps that the interpreter finishes in less time than importing numba takes.
 INTERPRETED_STEPS = 100_000
+# Many small calls must add up to this many times as much, since the compiler's cache may be cold.
+_REPEATS = 5
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _unregistered: list[Callable[..., Any]] = []
+_steps_asked: dict[Callable[..., Any], float] = collections.defaultdict(float)
 
 
 def part(function: Function) -> Function:
@@ -25,15 +30,29 @@ def part(function: Function) -> Function:
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     """`loop` under numba, which is imported only now, with the machine code cached on disk."""
     import numba.extending
+    from numba.core.caching import FunctionCache
+
+    class OptionalCache(FunctionCache):
+        """On a full or read-only disk, the machine code is used without being saved."""
+
+        def save_overload(self, signature: object, code: object) -> None:
+            with contextlib.suppress(OSError):
+                super().save_overload(signature, code)
 
     while _unregistered:
         numba.extending.register_jitable(forceinline=True, _nrt=False)(_unregistered.pop())
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(loop)
-    except RuntimeError:  # Nowhere to keep the cache: a read-only install and home.
-        return numba.njit(nogil=True, error_model="numpy")(loop)
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(loop)
+    with contextlib.suppress(RuntimeError):  # No folder can hold the cache.
+        dispatcher._cache = OptionalCache(loop)
+    return dispatcher
+
+
+def is_worth_compiling(loop: Callable[..., Any], steps: float) -> bool:
+    """Whether `loop`, with these further steps, has cost as much as loading the compiler would."""
+    _steps_asked[loop] += steps
+    return steps > INTERPRETED_STEPS or _steps_asked[loop] > _REPEATS * INTERPRETED_STEPS
 
 
 def for_work(loop: Callable[..., Any], steps: float) -> Callable[..., Any]:
-    """Whichever form of `loop` finishes `steps` inner steps sooner."""
-    return loop if steps <= INTERPRETED_STEPS else compiled(loop)
+    """`loop` itself for a little work, and compiled for much, whether in one call or in many."""
+    return compiled(loop) if is_worth_compiling(loop, steps) else loop

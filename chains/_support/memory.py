@@ -3,35 +3,65 @@
 import contextlib
 import functools
 import os
-from pathlib import Path
+import sys
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from chains._support.display import count
 from chains.errors import TooLargeError
 
+# The memory of a machine that does not say how much it has.
 _ASSUMED = 8 * 2**30
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# So little that it is not worth asking the system.
+_ALWAYS_FITS = 2**20
+
+
+def _control_group_limits(root: Path) -> Iterator[int]:
+    """The limits that a container or a job scheduler sets on this process's groups, on Linux."""
+    groups = {PurePosixPath()}
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            group = PurePosixPath(line.split(":", 2)[2].lstrip("/"))
+            groups |= {group, *group.parents}
+    for group in groups:
+        for name in (f"{group}/memory.max", f"memory/{group}/memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # No such group, or no limit.
+                yield int((root / "sys/fs/cgroup" / name).read_text())
 
 
 @functools.cache
-def budget() -> int:
-    """Bytes that one call may ask for: half the machine's memory, or half its container's."""
+def _installed() -> int:
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         total = _ASSUMED
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
+    return min([total, *_control_group_limits(Path("/"))])
+
+
+def budget() -> int:
+    """Bytes that one call may ask for: half of what the machine, container and `ulimit` allow."""
+    total = _installed()
+    if sys.platform != "win32":
+        import resource
+
+        for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+            limit = resource.getrlimit(kind)[0]
+            if limit != resource.RLIM_INFINITY:
+                total = min(total, limit)
     return total // 2
+
+
+def _in_words(size: float) -> str:
+    return f"{size / 2**30:,.0f} GB" if size >= 10 * 2**30 else f"{size / 2**30:.2g} GB"
 
 
 def require(size: float, what: str, instead: str) -> None:
     """Raise `TooLargeError` unless `size` bytes fit."""
-    if size > budget():
-        needed = f"about {size / 2**30:,.0f} GB" if size < 2**60 else "far more memory than exists"
+    if size > _ALWAYS_FITS and size > budget():
+        needed = f"about {_in_words(size)}" if size < 2**60 else "far more memory than exists"
         raise TooLargeError(
-            f"{what} needs {needed}, and {budget() / 2**30:,.0f} GB may be used. {instead}"
+            f"{what} needs {needed}, and {_in_words(budget())} may be used. {instead}"
         )
 
 

@@ -68,11 +68,9 @@ def stationary_distributions(chain: ChainLike) -> Array:
     return laws
 
 
-def long_run_law(storage: Storage, law: Array) -> Numbers:
-    """The chance of ending in each closed class, spread over the class's own law."""
+def chance_of_own_class(storage: Storage, law: Array) -> Numbers:
+    """For each recurrent state, the chance that a run started from `law` ends in its class."""
     arithmetic, partition = storage.arithmetic, storage.partition
-    if partition.closed.sum() == 1:
-        return class_laws(storage)
     arrived = arithmetic.lift(law.copy())
     transient = np.flatnonzero(~partition.recurrent)
     if len(transient):
@@ -82,7 +80,14 @@ def long_run_law(storage: Storage, law: Array) -> Numbers:
         arrived = arrived + storage.inflow(visits)[0]
         checks.require_total_of_one(storage, arrived[partition.recurrent], solver.relative_error)
     totals = arithmetic.sum_by(arrived, partition.labels, len(partition.closed))
-    return totals[partition.labels] * class_laws(storage)
+    return totals[partition.labels]
+
+
+def long_run_law(storage: Storage, law: Array) -> Numbers:
+    """The chance of ending in each closed class, spread over the class's own law."""
+    if storage.partition.closed.sum() == 1:
+        return class_laws(storage)
+    return chance_of_own_class(storage, law) * class_laws(storage)
 
 
 def limiting_distribution(chain: ChainLike, start: Start) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from chains._support import options
 from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, start_on, unify, values_on
+from chains.chain import as_chain, differences_on, start_on, unify
 from chains.errors import PrecisionError
 from chains.solvers.closed import class_laws
 from chains.storage import algebra
@@ -92,9 +92,9 @@ def estimator_error(
     burn_in, chain = options.whole(burn_in, "burn_in"), as_chain(chain)
     if n > 10**18:
         raise PrecisionError("n is beyond 1e18. The variance is then asymptotic_variance() / n.")
-    only_closed_class(chain)
+    differences = differences_on(chain, f, only_closed_class(chain))
     starts = [] if start is None else [start_on(chain, start)]
-    storage, (values, *starts) = unify(chain, values_on(chain, f), *starts)
+    storage, (values, *starts) = unify(chain, differences, *starts)
     storage.require_steps(n * thin)
     arithmetic, limit = storage.arithmetic, class_laws(storage)
     law = algebra.advance(storage, starts[0], burn_in) if starts else arithmetic.plain(limit)

@@ -42,6 +42,7 @@ def _into_blocks(storage: Storage, block: Indices, count: int) -> Entries:
 
 
 def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:
+    """Two states of one block that enter another with different chances, in words, if any do."""
     storage, count = chain.storage, len(names)
     sums = _into_blocks(storage, block, count)
     rows, into, values = sums.where(block[sums.rows] != sums.columns)
@@ -50,18 +51,21 @@ def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:
         pairs, return_index=True, return_inverse=True, return_counts=True
     )
     unequal = ~storage.arithmetic.close(values, values[first[group]], storage.tolerance)
+    # Some states of the block cannot enter the other block at all.
     partial = sizes[group] < np.bincount(block)[block[rows]]
-    for k in np.flatnonzero(unequal | partial)[:1]:
+    if not (unequal | partial).any():
+        return None
+    k = int((unequal | partial).argmax())
+    if unequal[k]:
         other, chance = rows[first[group[k]]], values[first[group[k]]]
-        if not unequal[k]:
-            members = np.flatnonzero(block == block[rows[k]])
-            other, chance = np.setdiff1d(members, rows[pairs == pairs[k]])[0], 0
-        return (
-            f"states {brief(chain.states[rows[k]])} and {brief(chain.states[other])} share a "
-            f"block, but enter block {brief(names[into[k]])} with probabilities "
-            f"{scalars.show(values[k])} and {scalars.show(chance)}"
-        )
-    return None
+    else:
+        members = np.flatnonzero(block == block[rows[k]])
+        other, chance = np.setdiff1d(members, rows[pairs == pairs[k]])[0], 0
+    return (
+        f"states {brief(chain.states[rows[k]])} and {brief(chain.states[other])} share a "
+        f"block, but enter block {brief(names[into[k]])} with probabilities "
+        f"{scalars.show(values[k])} and {scalars.show(chance)}"
+    )
 
 
 def is_lumpable(chain: ChainLike, key: Any) -> bool:

@@ -10,7 +10,8 @@ from chains._support import options
 from chains._support.progress import Progress, steps_shown
 from chains._support.simplest import simplest_fraction
 from chains._support.states import freeze
-from chains.analysis.equilibrium import long_run_law
+from chains.accuracy import LEAST_DISTANCE, TIE_TOLERANCE
+from chains.analysis.equilibrium import chance_of_own_class, long_run_law
 from chains.analysis.structure import only_closed_class, period
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
@@ -24,9 +25,6 @@ from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.target import Target
 from chains.typing import Array, ChainLike, Number, Start, State
-
-# A float distance up to this multiple of epsilon counts as having reached it.
-_TIE = 1 + 1e-14
 
 
 def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
@@ -147,6 +145,15 @@ def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: flo
     return time + 1
 
 
+def _limit_along_multiples(storage: Storage, law: Array, length: int) -> Array:
+    """The limit of the law at the times that are multiples of `length`, the chain's period."""
+    # Either chain has a closed class for each cyclic class of this one.
+    strided = algebra.with_clock(storage, length) or algebra.power(storage, length)
+    chances = chance_of_own_class(strided, np.pad(law, (0, strided.size - storage.size)))
+    periods = storage.periods[storage.partition.labels]
+    return FLOAT.plain(chances[: storage.size] * class_laws(storage) * periods)
+
+
 def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = None) -> int | float:
     """The first time at which `distance_to_stationarity` is at most `epsilon`; `inf` if never.
 
@@ -157,7 +164,7 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
     3
     """
     chain, threshold = as_chain(chain), scalars.real(epsilon, "epsilon", 0, 1)
-    if threshold < 1e-12:
+    if threshold < LEAST_DISTANCE:
         raise PrecisionError(f"A distance of {threshold:g} is lost in rounding; use 1e-12 or more.")
     if start is None and chain.storage.partition.closed.sum() > 1:
         return math.inf
@@ -165,15 +172,16 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
     if (length := period(chain)) > 1:
         floor = 1 - 1 / length
         if start is not None:
-            floor = _distance(
-                FLOAT, FLOAT.plain(long_run_law(algebra.power(storage, length), laws)), limit
-            )
-        if floor > threshold * _TIE:
+            floor = _distance(FLOAT, _limit_along_multiples(storage, laws, length), limit)
+        if floor > threshold + threshold * TIE_TOLERANCE:
             return math.inf
-    time = _first_time_within(storage, laws, limit, threshold * _TIE)
+    time = _first_time_within(storage, laws, limit, threshold + threshold * TIE_TOLERANCE)
     if time > 1000 or chain.storage.arithmetic.rounding:
         return time
-    if _distance(FLOAT, algebra.advance(storage, laws, time), limit) < threshold - 1e-13:
+    if (
+        _distance(FLOAT, algebra.advance(storage, laws, time), limit)
+        < threshold - LEAST_DISTANCE / 10
+    ):
         return time
     # A tie in floats, which the chain's own arithmetic can settle.
     exact, laws, limit = _start_and_limit(chain, start)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chains.analysis.structure import only_closed_class, require_irreducible
-from chains.chain import as_chain, unify, values_on
+from chains.chain import as_chain, differences_on, unify
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.poisson import Visits, centred_solution
 from chains.solvers.retry import certified
@@ -20,8 +20,7 @@ def poisson_solution(chain: ChainLike, f: StateFunction) -> Array:
     1/3 -1/6 -2/3
     """
     chain = as_chain(chain)
-    only_closed_class(chain)
-    storage, (values,) = unify(chain, values_on(chain, f))
+    storage, (values,) = unify(chain, differences_on(chain, f, only_closed_class(chain)))
     return certified(centred_solution, "The Poisson solution", storage, values)
 
 

@@ -10,7 +10,7 @@ from chains._support import memory, options
 from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
-from chains.chain import Chain, as_chain, unify, values_on
+from chains.chain import Chain, as_chain, differences_on, unify
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.solvers.closed import closed_parts, equilibrium
@@ -23,10 +23,7 @@ from chains.typing import Array, ChainLike, Number, Numbers, StateFunction
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
     """The chain on its one closed class, and the functions there, in one arithmetic."""
     members = only_closed_class(chain)
-    given = [values_on(chain, f) for f in fs]
-    # Only differences matter, and exact values should lose their offset before they are rounded.
-    shifted = [f - sorted(f)[len(f) // 2] if isinstance(f[0], Fraction) else f for f in given]
-    storage, values = unify(chain, *shifted)
+    storage, values = unify(chain, *(differences_on(chain, f, members) for f in fs))
     inner = values if len(members) == len(chain) else [f[members] for f in values]
     return closed_parts(storage)[0][1], inner
 

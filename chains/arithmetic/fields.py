@@ -99,12 +99,18 @@ def _vanishes_in_every_case(value: Any, decided: dict[Any, bool]) -> bool:
     sign, core = _sign_and_core(difference)
     if core not in decided and len(decided) >= _MOST_COMPARISONS:
         return False
+    if core in decided:
+        cases = [decided[core]]
+    elif core == 1:  # The sign of the difference is known.
+        cases = [True]
+    else:
+        cases = [True, False]
     return all(
         _vanishes_in_every_case(
             value.xreplace({atom: above if positive == (sign > 0) else below}),
             decided | {core: positive},
         )
-        for positive in ([decided[core]] if core in decided else [True, False][: 1 + (core != 1)])
+        for positive in cases
     )
 
 

@@ -99,6 +99,19 @@ def power(storage: Storage, steps: int) -> Storage:
     return result
 
 
+def with_clock(storage: Storage, period: int) -> Storage | None:
+    """The chain of `(t mod period, Xₜ)`; `None` if `Pᵖᵉʳⁱᵒᵈ` cannot have more entries than that."""
+    size = storage.size
+    if storage.is_matrix_free or len(storage.entries.rows) * period >= size**2:
+        return None
+    rows, columns, values = storage.entries
+    now = np.arange(period)[:, None]
+    tails, heads = now * size + rows, (now + 1) % period * size + columns
+    return store(
+        storage.arithmetic, size * period, tails.ravel(), heads.ravel(), np.tile(values, period)
+    )
+
+
 def mixture(parts: Sequence[Storage], weights: Array) -> Storage:
     """A step of one of the parts, chosen with these positive weights, which sum to one."""
     floats = [part for part in parts if isinstance(part, FloatStorage)]

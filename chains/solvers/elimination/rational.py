@@ -1,36 +1,52 @@
-"""Exact solves: sparse elimination while it causes little fill, then flint on the dense core."""
+"""Exact solves: sparse elimination while it causes little fill, then flint on the dense core.
+
+States are eliminated in Markowitz's order, the one that creates the fewest entries first. What is
+left at each stage is the chain watched only on the remaining states.
+"""
+
+from __future__ import annotations
 
 import heapq
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from chains.arithmetic.rational import from_flint, to_flint
+from chains.arithmetic.rational import EXACT, from_flint, to_flint
 from chains.errors import TooLargeError
 from chains.solvers.interface import Solver
 from chains.storage.base import Entries
 from chains.typing import Array
+
+if TYPE_CHECKING:
+    from flint import fmpq
 
 # A state is eliminated on its own while that creates at most this many entries.
 _CHEAP = 64
 _DENSE_STATES = 3_000
 
 
+class _Elimination(NamedTuple):
+    """One state taken out, with its moves to and from the states that remained."""
+
+    state: int
+    pivot: fmpq
+    moves_in: dict[int, fmpq]
+    moves_out: dict[int, fmpq]
+
+
 class RationalSolver(Solver):
     """Eliminates the states that cause little fill, and hands the rest to flint as one matrix."""
 
     def __init__(self, moves: Entries, exits: Array) -> None:
-        from flint import fmpq_mat
-
         size = len(exits)
-        rows: list[dict[int, Any]] = [{} for _ in range(size)]
+        rows: list[dict[int, fmpq]] = [{} for _ in range(size)]
         sources: list[set[int]] = [set() for _ in range(size)]
         values = to_flint(moves.values)
         for i, j, value in zip(moves.rows.tolist(), moves.columns.tolist(), values, strict=True):
             rows[i][j] = value
             sources[j].add(i)
         leaving = to_flint(exits)
-        self._steps: list[tuple[int, Any, dict[int, Any], dict[int, Any]]] = []
+        self._steps: list[_Elimination] = []
         self._core = self._peel(rows, sources, leaving)
         if len(self._core) > _DENSE_STATES:
             raise TooLargeError(
@@ -38,13 +54,15 @@ class RationalSolver(Solver):
                 f"of {_DENSE_STATES:,}. Use astype('float')."
             )
         place = {state: k for k, state in enumerate(self._core)}
-        self._matrix = fmpq_mat(len(place), len(place))
+        self._matrix = np.full((len(place), len(place)), to_flint(EXACT.zeros(1))[0])
         for i, k in place.items():
             self._matrix[k, k] = sum(rows[i].values(), leaving[i])
             for j, value in rows[i].items():
                 self._matrix[k, place[j]] = -value
 
-    def _peel(self, rows: list[dict[int, Any]], sources: list[set[int]], exits: Array) -> list[int]:
+    def _peel(
+        self, rows: list[dict[int, fmpq]], sources: list[set[int]], exits: Array
+    ) -> list[int]:
         def cost(state: int) -> int:
             return len(rows[state]) * len(sources[state])
 
@@ -66,24 +84,32 @@ class RationalSolver(Solver):
                     if j != i:
                         rows[i][j] = rows[i].get(j, 0) + share * onward
                         sources[j].add(i)
-            self._steps.append((k, pivot, column, rows[k]))
+            self._steps.append(_Elimination(k, pivot, column, rows[k]))
             for state in {*column, *rows[k]}:
                 heapq.heappush(queue, (cost(state), state))
         return sorted(left)
 
-    def _solve(self, b: Array, left: bool) -> Array:
-        from flint import fmpq_mat
+    def _solve_core(self, b: Array, left: bool) -> Array:
+        from chains.solvers.elimination import flint_solve
 
+        matrix = self._matrix.T if left else self._matrix
+        try:
+            found = flint_solve.solve(len(b), matrix.ravel().tolist(), b.ravel().tolist())
+        except ChildProcessError as error:
+            raise TooLargeError(
+                f"The exact solve on {len(b):,} states was stopped, probably for lack of memory "
+                f"({error}). Use astype('float')."
+            ) from None
+        return np.array(found, dtype=object).reshape(b.shape)
+
+    def _solve(self, b: Array, left: bool) -> Array:
         x = to_flint(b)
         for k, pivot, column, row in self._steps:
             x[k] = x[k] / pivot
             for i, value in (row if left else column).items():
                 x[i] = x[i] + x[k] * value
-        if self._core:
-            part = x[self._core]
-            known = fmpq_mat(len(part), part.size // len(part), part.ravel().tolist())
-            found = (self._matrix.transpose() if left else self._matrix).solve(known)
-            x[self._core] = np.array(found.entries(), dtype=object).reshape(part.shape)
+        if self._core and b.size:
+            x[self._core] = self._solve_core(x[self._core], left)
         for k, pivot, column, row in reversed(self._steps):
             for j, value in (column if left else row).items():
                 x[k] = x[k] + x[j] * (value / pivot)

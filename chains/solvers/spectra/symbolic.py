@@ -9,6 +9,11 @@ from chains.errors import PrecisionError
 from chains.typing import Array, Number
 
 
+def _is_unwieldy(root: Number) -> bool:
+    """Whether it comes from Cardano's or Ferrari's formula, on which sympy's algebra can hang."""
+    return any(power.exp.is_Rational and power.exp.q > 2 for power in root.atoms(sympy.Pow))
+
+
 def eigenvalues(block: Array, closed: bool) -> list[Number]:
     """The roots of the characteristic polynomial, without a closed class's root at one."""
     field, elements = to_field(block)
@@ -22,9 +27,10 @@ def eigenvalues(block: Array, closed: bool) -> list[Number]:
                 f"The eigenvalues are roots of a polynomial of degree {factor.degree()}, for "
                 "which no closed form was found. Give the symbols values with subs()."
             )
-        roots += [sympy.factor(root) for root in found] * power
+        roots += [root if _is_unwieldy(root) else sympy.factor(root) for root in found] * power
     if closed:
-        del roots[int(SYMBOLIC.nonzero(SYMBOLIC.array(roots) - 1).argmin())]
+        plain = [root for root in roots if not _is_unwieldy(root)]
+        roots.remove(plain[int(SYMBOLIC.nonzero(SYMBOLIC.array(plain) - 1).argmin())])
     return roots
 
 
@@ -37,6 +43,8 @@ def gap(roots: list[Number], absolute: bool) -> Number:
     size = sympy.Abs if absolute else sympy.re
     if not any(root.free_symbols for root in roots):
         return 1 - size(max(roots, key=lambda root: size(root.evalf(50))))
+    if any(map(_is_unwieldy, roots)):
+        return 1 - sympy.Max(*(size(root, evaluate=False) for root in roots), evaluate=False)
     return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
 
 
