@@ -1,14 +1,15 @@
 """The result of a check."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from chains._support import display
 
 Container = TypeVar("Container")
+Method: TypeAlias = Literal["exact", "numerical", "statistical"]
 
 
 class Witness(dict[str, Any]):
@@ -63,6 +64,10 @@ class Verdict:
     On a failure, `failed` names the claim that broke and `witness` holds the evidence. A verdict
     cannot be changed: each read of `witness` gives a copy.
 
+    `method` says how it was reached: `"exact"` from a matrix or by following every branch,
+    `"numerical"` with thresholds found by search or integrals by quadrature, and `"statistical"`
+    from counts of real calls. `notes` say what was covered and what could have been missed.
+
     >>> verdict = proofs.check_aperiodic([[0, 1], [1, 0]])
     >>> bool(verdict), verdict.failed, verdict.witness.period
     (False, 'aperiodic', 2)
@@ -74,6 +79,8 @@ class Verdict:
     witness: _CopiedField[Witness] = _CopiedField(Witness)
     table: _CopiedField[list[list[str]]] = _CopiedField(list)
     details: _CopiedField[list[str]] = _CopiedField(list)
+    method: Method = "exact"
+    notes: _CopiedField[list[str]] = _CopiedField(list)
 
     def __bool__(self) -> bool:
         return self.status == "pass"
@@ -81,7 +88,7 @@ class Verdict:
     def __str__(self) -> str:
         prefix = "Inconclusive: " if self.status == "inconclusive" else ""
         table = [display.text_table(self.table)] if self.table else []
-        return "\n".join([prefix + self.summary, *table, *self.details])
+        return "\n".join([prefix + self.summary, *table, *self.details, *self.notes])
 
     def __repr__(self) -> str:
         return str(self) if self.status == "inconclusive" else f"{self.status.capitalize()}: {self}"
@@ -92,8 +99,8 @@ class Verdict:
 
         rows = self.table or [["status", self.status], ["claim that failed", self.failed or "none"]]
         head = f"<p><strong>{self.status.capitalize()}:</strong> {block(self.summary)}</p>"
-        details = block("\n".join(self.details))
-        return head + display.html_table(rows) + (f"<pre>{details}</pre>" if self.details else "")
+        details = block("\n".join(self.details + self.notes))
+        return head + display.html_table(rows) + (f"<pre>{details}</pre>" if details else "")
 
 
 def passed(summary: str, **witness: object) -> Verdict:
@@ -102,3 +109,8 @@ def passed(summary: str, **witness: object) -> Verdict:
 
 def inconclusive(reason: str, **witness: object) -> Verdict:
     return Verdict("inconclusive", reason, witness=Witness(witness))
+
+
+def noted(verdict: Verdict, *notes: str, method: Method | None = None) -> Verdict:
+    """The verdict with further notes, and with another method if one is given."""
+    return replace(verdict, notes=[*verdict.notes, *notes], method=method or verdict.method)
