@@ -2,6 +2,7 @@
 
 from chains import gallery, plot
 from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
+from chains.analysis.derivatives import stationary_derivative, variance_derivative
 from chains.analysis.equilibrium import (
     entropy_rate,
     is_invariant,
@@ -18,6 +19,7 @@ from chains.analysis.mixing import (
     path_probability,
     tv_distance,
 )
+from chains.analysis.moments import effective_sample_size, expectation, variance
 from chains.analysis.passage import (
     first_passage_law,
     hitting_probability,
@@ -52,6 +54,7 @@ from chains.analysis.variance import (
     indicator_variances,
     sample_size,
 )
+from chains.analysis.worst_case import worst_function
 from chains.chain import Chain
 from chains.errors import (
     ChainError,
@@ -100,9 +103,11 @@ __all__ = [
     "conductance",
     "distance_to_stationarity",
     "distribution",
+    "effective_sample_size",
     "eigenvalues",
     "entropy_rate",
     "estimator_error",
+    "expectation",
     "expected_visits",
     "first_passage_law",
     "fit",
@@ -137,9 +142,13 @@ __all__ = [
     "simulate",
     "spectral_gap",
     "stationary",
+    "stationary_derivative",
     "stationary_distributions",
     "transient_states",
     "turned_back_flow",
     "tv_distance",
+    "variance",
+    "variance_derivative",
+    "worst_function",
     "write",
 ]

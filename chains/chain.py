@@ -15,7 +15,7 @@ from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
 from chains.coercion import arguments, exploration, matrices, names, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError
-from chains.spaces import Numbered, Space, as_space
+from chains.spaces import DerivedSpace, Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
@@ -351,9 +351,15 @@ def _goes_to_floats(chain: Chain) -> bool:
     return chain.arithmetic == "float" and len(chain) > _MANY_STATES
 
 
+def _on_own_states(chain: Chain, f: StateFunction) -> StateFunction:
+    return chain.states.from_base_function(f) if isinstance(chain.states, DerivedSpace) else f
+
+
 def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
     """A function of state as a vector."""
-    return arguments.evaluate(f, chain.states, name, floats=_goes_to_floats(chain))
+    return arguments.evaluate(
+        _on_own_states(chain, f), chain.states, name, floats=_goes_to_floats(chain)
+    )
 
 
 def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None) -> Array:
@@ -365,7 +371,9 @@ def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None)
     >>> print(*differences_on(gallery.nonreversible(), [10**17, 10**17 + 1, 10**17 + 3]))
     -1 0 2
     """
-    return arguments.differences(f, chain.states, _goes_to_floats(chain), among)
+    return arguments.differences(
+        _on_own_states(chain, f), chain.states, _goes_to_floats(chain), among
+    )
 
 
 def start_on(chain: Chain, start: Start) -> Array:

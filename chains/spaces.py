@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 import itertools
 import math
+import operator
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -17,7 +19,7 @@ from chains._support.frozen import cached_array
 from chains._support.memory import require_listing
 from chains._support.states import as_array, freeze
 from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
-from chains.typing import Array, State
+from chains.typing import Array, Numbers, State, StateFunction
 
 
 def _unknown(state: object, space: Space) -> UnknownStateError:
@@ -228,11 +230,81 @@ class Product(Sequence[tuple[Any, ...]]):
         return f"Product([{some(self.domains)}])"
 
 
-Space: TypeAlias = Listed | Product
+class DerivedSpace(Sequence[Any], ABC):
+    """The states of a chain that samples a law on another space, its `base`.
+
+    A lifted walk adds a direction to each base state, and a reduction by symmetry keeps one state
+    of each orbit. Functions of state and targets are still given on the base.
+    """
+
+    @property
+    @abstractmethod
+    def base(self) -> Space: ...
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def __getitem__(self, position: Any) -> Any: ...
+
+    @abstractmethod
+    def find(self, state: object) -> int | None:
+        """The position of `state`, if it is one."""
+
+    @abstractmethod
+    def from_base_function(self, f: StateFunction) -> StateFunction:
+        """A function on the base as one on these states. One on these already is left alone."""
+
+    @abstractmethod
+    def from_base_weights(self, weights: Numbers) -> Numbers:
+        """The weights of these states that go with the given ones on the base."""
+
+    @abstractmethod
+    def to_base_law(self, law: Numbers) -> Numbers:
+        """The law on the base that goes with a law on these states."""
+
+    def __len__(self) -> int:
+        return self.size
+
+    def index(self, state: object) -> int:  # type: ignore[override]
+        position = self.find(state)
+        if position is None:
+            raise _unknown(state, self)
+        return position
+
+    def __contains__(self, state: object) -> bool:
+        return self.find(state) is not None
+
+    @cached_array
+    def array(self) -> Array:
+        """The states as `as_array` gives them."""
+        require_listing(self, 1000, "Listing each")
+        return as_array(list(self))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, tuple | Product | DerivedSpace):
+            return False
+        size = len(other) if isinstance(other, tuple) else other.size
+        return self is other or (size == self.size and all(map(operator.eq, self, other)))
+
+    def __hash__(self) -> int:
+        return hash(self.size)
+
+    def __repr__(self) -> str:
+        return f"({some(self)})"
+
+
+Space: TypeAlias = Listed | Product | DerivedSpace
+
+
+def base_space(space: Space) -> Space:
+    """The space on which functions and targets are given."""
+    return base_space(space.base) if isinstance(space, DerivedSpace) else space
 
 
 def as_space(states: Iterable[State]) -> Space:
-    if isinstance(states, Listed | Product):
+    if isinstance(states, Listed | Product | DerivedSpace):
         return states
     if not isinstance(states, Iterable):
         raise InvalidArgumentError(f"states is {brief(states)}; give a sequence of state names.")

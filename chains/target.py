@@ -20,7 +20,7 @@ from chains.arithmetic.wide import Wide
 from chains.chain import Chain
 from chains.coercion import arguments, names, scalars
 from chains.errors import InvalidArgumentError, UnknownStateError
-from chains.spaces import Listed, Product, Space, as_space
+from chains.spaces import DerivedSpace, Listed, Product, Space, as_space, base_space
 from chains.typing import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
 
 # A function on more states than this is called only when an answer needs all its values.
@@ -322,10 +322,36 @@ def law_on(target: Target, given: TargetLike) -> Target:
     return Target(law.relative_table, target.states, log=law.log)
 
 
-def _matches_by_name(target: Target, chain: Chain) -> bool:
-    if target.states.size != len(chain) or (target.is_named and chain.is_named):
+def _matches_by_name(target: Target, states: Space, is_named: bool) -> bool:
+    if target.states.size != states.size or (target.is_named and is_named):
         return True
-    return target.shares_states(chain.states)
+    return target.shares_states(states)
+
+
+def _is_on_base(target: Target, space: DerivedSpace) -> bool:
+    return target.states.size != space.size and (
+        not target.is_named or target.support[0] in base_space(space)
+    )
+
+
+def _weights_over(states: Space, is_named: bool, target: Target, arithmetic: Arithmetic) -> Numbers:
+    if isinstance(states, DerivedSpace) and _is_on_base(target, states):
+        return states.from_base_weights(_weights_over(states.base, True, target, arithmetic))
+    weights, support = target.weights_in(arithmetic), target.support_positions
+    if target.states == states or not _matches_by_name(target, states, is_named):
+        return weights
+    if not target.is_named and not all(state in target.states for state in states):
+        raise InvalidArgumentError(
+            f"The target has {target.states.size} weights, and the chain has {states.size} states."
+        )
+    if not is_named and len(support) == states.size and target.support[0] not in states:
+        return weights[support]
+    placed = arithmetic.lift(arithmetic.zeros(states.size))
+    try:
+        placed[[states.index(state) for state in target.support]] = weights[support]
+    except UnknownStateError as error:
+        raise UnknownStateError(f"The target does not fit the chain: {error}") from None
+    return placed
 
 
 def weights_on(chain: Chain, given: TargetLike, arithmetic: Arithmetic) -> Numbers:
@@ -334,22 +360,7 @@ def weights_on(chain: Chain, given: TargetLike, arithmetic: Arithmetic) -> Numbe
     States are matched by name. A plain vector is in the chain's order, and so is a target whose
     states are not the chain's, if one of the two is unnamed.
     """
-    target = as_target(given)
-    weights, support = target.weights_in(arithmetic), target.support_positions
-    if target.states == chain.states or not _matches_by_name(target, chain):
-        return weights
-    if not target.is_named and not all(state in target.states for state in chain.states):
-        raise InvalidArgumentError(
-            f"The target has {target.states.size} weights, and the chain has {len(chain)} states."
-        )
-    if not chain.is_named and len(support) == len(chain) and target.support[0] not in chain.states:
-        return weights[support]
-    placed = arithmetic.lift(arithmetic.zeros(len(chain)))
-    try:
-        placed[[chain.index(state) for state in target.support]] = weights[support]
-    except UnknownStateError as error:
-        raise UnknownStateError(f"The target does not fit the chain: {error}") from None
-    return placed
+    return _weights_over(chain.states, chain.is_named, as_target(given), arithmetic)
 
 
 def unify_target(chain: Chain, given: TargetLike) -> tuple[Chain, Numbers]:

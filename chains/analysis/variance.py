@@ -1,12 +1,15 @@
 """The variance in the central limit theorem, `σ²(f) = lim n·Var(mean of f)`."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from chains._support import memory, options
+from chains._support.display import brief
 from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
@@ -16,8 +19,9 @@ from chains.errors import InvalidArgumentError
 from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.covariance import covariance, variances_of_indicators
 from chains.solvers.retry import certified
+from chains.spaces import base_space
 from chains.storage.base import Storage
-from chains.typing import Array, ChainLike, Number, Numbers, StateFunction
+from chains.typing import Array, ChainLike, Number, Numbers, State, StateFunction
 
 
 def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage, list[Array]]:
@@ -28,17 +32,48 @@ def on_closed_class(chain: Chain, fs: Sequence[StateFunction]) -> tuple[Storage,
     return closed_parts(storage)[0][1], inner
 
 
-def asymptotic_covariance(chain: ChainLike, fs: Sequence[StateFunction]) -> Array:
+def _components(f: Callable[[Any], Any], chain: Chain) -> list[StateFunction]:
+    """A function of state for each entry of a vector-valued one, which is called once a state."""
+    first = base_space(chain.states)[0]
+    shape = np.shape(np.array(f(first), dtype=object))
+
+    @functools.cache
+    def entries(state: State) -> list[Number]:
+        value = np.array(f(state), dtype=object)
+        if value.shape != shape or not value.size:
+            raise InvalidArgumentError(
+                f"f has shape {value.shape} at state {brief(state)} and {shape} at {brief(first)}. "
+                "It must give one or more numbers, as many at every state."
+            )
+        return list(value.flat)
+
+    return [lambda state, k=k: entries(state)[k] for k in range(len(entries(first)))]
+
+
+def _functions(fs: object, chain: Chain) -> list[StateFunction]:
+    if callable(fs):
+        return _components(fs, chain)
+    if not isinstance(fs, list | tuple | np.ndarray | Mapping) or not len(fs):
+        raise InvalidArgumentError(
+            "fs must be a list of one or more functions of state, a dict of them by name, or one "
+            "function that gives a vector."
+        )
+    return list(fs.values() if isinstance(fs, Mapping) else fs)
+
+
+def asymptotic_covariance(
+    chain: ChainLike, fs: Sequence[StateFunction] | Mapping[Any, StateFunction] | StateFunction
+) -> Array:
     """The covariance matrix in the joint central limit theorem for several functions.
 
-    `fs` is a list of functions of state, or an array with a row for each.
+    `fs` is a list of functions of state, a dict of them by name, an array with a row for each, or
+    one function that gives a vector. The matrix is in their order.
 
     >>> print(*asymptotic_covariance(gallery.nonreversible(), [{1: 1}, {2: 1}])[0])
     1/12 -1/36
     """
-    if not isinstance(fs, list | tuple | np.ndarray) or not len(fs):
-        raise InvalidArgumentError("fs must be a list of one or more functions of state.")
-    storage, values = on_closed_class(as_chain(chain), list(fs))
+    chain = as_chain(chain)
+    storage, values = on_closed_class(chain, _functions(fs, chain))
     return certified(covariance, "The asymptotic variance", storage, *values)
 
 

@@ -6,6 +6,7 @@ from chains.accuracy import TINY
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.rational import EXACT
+from chains.arithmetic.wide import Wide
 from chains.errors import InvalidArgumentError, PrecisionError
 from chains.typing import Array
 
@@ -27,9 +28,9 @@ def named(name: str) -> Arithmetic:
     return FLOAT if name == "float" else EXACT
 
 
-def of(values: Array) -> Arithmetic:
-    """The arithmetic of an array whose entries are all of one kind."""
-    if values.dtype != object:
+def of(values: Array | Wide) -> Arithmetic:
+    """The arithmetic of an array whose entries are all of one kind, or of a working form."""
+    if isinstance(values, Wide) or values.dtype != object:
         return FLOAT
     return EXACT if not values.size or isinstance(values.flat[0], Fraction) else named("symbolic")
 

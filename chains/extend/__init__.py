@@ -11,7 +11,7 @@ from chains.arithmetic.rational import EXACT
 from chains.chain import align, as_chain, unify
 from chains.coercion import arguments, names, scalars
 from chains.solvers.closed import class_laws
-from chains.spaces import Listed, Space
+from chains.spaces import DerivedSpace, Listed, Space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
@@ -23,6 +23,7 @@ __all__ = [
     "EXACT",
     "FLOAT",
     "Arithmetic",
+    "DerivedSpace",
     "KnownProperties",
     "Listed",
     "OperatorStorage",
