@@ -352,6 +352,8 @@ def _goes_to_floats(chain: Chain) -> bool:
 
 
 def _on_own_states(chain: Chain, f: StateFunction) -> StateFunction:
+    if chain.arithmetic == "symbolic" and isinstance(f, np.ndarray) and f.dtype.kind in "iu":
+        f = f.astype(object)  # Such an array stands for floats, which cannot meet symbols.
     return chain.states.from_base_function(f) if isinstance(chain.states, DerivedSpace) else f
 
 

@@ -18,8 +18,8 @@ slow = pytest.mark.slow
 
 
 def random_circulant(size, seed):
-    rng = np.random.default_rng(seed)
-    jumps = rng.choice(size, 5, replace=False).tolist()
+    rng, size = np.random.default_rng(seed), size + 1  # Odd, so that it has no period of two.
+    jumps = [1, *(2 + rng.choice(size - 2, 4, replace=False)).tolist()]
     return circulant(size, dict(zip(jumps, rng.dirichlet(np.full(5, 3.0)), strict=True)))
 
 
