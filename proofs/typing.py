@@ -20,7 +20,7 @@ FiniteSpace: TypeAlias = Product | Iterable[Iterable[State]]
 Conditional: TypeAlias = Callable[[tuple[Any, ...]], Mapping[Any, object]]
 
 Expression: TypeAlias = "sympy.Expr | int"
-# An interval or its two ends. `None` is whatever the variable's assumptions allow.
-Domain: TypeAlias = "sympy.Interval | tuple[Expression | float, Expression | float] | None"
+# An interval, its ends, or a union of intervals. `None` is what the assumptions allow.
+Domain: TypeAlias = "sympy.Set | tuple[Expression | float, Expression | float] | None"
 # Real variables, each with its domain if they are given as a dict.
 ContinuousSpace: TypeAlias = "Mapping[sympy.Symbol, Domain] | Iterable[sympy.Symbol]"

@@ -109,7 +109,7 @@ def check_compatible(
     'compatible'
     """
     if any(map(scalars.is_sympy, conditionals)):
-        from proofs.symbolic.calculus import compatible
+        from proofs.symbolic.conditionals import compatible
 
         return compatible(conditionals, space)
     _, chain = _random_scan(cast(Sequence[Conditional], conditionals), cast(FiniteSpace, space))

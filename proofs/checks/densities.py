@@ -31,7 +31,7 @@ def check_invariant_density(
     >>> check_invariant_density(halving, exp(-3 * x**2 / 8), x, y).status
     'pass'
     """
-    from proofs.symbolic.calculus import judge_density
+    from proofs.symbolic.kernels import judge_density
 
     return judge_density(kernel, density, x, y, domain, "invariant")
 
@@ -51,6 +51,6 @@ def check_detailed_balance_density(
     >>> check_detailed_balance_density(exp(-y), exp(-2 * x), x, y).failed
     'detailed_balance'
     """
-    from proofs.symbolic.calculus import judge_density
+    from proofs.symbolic.kernels import judge_density
 
     return judge_density(kernel, density, x, y, domain, "detailed_balance")

@@ -1,35 +1,54 @@
-"""Proving or refuting identities between densities given in sympy."""
+"""Domains, integrals, signs and equality of densities given in sympy, piece by piece."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import mpmath
 import sympy
 
 from chains import InvalidArgumentError
-from chains._support.sample_points import sample_points
-from chains.extend import accuracy
-from proofs.judges import wording
-from proofs.typing import ContinuousSpace, Domain, Expression
-from proofs.verdict import Verdict, Witness, inconclusive, passed
-
-# An integral whose allowed error comes out larger than this is taken to diverge.
-_DIVERGENT = 1e100
+from proofs.symbolic.pieces import Region, indicator, pieces, sections
+from proofs.typing import Domain, Expression
+from proofs.verdict import Verdict, noted
 
 
-class _Span(NamedTuple):
+class Span(NamedTuple):
+    """The ends of a variable's domain, and the condition that leaves out any gaps between them."""
+
     low: sympy.Expr
     high: sympy.Expr
+    condition: sympy.Basic = sympy.true
+
+    def region(self, variable: sympy.Symbol) -> Region:
+        sides = (variable - self.low, self.high - variable)
+        return tuple(sympy.expand(side) for side in sides if not side.has(sympy.oo))
 
 
-def _span(variable: sympy.Symbol, domain: Domain) -> _Span:
-    """Of an interval or a pair; by default, what the variable's assumptions allow."""
+def exact(value: Expression) -> sympy.Expr:
+    """With each float as the decimal that it prints as."""
+    value = sympy.sympify(value, strict=True)
+    floats = value.atoms(sympy.Float)
+    return value.xreplace({f: sympy.nsimplify(f, rational=True) for f in floats})
+
+
+def span(variable: sympy.Symbol, domain: Domain) -> Span:
+    """Of a set or a pair; by default, what the variable's assumptions allow."""
     if domain is None:
-        return _Span(sympy.S.Zero if variable.is_nonnegative else -sympy.oo, sympy.oo)
-    low, high = (domain.inf, domain.sup) if isinstance(domain, sympy.Set) else domain
-    return _Span(sympy.sympify(low, strict=True), sympy.sympify(high, strict=True))
+        low = sympy.S.Zero if variable.is_nonnegative else -sympy.oo
+        return Span(low, sympy.S.Zero if variable.is_nonpositive else sympy.oo)
+    if isinstance(domain, sympy.Interval):
+        domain = (domain.start, domain.end)
+    if isinstance(domain, sympy.Union):
+        return Span(exact(domain.inf), exact(domain.sup), exact(domain.as_relational(variable)))
+    try:
+        low, high = map(exact, () if isinstance(domain, sympy.Set) else domain)
+        if not (high - low).is_nonpositive:
+            return Span(low, high)
+    except (TypeError, ValueError):
+        pass
+    raise InvalidArgumentError(
+        f"The domain of {variable} is {domain}. Give a pair (low, high) with low < high, an "
+        "Interval, or a Union of intervals."
+    )
 
 
 def _split_exponential(value: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -39,188 +58,105 @@ def _split_exponential(value: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     return sympy.Mul(*(f for f in factors if not isinstance(f, sympy.exp))), exponent
 
 
-def integral(value: sympy.Expr, variable: sympy.Symbol, span: _Span) -> sympy.Expr:
-    """An integral that is known to converge. A Gaussian one is done by completing the square."""
+def without_constants(value: sympy.Expr, variables: Sequence[sympy.Symbol]) -> sympy.Expr:
+    """Simplified, and without positive factors that are free of the variables."""
+    rest, exponent = _split_exponential(sympy.simplify(value))
+    factors = sympy.Mul.make_args(sympy.factor_terms(rest))
+    _, exponent = sympy.expand(exponent).as_independent(*variables, as_Add=True)
+    kept = (factor for factor in factors if factor.has(*variables) or not factor.is_positive)
+    return sympy.Mul(*kept) * sympy.exp(exponent)
+
+
+def _smooth_integral(
+    value: sympy.Expr, variable: sympy.Symbol, low: sympy.Expr, high: sympy.Expr, converges: bool
+) -> sympy.Expr:
+    """A Gaussian integral is done by completing the square."""
     constant, exponent = _split_exponential(value)
     quadratic = exponent.as_poly(variable)
-    if (
-        span == (-sympy.oo, sympy.oo)
-        and not constant.has(variable)
-        and quadratic
-        and quadratic.degree() == 2
-    ):
+    is_whole_line = (low, high) == (-sympy.oo, sympy.oo)
+    if is_whole_line and not constant.has(variable) and quadratic and quadratic.degree() == 2:
         a, b, c = map(sympy.factor, quadratic.all_coeffs())
-        return constant * sympy.sqrt(sympy.pi / -a) * sympy.exp(sympy.factor(c - b**2 / (4 * a)))
-    return sympy.integrate(value, (variable, *span), conds="none")
+        if converges or a.is_negative:
+            peak = sympy.exp(sympy.factor(c - b**2 / (4 * a)))
+            return constant * sympy.sqrt(sympy.pi / -a) * peak
+    return sympy.integrate(value, (variable, low, high), conds="none" if converges else "piecewise")
 
 
-def _are_equal(a: sympy.Expr, b: sympy.Expr) -> bool:
+def integral(
+    value: sympy.Expr,
+    over: Sequence[sympy.Symbol],
+    region: Region,
+    others: Sequence[sympy.Symbol] = (),
+    *,
+    converges: bool = True,
+) -> sympy.Expr:
+    """Over the variables `over`, as a function of `others`; it holds an `Integral` if not found."""
+
+    def iterated(formula: sympy.Expr, part: Region, left: Sequence[sympy.Symbol]) -> sympy.Expr:
+        if not left:
+            return formula * indicator(part)
+        total = sympy.S.Zero
+        for low, high, where in sections(part, left[0]):
+            if any(each.has(left[0]) for each in (low, high, *where)):
+                return sympy.Integral(formula, left[0])
+            inner = sympy.simplify(_smooth_integral(formula, left[0], low, high, converges))
+            total += iterated(inner, where, left[1:])
+        return total
+
+    parts = pieces([value], region, [*over, *others])
+    return sympy.Add(*(iterated(formula, part, over) for part, (formula,) in parts if formula != 0))
+
+
+def _is_same_formula(a: sympy.Expr, b: sympy.Expr) -> bool:
     """For two densities, which are not negative, so that equal squares will do."""
-    if b != 0 and not a.has(sympy.Integral):
+    if b != 0:
         constant, exponent = _split_exponential(a / b)
         if sympy.simplify(exponent) == 0 and sympy.simplify(constant**2) == 1:
             return True
-    return not a.has(sympy.Integral) and sympy.simplify(a - b) == 0
+    return bool(sympy.simplify(a - b) == 0)
 
 
-def _quadrature(value: sympy.Expr, variable: sympy.Symbol, span: _Span) -> float:
-    """NaN unless the integral is real, and found to eight digits."""
-    function = sympy.lambdify(variable, value, "mpmath", dummify=True)
-    inner = [t for t in (-30, -6, -2, -1, 0, 1, 2, 6, 30) if span.low < t < span.high]
-    try:
-        total, error = mpmath.quad(
-            function, [float(span.low), *inner, float(span.high)], error=True
-        )
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
-    allowed_error = accuracy.QUADRATURE_TOLERANCE * abs(total)
-    is_accurate = error <= allowed_error and allowed_error < _DIVERGENT
-    return float(total) if mpmath.im(total) == 0 and is_accurate else math.nan
+def are_equal(
+    a: sympy.Expr, b: sympy.Expr, region: Region, variables: Sequence[sympy.Symbol]
+) -> bool:
+    """Whether two densities are shown to be equal almost everywhere in the region."""
+    if a.has(sympy.Integral):
+        return False
+    formulas = {piece.formulas for piece in pieces([a, b], region, variables)}
+    return all(_is_same_formula(*pair) for pair in formulas)
 
 
-def _inside(span: _Span, share: sympy.Expr) -> sympy.Expr:
-    """A point of the span for each `share` in (0, 1); near its finite end, or else near zero."""
-    low, high = span
-    if low == -sympy.oo:
-        return 4 * share - 1 if high == sympy.oo else high - 3 * share
-    return low + 3 * share if high == sympy.oo else low + (high - low) * share
-
-
-def _admissible(
-    kernel: sympy.Expr, density: sympy.Expr, x: sympy.Symbol, y: sympy.Symbol, span: _Span
-) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
-    """Values at which the kernel is a density in `y`, and the target has a finite integral."""
-    parameters = (kernel.free_symbols | density.free_symbols) - {x, y}
-    for k, point in enumerate(itertools.islice(sample_points(parameters), 24)):
-        here, there = (_inside(span, sympy.Rational(1 + (k + j) % 6, 7)) for j in (0, 2 + k // 6))
-        mass = _quadrature(density.xreplace(point), x, span)
-        if (
-            mass > 0
-            and abs(_quadrature(kernel.xreplace(point | {x: here}), y, span) - 1)
-            < accuracy.KERNEL_MASS_TOLERANCE
-        ):
-            yield point | {x: here, y: there}
-
-
-def judge_density(
-    kernel: sympy.Expr,
-    density: sympy.Expr,
-    x: sympy.Symbol,
-    y: sympy.Symbol,
-    domain: Domain,
-    claim: str,
-) -> Verdict:
-    if not all(isinstance(value, sympy.Expr | int) for value in (kernel, density)) or not (
-        isinstance(x, sympy.Symbol) and isinstance(y, sympy.Symbol)
-    ):
-        raise InvalidArgumentError(
-            "kernel and density must be sympy expressions, and x and y symbols."
-        )
-    kernel, density = (
-        sympy.nsimplify(value, rational=True) if sympy.S(value).has(sympy.Float) else sympy.S(value)
-        for value in (kernel, density)
-    )
-    if density.has(y):
-        raise InvalidArgumentError(f"density must be a function of {x}, not of {y}.")
-    span = _span(x, domain)
-    flow, density_at_y = density * kernel, density.xreplace({x: y})
-    points = _admissible(kernel, density, x, y, span)
-    first = next(points, None)
-    if first is None:
-        return inconclusive(
-            f"No values were found at which the kernel integrates to 1 over {y} and the density "
-            "is integrable."
-        )
-    reverse_flow = flow.xreplace({x: y, y: x})
-    for point in [first, *itertools.islice(points, 3)]:
-        if claim == "invariant":
-            point = {symbol: value for symbol, value in point.items() if symbol != x}
-            found = _quadrature(flow.xreplace(point), x, span)
-            wanted = float(density_at_y.xreplace(point))
+def _is_nonnegative_in(formula: sympy.Expr, region: Region, left: Sequence[sympy.Symbol]) -> bool:
+    """Each variable's interval is the image of t > 0, where sympy can often see the sign."""
+    if formula.is_nonnegative or not left:
+        return bool(formula.is_nonnegative or sympy.factor(formula).is_nonnegative)
+    if formula.is_Mul and all(_is_nonnegative_in(f, region, left) for f in formula.args):
+        return True
+    t = sympy.Dummy(positive=True)
+    for low, high, where in sections(region, left[0]):
+        if low.is_infinite:
+            image = sympy.Dummy(real=True) if high.is_infinite else high - t
         else:
-            found, wanted = float(flow.xreplace(point)), float(reverse_flow.xreplace(point))
-        if abs(found - wanted) > accuracy.DENSITY_TOLERANCE * max(found, wanted):
-            where = wording.assignments(point)
-            what = (
-                "the density after one step"
-                if claim == "invariant"
-                else f"the flow from {x} to {y}"
-            )
-            summary = f"At {where}, {what} is {found:.6g}, where it should be {wanted:.6g}."
-            return Verdict(
-                "fail", summary, claim, Witness(point=point, found=found, expected=wanted)
-            )
-    if claim == "invariant" and _are_equal(integral(flow, x, span), density_at_y):
-        return passed("The density is invariant, for every admissible value.")
-    if _are_equal(flow, reverse_flow) and (
-        claim != "invariant" or _are_equal(integral(kernel, y, span), sympy.S.One)
-    ):
-        return passed(
-            "The kernel is in detailed balance with the density, for every admissible value."
+            image = low + t if high.is_infinite else (low + high * t) / (1 + t)
+        moved = formula.xreplace({left[0]: image}).replace(
+            lambda part: part.is_Pow, lambda power: sympy.factor(power.base) ** power.exp
         )
-    return inconclusive("The identity holds at the values tried, but was not proved.")
+        if not _is_nonnegative_in(moved, where, left[1:]):
+            return False
+    return True
 
 
-def compatible(conditionals: Sequence[Expression], space: ContinuousSpace) -> Verdict:
-    """Brook's product is the only candidate for the joint; it must fit, and be integrable."""
-    spans = {v: _span(v, space[v] if isinstance(space, Mapping) else None) for v in space}
-    if len(spans) != len(conditionals):
-        raise InvalidArgumentError(
-            f"There are {len(conditionals)} conditionals for {len(spans)} variables."
-        )
-    # Variables whose assumptions say where they live, which sympy's integrals need.
-    own = {
-        v: sympy.Dummy(v.name, positive=True) if span.low >= 0 else sympy.Dummy(v.name, real=True)
-        for v, span in spans.items()
-    }
-    original = {new: v for v, new in own.items()}
-    spans = {own[v]: span for v, span in spans.items()}
-    laws, variables = [sympy.S(law).xreplace(own) for law in conditionals], list(spans)
-    base = {v: _inside(spans[v], sympy.Rational(1, 3)) for v in variables}
-    joint = sympy.S.One
-    for j, law in enumerate(laws):
-        later = {v: base[v] for v in variables[j + 1 :]}
-        joint *= law.xreplace(later) / law.xreplace(later | {variables[j]: base[variables[j]]})
-    joint = sympy.simplify(joint)
-    shown = joint.xreplace(original)
-    parameters = set().union(*(law.free_symbols for law in laws)) - set(variables)
-    for variable, law in zip(variables, laws, strict=True):
-        # The joint and its conditional differ by a factor free of this variable, so this is zero.
-        slope = sympy.simplify(
-            sympy.diff(joint, variable) / joint - sympy.diff(law, variable) / law
-        )
-        if slope == 0:
-            continue
-        for k, point in enumerate(itertools.islice(sample_points(parameters), 12)):
-            point |= {
-                v: _inside(spans[v], sympy.Rational(1 + (k + 3 * j) % 6, 7))
-                for j, v in enumerate(variables)
-            }
-            if not all(each.xreplace(point).evalf().is_positive for each in laws):
-                continue
-            size = abs(slope.xreplace(point).evalf())
-            if size.is_finite and size > accuracy.CHECK_TOLERANCE:
-                summary = (
-                    f"The conditionals are incompatible: the only possible joint is ∝ {shown}, "
-                    f"and its conditional for {original[variable]} is another."
-                )
-                values = {original.get(s, s): value for s, value in point.items()}
-                return Verdict("fail", summary, "compatible", Witness(joint=shown, point=values))
-        return inconclusive(f"It was not decided whether ∝ {shown} has these conditionals.")
-    total = joint
-    for variable in variables:
-        total = sympy.simplify(sympy.integrate(total, (variable, *spans[variable])))
-    if total == sympy.oo:
-        summary = (
-            f"The conditionals are incompatible: the joint would be ∝ {shown}, whose integral is "
-            "infinite."
-        )
-        return Verdict("fail", summary, "compatible", Witness(joint=shown, integral=total))
-    if total.is_finite and not total.has(sympy.Integral, sympy.Piecewise):
-        return passed(
-            f"The conditionals are those of the joint ∝ {shown}.",
-            joint=sympy.simplify(shown / total),
-        )
-    return inconclusive(
-        f"The joint must be ∝ {shown}, but its integral was not shown to be finite.", joint=shown
+def is_nonnegative(value: sympy.Expr, region: Region, variables: Sequence[sympy.Symbol]) -> bool:
+    """Whether `value` is shown to be nowhere negative in the region."""
+    return all(
+        _is_nonnegative_in(formula, part, variables)
+        for part, (formula,) in pieces([value], region, variables)
     )
+
+
+def with_unproved_sign(verdict: Verdict) -> Verdict:
+    caveat = (
+        "That no density is negative was tested at points and not proved, so a narrow dip could "
+        "have been missed."
+    )
+    return noted(verdict, caveat, method="numerical")
