@@ -1,7 +1,11 @@
 """Exact analysis of discrete Markov chains: an answer is right, or the call says why not."""
 
 from chains import gallery, plot
+from chains.analysis.absorbing import Absorption, absorption, canonical_form
 from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
+from chains.analysis.bottlenecks import bottleneck_ratio
+from chains.analysis.censoring import censored
+from chains.analysis.cycles import cyclic_classes
 from chains.analysis.derivatives import stationary_derivative, variance_derivative
 from chains.analysis.equilibrium import (
     entropy_rate,
@@ -19,7 +23,9 @@ from chains.analysis.mixing import (
     path_probability,
     tv_distance,
 )
+from chains.analysis.modes import Eigenvectors, eigenvectors, power_formula
 from chains.analysis.moments import effective_sample_size, expectation, variance
+from chains.analysis.over_time import distributions, return_time_law, separation_distance
 from chains.analysis.passage import (
     first_passage_law,
     hitting_probability,
@@ -29,6 +35,7 @@ from chains.analysis.passage import (
 )
 from chains.analysis.poisson import fundamental_matrix, kemeny_constant, poisson_solution
 from chains.analysis.reversibility import flows, irreversible_cycle, is_reversible, reversal
+from chains.analysis.rewards import total_reward
 from chains.analysis.spectrum import (
     conductance,
     eigenvalues,
@@ -71,20 +78,24 @@ from chains.errors import (
 from chains.fitting.estimation import Fit, OrderTest, fit
 from chains.formats.reading import read
 from chains.formats.writing import write
+from chains.labelled import Labelled
 from chains.simulation import simulate
 from chains.spaces import Product
 from chains.target import Target
 
 __all__ = [
+    "Absorption",
     "Chain",
     "ChainError",
     "ChainWarning",
     "CommunicatingClass",
+    "Eigenvectors",
     "Fit",
     "FormatError",
     "InternalCheckError",
     "InvalidArgumentError",
     "InvalidChainError",
+    "Labelled",
     "NotUniqueError",
     "OrderTest",
     "PrecisionError",
@@ -94,17 +105,24 @@ __all__ = [
     "TooLargeError",
     "UnknownStateError",
     "absorbing_states",
+    "absorption",
     "absorption_probabilities",
     "asymptotic_covariance",
     "asymptotic_variance",
     "autocorrelation_time",
     "autocovariance",
+    "bottleneck_ratio",
+    "canonical_form",
+    "censored",
     "classes",
     "conductance",
+    "cyclic_classes",
     "distance_to_stationarity",
     "distribution",
+    "distributions",
     "effective_sample_size",
     "eigenvalues",
+    "eigenvectors",
     "entropy_rate",
     "estimator_error",
     "expectation",
@@ -134,16 +152,20 @@ __all__ = [
     "period",
     "plot",
     "poisson_solution",
+    "power_formula",
     "read",
     "relaxation_time",
+    "return_time_law",
     "return_times",
     "reversal",
     "sample_size",
+    "separation_distance",
     "simulate",
     "spectral_gap",
     "stationary",
     "stationary_derivative",
     "stationary_distributions",
+    "total_reward",
     "transient_states",
     "turned_back_flow",
     "tv_distance",

@@ -30,6 +30,12 @@ CHECK_TOLERANCE = 5e-13
 TIE_TOLERANCE = 1e-14
 # Total variation distances are right to about 1e-15, so a smaller threshold has few digits.
 LEAST_DISTANCE = 1e-12
+# Left and right eigenvectors must be inverse to each other within this. Rounding splits a defective
+# eigenvalue by about 1e-8, so vectors that are parallel to within it are not taken as distinct.
+PAIRING_TOLERANCE = 1e-6
+# A closed form is evaluated to this many digits, and must then be this close to the plain answer.
+# The digits between the two allow for cancellation among nearly equal eigenvalues.
+FORMULA_DIGITS, FORMULA_TOLERANCE = 120, 1e-30
 # The chance, over its random start vector, that a search for eigenvalues misses a larger one.
 MISS_CHANCE = 1e-8
 

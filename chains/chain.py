@@ -15,6 +15,7 @@ from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
 from chains.coercion import arguments, exploration, matrices, names, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError
+from chains.labelled import Labelled, label
 from chains.spaces import DerivedSpace, Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
@@ -224,6 +225,38 @@ class Chain:
         plain = values.tolist() if isinstance(values, np.ndarray) else values
         return dict(zip(self.states, plain, strict=True))
 
+    def labelled(
+        self,
+        values: object = None,
+        *,
+        rows: Iterable[State] | None = None,
+        columns: Iterable[State] | None = None,
+    ) -> Labelled:
+        """The matrix, or any vector or matrix in state order, with the names of the states.
+
+        An axis that is not as long as the chain is numbered. `rows` and `columns` name the axes
+        otherwise, as for the times of `distributions` or for a subset of the states.
+
+        >>> chain = gallery.nonreversible()
+        >>> chain.labelled(chains.stationary(chain))
+        1   1/2
+        2   1/3
+        3   1/6
+        """
+        if values is None or isinstance(values, Chain):
+            values = np.asarray(self if values is None else align(values, self))
+        return label(values, self.states, rows, columns)
+
+    def probability(self, x: State, y: State) -> Number:
+        """The chance of stepping from `x` to `y`.
+
+        >>> print(gallery.nonreversible().probability(1, 3))
+        1/3
+        """
+        row, column = np.array([self.index(x)]), np.array([self.index(y)])
+        read = self._storage.block if self._storage.is_matrix_free else self._storage.at
+        return self._storage.arithmetic.scalar(read(row, column))
+
     def with_storage(self, storage: Storage) -> Chain:
         """Another matrix on the same states. Not part of the stable interface."""
         return Chain.from_storage(storage, self._space, self._labels)
@@ -270,6 +303,15 @@ class Chain:
         a, b = (in_arithmetic(chain.storage, arithmetic) for chain in (self, second))
         return (self if self.is_named else second).with_storage(algebra.product(a, b))
 
+    def __rmatmul__(self, law: StateFunction) -> Array:
+        """One step of a law or any other row vector, or of each row of a matrix."""
+        if isinstance(law, list | tuple | np.ndarray) and len(law) and np.ndim(law[0]) == 1:
+            return np.array([self.__rmatmul__(row) for row in law])
+        is_target = names.is_a(law, "chains.target", "Target")
+        given = start_on(self, law) if is_target else values_on(self, law, "The left side of @")
+        storage, (vector,) = unify(self, given)
+        return storage.arithmetic.finish(storage.rmatvec(vector))
+
     def __pow__(self, steps: int) -> Chain:
         return self.with_storage(algebra.power(self._storage, options.whole(steps, "The power")))
 
@@ -300,7 +342,7 @@ def as_chain(chain: ChainLike) -> Chain:
     return chain if isinstance(chain, Chain) else Chain(chain)
 
 
-def _reordered(chain: Chain, space: Space) -> Storage:
+def reordered(chain: Chain, space: Space) -> Storage:
     """The matrix with its rows and columns in the order of `space`, which has the same states."""
     if chain.states == space:
         return chain.storage
@@ -315,7 +357,7 @@ def _with_states(chain: Chain, space: Space) -> Chain:
         raise InvalidChainError(f"{space.size} states were named for {len(chain)} rows.")
     if chain.is_named:
         if names.same_states(chain.states, space):
-            return Chain.from_storage(_reordered(chain, space), space, chain._labels)
+            return Chain.from_storage(reordered(chain, space), space, chain._labels)
         if moved := names.moved_names(chain.states, space):
             raise InvalidChainError(
                 f"The chain's states are {some(chain.states)}, so {some(space)} does not reorder "
@@ -323,8 +365,8 @@ def _with_states(chain: Chain, space: Space) -> Chain:
                 "that is meant, pass the chain's matrix."
             )
     labels = {
-        label: {space[chain.index(state)] for state in members}
-        for label, members in chain._labels.items()
+        name: {space[chain.index(state)] for state in members}
+        for name, members in chain._labels.items()
     }
     return Chain.from_storage(chain.storage, space, labels)
 
@@ -338,7 +380,7 @@ def align(chain: Chain, like: Chain) -> Chain:
     if chain.states == like.states:
         return chain
     if names.same_states(chain.states, like.states):
-        return like.with_storage(_reordered(chain, like.states))
+        return like.with_storage(reordered(chain, like.states))
     if len(chain) == len(like) and not (chain.is_named and like.is_named):
         return chain
     raise InvalidArgumentError(

@@ -17,7 +17,7 @@ from chains.solvers.retry import certified
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
-from chains.typing import Array, ChainLike, Mask, Start, StateFunction, StateSet
+from chains.typing import Array, ChainLike, Mask, Numbers, Start, StateFunction, StateSet
 
 
 def possible_and_certain(
@@ -51,6 +51,17 @@ def _hit_within(storage: Storage, goal: Mask, stop: Mask, steps: int) -> Array:
     return chance
 
 
+def _arrival_chances(storage: Storage, goal: Mask, avoid: Mask | None = None) -> Numbers:
+    possible, certain = possible_and_certain(storage, goal, avoid)
+    chances = storage.arithmetic.lift(storage.arithmetic.indicator(certain))
+    inside = np.flatnonzero(possible & ~certain)
+    if len(inside):
+        solver = select.solver(storage, inside)
+        chances[inside] = solver.right(storage.mass_into(certain)[inside])
+        checks.require_hitting_probabilities(storage, chances, inside, solver.relative_error)
+    return chances
+
+
 def hitting_probability(
     chain: ChainLike, goal: StateSet, avoid: StateSet | None = None, within: int | None = None
 ) -> Array:
@@ -70,13 +81,7 @@ def hitting_probability(
         stop = wanted if barred is None else wanted | barred
         chances = _hit_within(storage, wanted, stop, options.whole(within, "within"))
     else:
-        possible, certain = possible_and_certain(storage, wanted, barred)
-        chances = arithmetic.lift(arithmetic.indicator(certain))
-        inside = np.flatnonzero(possible & ~certain)
-        if len(inside):
-            solver = select.solver(storage, inside)
-            chances[inside] = solver.right(storage.mass_into(certain)[inside])
-            checks.require_hitting_probabilities(storage, chances, inside, solver.relative_error)
+        chances = _arrival_chances(storage, wanted, barred)
     return arithmetic.clip(arithmetic.finish(chances), 0, 1)
 
 
@@ -86,20 +91,42 @@ def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
     return storage.arithmetic.with_infinity(storage.arithmetic.finish(totals), ~certain)
 
 
-def hitting_time(chain: ChainLike, goal: StateSet, reward: StateFunction | None = None) -> Array:
+def _mean_times_given_arrival(storage: Storage, goal: Mask, reward: Array) -> Array:
+    """A visit to `x` counts on the runs that go on to arrive, which have the chance `h(x)`."""
+    arithmetic, chances = storage.arithmetic, _arrival_chances(storage, goal)
+    possible = possible_and_certain(storage, goal)[0]
+    inside = np.flatnonzero(possible & ~goal)
+    totals = accumulated(storage, inside, chances * reward)
+    totals[inside] = totals[inside] / chances[inside]
+    return arithmetic.with_infinity(arithmetic.finish(totals), ~possible)
+
+
+def hitting_time(
+    chain: ChainLike,
+    goal: StateSet,
+    reward: StateFunction | None = None,
+    *,
+    given_arrival: bool = False,
+) -> Array:
     """From each state, the mean number of steps to `goal`; `inf` where it may never be reached.
 
-    With `reward`, each step counts the reward of the state that it leaves.
+    With `reward`, each step counts the reward of the state that it leaves. With `given_arrival`,
+    the mean is over the runs that do reach `goal`, and is `inf` only where none can.
 
     >>> print(*hitting_time(gallery.gamblers_ruin(4), goal={0, 4}))
     0 3 4 3 0
+    >>> print(*hitting_time(gallery.gamblers_ruin(4), goal=4, given_arrival=True))
+    inf 5 4 7/3 0
     """
     chain = as_chain(chain)
     if reward is None:
         storage, rewards = chain.storage, chain.storage.arithmetic.ones(len(chain))
     else:
         storage, (rewards,) = unify(chain, values_on(chain, reward, "reward"))
-    return _mean_times(storage, chain.mask(goal, "goal"), rewards)
+    means = (
+        _mean_times_given_arrival if options.flag(given_arrival, "given_arrival") else _mean_times
+    )
+    return means(storage, chain.mask(goal, "goal"), rewards)
 
 
 def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
