@@ -1,7 +1,8 @@
-"""Classes, stationary laws, reversibility, convergence and variances.
+"""Where a chain ends, its classes, stationary laws, reversibility, convergence and variances.
 
 examples:
   chains report examples/nonreversible.csv
+  chains report examples/gamblers_ruin.csv --exact
   chains report examples/four_states.csv --exact --json
   chains report examples/reducible.csv --html report.html
 """

@@ -1,134 +1,224 @@
 """Pictures of exact quantities."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from chains._support import options
-from chains.analysis import mixing
+from chains.analysis import mixing, over_time
+from chains.analysis.schedules import Schedule
 from chains.analysis.spectrum import eigenvalues
 from chains.analysis.structure import period
-from chains.chain import as_chain
-from chains.coercion import scalars
+from chains.chain import Chain, as_chain
+from chains.errors import InvalidArgumentError
 from chains.plot import canvas
-from chains.typing import ChainLike, Start
+from chains.typing import Array, ChainLike, Start, StateSet
 
-_CELLS = 600
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
+
+# The most cells along a side of an image: of a full matrix, and of one whose entries are few.
+_CELLS, _SPARSE_CELLS = 600, 256
+# Up to this size, the entries of a matrix are written out.
+_WRITTEN_STATES = 10
+# Past this size, no matrix is squared, and no start but a given one is followed.
+_DENSE_STATES = 2000
+# A curve has at most about this many points, and shows them as dots up to the second number.
+_POINTS, _DOTS = 120, 40
 
 
-def matrix(chain: ChainLike, *, ax: Any = None) -> Any:
+def _heat(ax: Axes, image: Array, shape: tuple[int, int], meaning: str, **shading: object) -> None:
+    """Probabilities as colours, with zeros blank. The image covers `shape` rows and columns."""
+    extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
+    shown = ax.imshow(
+        np.ma.masked_equal(image, 0), extent=extent, interpolation="nearest", **shading
+    )
+    ax.figure.colorbar(shown, ax=ax, label=meaning)
+
+
+def _write_entries(ax: Axes, chain: Chain, norm: Normalize) -> None:
+    from chains.plot import lettering
+
+    rows, columns, values = chain.storage.entries
+    labels = [lettering.of_chance(value, longest=5) for value in values]
+    scale = lettering.points_per_unit(ax)
+    size = min(1.2 * canvas.font_size(), 0.9 * scale / max(label.size.real for label in labels))
+    is_dark = norm(chain.storage.arithmetic.floats(values)) > 0.45
+    texts = [
+        label.write(ax, complex(column, row), size, color="white" if dark else canvas.INK)
+        for label, row, column, dark in zip(labels, rows, columns, is_dark, strict=True)
+    ]
+    ax.add_artist(lettering.KeepInScale(texts, scale))
+
+
+def matrix(chain: ChainLike, *, ax: Axes | None = None) -> Axes:
     """The transition matrix, with zeros blank. A large one shows the greatest entry in each block.
 
     >>> ax = matrix(gallery.four_states())
     """
-    from matplotlib import colors
+    from matplotlib.colors import LogNorm, Normalize
 
     chain = as_chain(chain)
     size, (rows, columns, values) = len(chain), chain.storage.entries
-    chances, cells = (
-        chain.storage.arithmetic.floats(values),
-        min(size, _CELLS if 20 * len(rows) > size**2 else 256),
-    )
-    image = np.zeros((cells, cells))
+    cells = min(size, _CELLS if 20 * len(rows) > size**2 else _SPARSE_CELLS)
+    image, chances = np.zeros((cells, cells)), chain.storage.arithmetic.floats(values)
     np.maximum.at(image, (rows * cells // size, columns * cells // size), chances)
+    ax = canvas.axes(ax, (5.4, 4.4))
+    meaning = "probability" if cells == size else "largest probability in a block"
     least, most = max(image[image > 0].min(), 1e-12), image.max()
-    norm = (
-        colors.LogNorm(least, most, clip=True) if most > 200 * least else colors.Normalize(0, most)
-    )
-    ax, extent = canvas.axes(ax, (5.4, 4.4)), (-0.5, size - 0.5, size - 0.5, -0.5)
-    shown = ax.imshow(
-        np.ma.masked_equal(image, 0),
-        cmap="viridis_r",
-        norm=norm,
-        extent=extent,
-        interpolation="nearest",
-    )
-    ax.figure.colorbar(
-        shown, ax=ax, label="probability" if cells == size else "largest probability in a block"
-    )
-    slant = (
-        {"rotation": 45, "ha": "right"}
-        if size <= canvas.NAMED_TICKS and max(len(str(x)) for x in chain.states) > 3
-        else {}
-    )
-    canvas.name_ticks(ax.xaxis, chain.states, **slant)
+    norm = LogNorm(least, most, clip=True) if most > 200 * least else Normalize(0, most)
+    _heat(ax, image, (size, size), meaning, cmap="viridis_r", norm=norm)
+    has_long_names = any(len(str(state)) > 3 for state in chain.states[: canvas.NAMED_TICKS])
+    canvas.name_ticks(ax.xaxis, chain.states, slanted=has_long_names)
     which = "state" if canvas.name_ticks(ax.yaxis, chain.states) else "state number"
     ax.set(xlabel=f"to {which}", ylabel=f"from {which}")
-    for i, j, value, chance in (
-        zip(rows, columns, values.tolist(), chances, strict=True) if size <= 10 else ()
-    ):
-        text = scalars.show(value if len(str(value)) <= 5 else float(chance), 2)
-        colour = "white" if norm(chance) > 0.45 else canvas.INK
-        ax.text(j, i, text, ha="center", va="center", color=colour, size=min(13, 72 / size))
+    if size <= _WRITTEN_STATES:
+        _write_entries(ax, chain, norm)
     return ax
 
 
+def _curve(ax: Axes, times: Array, heights: Array, label: str) -> str:
+    """Adds a curve in a colour of its own, and gives that colour. Earlier curves stay in view."""
+    colour, style = canvas.next_colour(ax), "o-" if len(times) <= _DOTS else "-"
+    last = max(times[-1], ax.get_xlim()[1] if ax.lines else 1)
+    ax.plot(times, heights, style, color=colour, markersize=4, label=label, clip_on=False)
+    ax.set_xlim(0, last)
+    canvas.whole_ticks(ax.xaxis)
+    return colour
+
+
 def convergence(
-    chain: ChainLike, steps: int | None = None, start: Start | None = None, *, ax: Any = None
-) -> Any:
+    chain: ChainLike,
+    steps: int | None = None,
+    start: Start | None = None,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The distance to stationarity up to `steps`, by default three mixing times.
 
-    >>> ax = convergence(gallery.four_states())
+    Chains that share an axes each get a colour, and their `label` in the legend.
+
+    >>> ax = convergence(gallery.four_states(), label="four states")
+    >>> ax = convergence(gallery.nonreversible(), label="three states", ax=ax)
     """
     chain = as_chain(chain).astype("float")
     if start is None:
-        canvas.require_drawable(chain, 2000, "the worst start", "Give one start=.")
-    is_large = len(chain) > 2000 and steps is not None  # Then no matrix is ever squared.
-    time = math.inf if is_large else mixing.mixing_time(chain, start=start)
+        canvas.require_drawable(chain, _DENSE_STATES, "the worst start", "Give one start=.")
+    is_large = len(chain) > _DENSE_STATES
+    time = math.inf if is_large and steps is not None else mixing.mixing_time(chain, start=start)
     last = 30 if time == math.inf else max(3 * int(time), 10)
     last = last if steps is None else options.whole(steps, "steps", 1)
-    stride = 1 if len(chain) > 2000 else -(-last // 120)
+    stride = 1 if is_large else math.ceil(last / _POINTS)
     while math.gcd(stride, period(chain)) > 1:  # A power must not split the chain.
         stride += 1
     strided = chain if stride == 1 else chain**stride
     distances = mixing.distance_to_stationarity(strided, last // stride, start)
     ax = canvas.axes(ax)
-    label = "from the worst start" if start is None else "from one start"
-    ax.plot(
-        stride * np.arange(len(distances)),
-        distances,
-        "o-" if len(distances) <= 40 else "-",
-        color=canvas.BLUE,
-        markersize=4,
-        label=label,
-        clip_on=False,
-    )
+    source = "from the worst start" if start is None else "from one start"
+    times = stride * np.arange(len(distances))
+    colour = _curve(ax, times, distances, canvas.entry(label, "", source))
     ax.axhline(0.25, color=canvas.GREY, linestyle=":", linewidth=1)
     if time <= last:
         name = "mixing time" if start is None else "within 1/4 at step"
-        ax.axvline(time, color=canvas.ORANGE, linestyle="--", label=f"{name} {time:,}")
-    ax.set(ylim=(0, 1.02), xlim=(0, last))
-    canvas.whole_ticks(ax.xaxis)
-    ax.legend(frameon=False)
+        ax.axvline(time, color=colour, linestyle="--", linewidth=1, label=f"{name} {time:,}")
+    ax.set_ylim(0, 1.02)
+    ax.legend(frameon=False, loc="upper right")
     return canvas.labelled(ax, "steps", "distance to stationarity")
 
 
-def spectrum(chain: ChainLike, *, ax: Any = None) -> Any:
+def distributions(
+    chain: ChainLike | Sequence[ChainLike],
+    start: Start | None = None,
+    steps: int | None = None,
+    *,
+    states: StateSet | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The law over time: a curve for each of up to eight states, and for more a heat map.
+
+    Parameters
+    ----------
+    chain
+        A chain, or a list with one for each step.
+    start
+        One state, or a law. By default, the first state.
+    steps
+        By default 30, or the length of the list.
+    states
+        The set of states to show. By default, all.
+    label
+        The chain's name in the legend, where several share an axes.
+    ax
+        By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = distributions(gallery.gamblers_ruin(4), start=1, steps=12)
+    """
+    from matplotlib.colors import PowerNorm
+
+    schedule = Schedule.of(chain)
+    floats = [each.astype("float") for each in schedule.chains]
+    first = floats[0]
+    start = first.states[0] if start is None else start
+    if schedule.varies:
+        laws = over_time.distributions(floats, start, steps)
+    else:
+        laws = over_time.distributions(first, start, 30 if steps is None else steps)
+    shown = np.arange(len(first)) if states is None else np.flatnonzero(first.mask(states))
+    if not len(shown):
+        raise InvalidArgumentError("states is empty; give at least one state to show.")
+    ax, names = canvas.axes(ax), first.select(shown)
+    if len(shown) > len(canvas.CURVE_COLOURS):
+        # On a square-root scale, the certain start does not wash out what follows.
+        shading = {"cmap": "Blues", "norm": PowerNorm(0.5, vmin=0)}
+        _heat(ax, laws[:, shown].T, (len(shown), len(laws)), "probability", **shading)
+        ax.set(aspect="auto", ylim=(-0.5, len(shown) - 0.5))
+        if label is not None:
+            ax.set_title(canvas.as_text(label))
+        canvas.whole_ticks(ax.xaxis)
+        is_named = canvas.name_ticks(ax.yaxis, names) or names == list(range(len(names)))
+        return canvas.labelled(ax, "step", "state" if is_named else "state number")
+    for name, chances in zip(names, laws[:, shown].T, strict=True):
+        entry = canvas.entry(label, canvas.as_text(canvas.name(name)))
+        _curve(ax, np.arange(len(laws)), chances, entry)
+    ax.set_ylim(0, 1.04 * ax.dataLim.y1 or 1)
+    ax.legend(frameon=False, title="state", loc="upper left", bbox_to_anchor=(1, 1))
+    return canvas.labelled(ax, "step", "probability")
+
+
+def spectrum(chain: ChainLike, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The eigenvalues in the unit disc, with the circle through the second largest.
+
+    Chains that share an axes each get a colour, and their `label` in the legend.
 
     >>> ax = spectrum(gallery.nonreversible())
     """
     chain = as_chain(chain).astype("float")
-    canvas.require_drawable(chain, 2000, "the whole spectrum", "Ask for eigenvalues(chain, k=).")
+    instead = "Ask for eigenvalues(chain, k=)."
+    canvas.require_drawable(chain, _DENSE_STATES, "the whole spectrum", instead)
     values = eigenvalues(chain, tolerance=0.01).astype(complex)
     ax, turn = canvas.axes(ax, (4.6, 4.9)), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    colour, second = canvas.next_colour(ax), abs(values[1]) if len(values) > 1 else 0
     ax.plot(turn.real, turn.imag, color=canvas.INK, linewidth=1)
-    if len(values) > 1:
-        inner = abs(values[1]) * turn
-        ax.plot(
-            inner.real,
-            inner.imag,
-            "--",
-            color=canvas.ORANGE,
-            label=f"second modulus {abs(values[1]):.4g}",
-        )
-        ax.legend(frameon=False, loc="upper center")
+    entry = canvas.entry(label, f"second modulus {second:.4g}")
+    ax.plot(second * turn.real, second * turn.imag, "--", color=colour, linewidth=1, label=entry)
     ax.axhline(0, color=canvas.PALE, zorder=0)
-    ax.scatter(
-        values.real, values.imag, s=45 if len(values) < 50 else 12, color=canvas.BLUE, zorder=3
-    )
-    ax.set(
-        aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, 1.35), xticks=[-1, 0, 1], yticks=[-1, 0, 1]
-    )
+    # Each chain's dots are smaller than the last, so that a shared eigenvalue shows both.
+    area = (60 if len(values) < 50 else 14) * 0.5 ** len(ax.collections)
+    ax.scatter(values.real, values.imag, s=max(area, 6), color=colour, zorder=3)
+    ax.legend(frameon=False, loc="upper center")
+    top = 1.15 + 0.2 * len(ax.collections)
+    ax.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, top), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     return canvas.labelled(ax, "real part", "imaginary part")

@@ -1,9 +1,10 @@
-"""The transition graph."""
+"""The transition graph: choosing its scale, and drawing it."""
+
+from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,103 +12,39 @@ from chains._support import options
 from chains._support.display import brief
 from chains.analysis.reversibility import irreversible_cycle
 from chains.chain import Chain, as_chain
-from chains.coercion import scalars
 from chains.errors import InvalidArgumentError, TooLargeError
-from chains.plot import canvas
-from chains.typing import Array, ChainLike, State
+from chains.plot import canvas, geometry, layout
+from chains.plot.geometry import Edge, Figure
+from chains.typing import Array, ChainLike, State, StateFunction
 
-MOST_STATES, MOST_EDGES, LABELLED_EDGES = 100, 1000, 50
-_ALONG = np.linspace(0, 1, 81)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
+    from chains.plot.lettering import Label
 
-def _layout(chain: Chain) -> Array:
-    """Points in the complex plane, the nearest two being 1 apart."""
-    import networkx as nx
+MOST_STATES, MOST_EDGES, LABELLED_EDGES = 100, 1000, 200
+# In units of the font size: the distances between neighbours that are tried, and the most room
+# that a new figure takes. At 10 points, that is about a slide.
+_SPACINGS, _MOST_ROOM = (7.5, 9, 11, 13, 15, 18, 22), 110 + 54j
+# The shares of matplotlib's font size that are tried on given axes, before labels are left out.
+_SHRINKAGES = (1, 0.9, 0.8, 0.7)
+# Names are set a little larger than probabilities, and are left out below this many points.
+_NAME_SCALE, _LEAST_POINTS = 1.15, 4
+# With more moves than this from the average state, an edge has the colour of where it starts.
+_CROWDED = 3.5
 
-    links = nx.Graph(nx.from_scipy_sparse_array(chain.storage.graph))
-    links.remove_edges_from(list(nx.selfloop_edges(links)))
-    size = len(chain)
-    is_line = nx.is_tree(links) and max(dict(links.degree).values()) <= 2
-    if size <= 6 and is_line:
-        order = nx.dfs_preorder_nodes(links, min(links, key=links.degree))
-        return np.argsort(list(order)).astype(complex)
-    order = np.argsort(chain.storage.partition.labels, kind="stable")
-    if is_line:
-        order = list(nx.dfs_preorder_nodes(links, min(links, key=links.degree)))
-    points = 1j * np.exp(-2j * np.pi * (np.argsort(order) - 0.5 * (size % 2 == 0)) / size)
-    if size > 6 and not is_line and nx.density(links) < 0.45:
-        lengths = dict(nx.shortest_path_length(links))
-        far = 1 + max(max(row.values()) for row in lengths.values())
-        apart = {x: {y: lengths[x].get(y, far) for y in links} for x in links}
-        rough = nx.spectral_layout(links)
-        start = {k: rough[k] + np.array([z.real, z.imag]) / 20 for k, z in enumerate(points)}
-        found = nx.kamada_kawai_layout(links, dist=apart, pos=start)
-        spread = np.array([complex(*found[k]) for k in range(size)])
-        points = spread if _nearest(spread) > 0.4 * _nearest(points) else points
-    return np.asarray(points / _nearest(points))
+# The figure in which neighbouring states are this far apart.
+Plan = Callable[[float], Figure]
 
 
-def _nearest(points: Array) -> float:
-    return float(
-        np.abs(points[:, None] - points)[np.triu_indices(len(points), 1)].min(initial=np.inf)
-    )
+class _Fit(NamedTuple):
+    figure: Figure
+    spacing: float
+    font_size: float
 
 
-def _arc(points: Array, tail: int, head: int, two_way: bool, radius: float) -> Array:
-    """A curve between two states that passes through no other."""
-    a, b, others = points[tail], points[head], np.delete(points, [tail, head])
-    for bend in (0.17, 0.3, 0.45, 0.08) if two_way else (0.0, 0.17, -0.17, 0.35, -0.35):
-        curve = a + (b - a) * (_ALONG + 2j * bend * _ALONG * (1 - _ALONG))
-        if np.abs(curve[:, None] - others).min(initial=np.inf) > 1.25 * radius:
-            break
-    return np.asarray(curve[(np.abs(curve - a) > radius) & (np.abs(curve - b) > radius)])
-
-
-def _loop(points: Array, state: int, drawn: Array, radius: float) -> Array:
-    """A self-loop, on the emptiest side of its state."""
-    sides = np.exp(2j * np.pi * (np.arange(24) / 24 + 0.25))
-    room = np.abs((points[state] + 2.4 * radius * sides)[:, None] - drawn).min(
-        axis=1, initial=np.inf
-    )
-    outward = (sides.conj() * (points[state] - points.mean())).real * (np.ptp(points.imag) > 0)
-    side = sides[
-        np.argmax(
-            np.minimum(room, 2 * radius).round(6) + 0.01 * np.tanh(outward) + 1e-4 * sides.imag
-        )
-    ]
-    curve = points[state] + radius * side * (1.3 - 0.75 * np.exp(-2j * np.pi * _ALONG))
-    return np.asarray(curve[np.abs(curve - points[state]) > radius])
-
-
-def _chance(value: Any) -> str:
-    if isinstance(value, Fraction) and len(str(value)) > 7:
-        return scalars.rounded(value, 2)
-    return canvas.name(
-        scalars.show(value, 2 if isinstance(value, float) and value < 0.99 else 4), 24
-    )
-
-
-def _place_labels(curves: list[Array], sizes: Array, points: Array, radius: float) -> Array:
-    """Slide each label along its own curve to where it covers least."""
-    shares = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.1])
-    options = [curve[(shares * (len(curve) - 1)).astype(int)] for curve in curves]
-    places = np.array([spots[0] for spots in options])
-
-    def overlap(spots: Array, size: complex, others: Array, their_sizes: Any) -> Array:
-        gaps, room = spots[:, None] - others, (size + their_sizes) / 2
-        return np.asarray(
-            ((np.abs(gaps.real) < np.real(room)) & (np.abs(gaps.imag) < np.imag(room))).sum(axis=1)
-        )
-
-    for _, k in itertools.product(range(4), range(len(curves))):
-        rest = np.concatenate([np.zeros(0), *curves[:k], *curves[k + 1 :]])
-        cost = 200 * overlap(options[k], sizes[k], np.delete(places, k), np.delete(sizes, k))
-        cost += 100 * overlap(options[k], sizes[k], points, (1.7 + 1.7j) * radius)
-        places[k] = options[k][np.argmin(cost + overlap(options[k], sizes[k], rest, 0))]
-    return places
-
-
-def _highlighted(chain: Chain, cycle: Sequence[State] | bool | None) -> set[tuple[int, int]]:
+def _highlighted(chain: Chain, cycle: Sequence[State] | bool | None) -> set[Edge]:
     states: Iterable[State] = ()
     if isinstance(cycle, Iterable):
         states = cycle
@@ -124,15 +61,152 @@ def _highlighted(chain: Chain, cycle: Sequence[State] | bool | None) -> set[tupl
     return set(itertools.pairwise(closed))
 
 
-def graph(chain: ChainLike, *, cycle: Sequence[State] | bool | None = None, ax: Any = None) -> Any:
+def _widest_spacing(points: Array, room: complex, margin: complex) -> float:
+    """The spacing at which the points, with this margin round them, fill the room."""
+    spans = np.array([np.ptp(points.real), np.ptp(points.imag)]) / layout.nearest(points)
+    inner = np.maximum([(room - margin).real, (room - margin).imag], [room.real / 3, room.imag / 3])
+    return float(np.min(inner[spans > 0] / spans[spans > 0], initial=_SPACINGS[-1]))
+
+
+def _fit_new(plan: Plan, points: Array, least: float) -> _Fit:
+    """The smallest figure in which every label is clear, or else the best that is not too large."""
+    widest = _widest_spacing(points, _MOST_ROOM, 8 + 8j)
+    fits = []
+    for spacing in sorted({min(max(spacing, least), widest) for spacing in _SPACINGS}):
+        fits.append(_Fit(plan(spacing), spacing, canvas.font_size()))
+        if not fits[-1].figure.left_out and not fits[-1].figure.crossings:
+            break
+    return min(fits, key=lambda fit: (fit.figure.left_out, fit.figure.crossings))
+
+
+def _fit_into(plan: Plan, points: Array, ax: Axes) -> _Fit:
+    """The largest font at which every label fits on these axes, or else the most labels."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    fits, margin = [], 4 + 4j
+    for font_size in canvas.font_size() * np.array(_SHRINKAGES):
+        room = complex(box.width, box.height) * 72 / ax.figure.dpi / font_size
+        for _ in range(2):  # The first figure shows how wide its margin is.
+            spacing = _widest_spacing(points, room, margin)
+            figure = plan(spacing)
+            span = complex(np.ptp(figure.points.real), np.ptp(figure.points.imag))
+            margin = figure.high - figure.low - span
+        fits.append(_Fit(figure, spacing, font_size))
+        if not figure.left_out:
+            break
+    return min(fits, key=lambda fit: fit.figure.left_out)
+
+
+def _edge_colours(chain: Chain, edges: list[Edge], marked: set[Edge]) -> list[str]:
+    palette = [
+        colour for colour in canvas.CURVE_COLOURS if not marked or colour != canvas.VERMILION
+    ]
+    is_crowded = sum(x != y for x, y in edges) > _CROWDED * len(chain) and len(chain) <= len(
+        palette
+    )
+    return [
+        canvas.VERMILION if edge in marked else palette[edge[0]] if is_crowded else canvas.GREY
+        for edge in edges
+    ]
+
+
+class _Pen(NamedTuple):
+    """Draws a figure on axes. `unit` is the font size in the coordinates of the data."""
+
+    ax: Axes
+    figure: Figure
+    unit: float
+    font_size: float
+
+    def arrows(self, colours: list[str], widths: Array) -> None:
+        from matplotlib import patches, path
+
+        size = self.font_size * min(self.figure.radii.imag, 1)
+        style = f"-|>,head_length={0.65 * size},head_width={0.24 * size}"
+        for curve, colour, width in zip(self.figure.curves, colours, widths, strict=True):
+            line = path.Path(np.column_stack([curve.real, curve.imag]) * self.unit)
+            arrow = patches.FancyArrowPatch(
+                path=line, arrowstyle=style, color=colour, linewidth=width * size, zorder=1 + width
+            )
+            self.ax.add_patch(arrow)
+
+    def chances(self, labels: list[Label], colours: list[str]) -> list[Text]:
+        from matplotlib.colors import to_rgb
+
+        box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none"}
+        inks = [canvas.INK if c == canvas.GREY else 0.75 * np.array(to_rgb(c)) for c in colours]
+        return [
+            label.write(self.ax, place * self.unit, self.font_size, color=ink, bbox=box)
+            for label, place, ink in zip(labels, self.figure.places, inks, strict=False)
+            if not np.isnan(place)
+        ]
+
+    def states(self, names: list[Label], colours: list[str]) -> list[Text]:
+        from matplotlib import patches
+
+        radii, texts = self.figure.radii, []
+        for point, name, colour in zip(self.figure.points * self.unit, names, colours, strict=True):
+            across = 2 * radii * self.unit
+            shape = patches.Ellipse((point.real, point.imag), across.real, across.imag, zorder=3)
+            shape.set(facecolor=colour, edgecolor=canvas.INK, linewidth=0.09 * self.font_size)
+            self.ax.add_patch(shape)
+            fits = min(1.7 * radii.real / name.size.real, 1.7 * radii.imag / name.size.imag)
+            size = self.font_size * min(fits, _NAME_SCALE)
+            if size >= _LEAST_POINTS:
+                texts.append(name.write(self.ax, point, size, color=canvas.INK, zorder=4))
+        return texts
+
+    def frame(self) -> None:
+        low, high = self.figure.low * self.unit, self.figure.high * self.unit
+        self.ax.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
+        self.ax.set_axis_off()
+
+    def note(self, missing: dict[str, tuple[int, int]]) -> None:
+        """Say below the axes how many of each kind of label are left out."""
+        counts = [
+            f"{lost:,} of {count:,} {kind}" for kind, (lost, count) in missing.items() if lost
+        ]
+        if counts:
+            self.ax.annotate(
+                f"No room: {' and '.join(counts)} are left out.",
+                (0.5, 0),
+                xycoords="axes fraction",
+                ha="center",
+                va="top",
+                size=0.9 * self.font_size,
+                color=canvas.GREY,
+            )
+
+
+def graph(
+    chain: ChainLike,
+    *,
+    cycle: Sequence[State] | bool | None = None,
+    pos: StateFunction | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The transition graph. Each closed class has a colour, and transient states are grey.
 
-    `cycle` is a list of states to highlight, or `True` for `irreversible_cycle`. Probabilities are
-    written on up to 50 edges; beyond that, only the lines' widths show them.
+    Labels follow matplotlib's font size, and never overlap. Those that have no room are left out,
+    and a note says how many. In a crowded graph, the edges that leave a state share a colour.
 
+    Parameters
+    ----------
+    chain
+        Up to 100 states and 1,000 edges. Probabilities are written on up to 200 edges.
+    cycle
+        A list of states to highlight, or `True` for `irreversible_cycle`.
+    pos
+        A point `(x, y)` for each state, as a dict, a list or a function. By default a birth–death
+        chain is drawn on a line.
+    ax
+        By default, a new figure that is large enough for the labels.
+
+    Examples
+    --------
     >>> ax = graph(gallery.nonreversible(), cycle=True)
+    >>> ax = graph(gallery.nonreversible(), pos={1: (0, 0), 2: (1, 0), 3: (0, 1)})
     """
-    from matplotlib import patches, path
+    from chains.plot import lettering
 
     chain = as_chain(chain)
     canvas.require_drawable(chain, MOST_STATES, "a graph", "Use plot.matrix(), or lump() it.")
@@ -141,79 +215,39 @@ def graph(chain: ChainLike, *, cycle: Sequence[State] | bool | None = None, ax: 
         raise TooLargeError(
             f"The chain is too large to draw: it has {len(rows):,} edges. Use plot.matrix()."
         )
-    marked, points = (
-        _highlighted(chain, cycle),
-        _layout(chain) if len(chain) > 1 else np.zeros(1, complex),
-    )
-    edges = list(zip(rows.tolist(), columns.tolist(), strict=True))
-    names = [canvas.name(state) for state in chain.states]
-    radius = min(0.11 + 0.008 * len(chain) + 0.012 * max(map(len, names)), 0.3)
-    arcs = {(x, y): _arc(points, x, y, (y, x) in edges, radius) for x, y in edges if x != y}
-    for x in rows[rows == columns].tolist():
-        arcs[x, x] = _loop(
-            points, x, np.concatenate([np.delete(points, x), *arcs.values()]), radius
-        )
-    everything = np.concatenate([points, *arcs.values()])
-    low, high = (complex(end(everything.real), end(everything.imag)) for end in (np.min, np.max))
-    low, high = low - (1.3 + 1.3j) * radius, high + (1.3 + 1.3j) * radius
-    extent = high - low
-    inches = min(4.5 + 0.25 * len(chain), 9) / max(extent.real, extent.imag)
-    ax = canvas.axes(ax, (inches * extent.real + 0.2, inches * extent.imag + 0.6))
-    ax.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
-    ax.set_axis_off()
-    scale = min(ax.bbox.width / extent.real, ax.bbox.height / extent.imag) * 72 / ax.figure.dpi
     chances = np.full(len(rows), 0.5) if chain.arithmetic == "symbolic" else values.astype(float)
-    for edge, chance in zip(edges, chances, strict=True):
-        is_marked = edge in marked
-        head = min(0.3 * radius * scale, 7)
-        arrow = patches.FancyArrowPatch(
-            path=path.Path(np.column_stack([arcs[edge].real, arcs[edge].imag])),
-            arrowstyle=f"->,head_length={head},head_width={head / 2}",
-            color=canvas.VERMILION if is_marked else canvas.GREY,
-            linewidth=(2.6 if is_marked else 0.7 + 1.3 * chance) * min(scale / 50, 1),
-            zorder=1 + is_marked,
-        )
-        ax.add_patch(arrow)
-    if len(edges) <= LABELLED_EDGES:
-        texts, size = list(map(_chance, values.tolist())), float(np.clip(0.125 * scale, 8, 13))
-        boxes = np.array([complex(0.64 * len(text) + 0.5, 1.45) * size / scale for text in texts])
-        box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
-        for edge, text, z in zip(
-            edges,
-            texts,
-            _place_labels([arcs[e] for e in edges], boxes, points, radius),
-            strict=True,
-        ):
-            colour = canvas.VERMILION if edge in marked else canvas.INK
-            ax.text(
-                z.real,
-                z.imag,
-                text,
-                size=size,
-                color=colour,
-                ha="center",
-                va="center",
-                bbox=box,
-                **canvas.LITERAL,
-            )
-    partition = chain.storage.partition
-    ranks = (np.cumsum(partition.closed) - 1)[partition.labels] % len(canvas.CLASS_COLOURS)
-    size = min(radius * scale, 2.9 * radius * scale / max(map(len, names)), 18)
-    for k, z in enumerate(points):
-        colour = canvas.CLASS_COLOURS[ranks[k]] if partition.recurrent[k] else canvas.PALE
-        ax.add_patch(
-            patches.Circle(
-                (z.real, z.imag), radius, facecolor=colour, edgecolor=canvas.INK, zorder=3
-            )
-        )
-        ax.text(
-            z.real,
-            z.imag,
-            names[k],
-            size=max(size, 6),
-            ha="center",
-            va="center_baseline",
-            zorder=4,
-            **canvas.LITERAL,
-        )
+    order = np.argsort(-chances, kind="stable")  # The least likely are the first to lose a label.
+    edges = list(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
+    marked = _highlighted(chain, cycle)
+    points = layout.automatic(chain) if pos is None else layout.given(chain, pos)
+    names = list(map(lettering.of_state, chain.states))
+    labels = list(map(lettering.of_chance, values[order] if len(edges) <= LABELLED_EDGES else []))
+    sizes = np.array([label.size for label in labels]) + (0.35 + 0.15j) if labels else None
+    name_sizes = _NAME_SCALE * np.array([name.size for name in names])
+    name_size = complex(name_sizes.real.max(), name_sizes.imag.max())
+
+    def plan(spacing: float) -> Figure:
+        return geometry.figure(points * spacing / layout.nearest(points), name_size, edges, sizes)
+
+    if ax is None:
+        figure, spacing, font_size = _fit_new(plan, points, least=2 * name_size.real + 2)
+        inches = (figure.high - figure.low) * font_size / 72
+        # The margin has room for a title, and for the note.
+        ax = canvas.new_axes((inches.real + 0.2, inches.imag + 0.2 + 3 * font_size / 72))
+    else:
+        figure, spacing, font_size = _fit_into(plan, points, ax)
+    pen = _Pen(ax, figure, layout.nearest(points) / spacing, font_size)
+    colours = _edge_colours(chain, edges, marked)
+    pen.arrows(
+        colours, np.where([edge in marked for edge in edges], 0.24, 0.07 + 0.12 * chances[order])
+    )
+    written, named = pen.chances(labels, colours), pen.states(names, canvas.state_colours(chain))
+    pen.frame()
+    pen.note(
+        {
+            "probabilities": (figure.left_out, len(edges)),
+            "names": (len(names) - len(named), len(names)),
+        }
+    )
+    ax.add_artist(lettering.KeepInScale([*written, *named], font_size / pen.unit))
     return ax

@@ -1,11 +1,15 @@
 """Pictures of runs, beside the exact values where there are any.
 
 Each takes a chain, which it simulates; a kernel that has no matrix, which it steps from `start`; or
-the output of a run that was made elsewhere.
+the output of a run that was made elsewhere. Those that share an axes each get a colour, and their
+`label` in the legend.
 """
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +24,10 @@ from chains.coercion import arguments
 from chains.errors import InvalidArgumentError
 from chains.plot import canvas
 from chains.simulation import simulate
-from chains.typing import Array, Seed, Start, StateFunction
+from chains.typing import Array, ChainLike, Seed, Start, State, StateFunction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _is_run(given: Any) -> bool:
@@ -65,42 +72,61 @@ def _function(chain: Chain, f: StateFunction | None) -> Array:
     return arithmetics.of(values).floats(values)
 
 
+def _levels(ax: Axes, states: Sequence[State]) -> tuple[Array, Sequence[State]]:
+    """The height of each state, and the names up the axis. Those already there keep their place."""
+    if not ax.lines or ax.get_ylabel() != "state" or len(states) > canvas.NAMED_TICKS:
+        return np.arange(len(states)), states
+    names = list(map(canvas.name, states))
+    merged = list(dict.fromkeys([*(tick.get_text() for tick in ax.get_yticklabels()), *names]))
+    return np.array(list(map(merged.index, names))), merged
+
+
 def path(
-    chain: Any,
+    chain: ChainLike,
     n: int = 100,
     start: Start | None = None,
     *,
     f: StateFunction | None = None,
     rng: Seed = None,
-    ax: Any = None,
-) -> Any:
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """A sample path of `n` states, or of `f` along it. Given a run in place of a chain, draws that.
 
     >>> ax = path(gallery.four_states(), 60, start=1, rng=0)
     """
-    states = None
+    states: Sequence[State] | None = None
     if _is_step(chain) or _is_run(chain):
         run = _stepped(chain, n, start, rng) if _is_step(chain) else chain
-        heights, label = _along(run, f), "value"
+        heights, meaning = _along(run, f), "value"
         if heights.dtype.kind not in "biuf":
-            states, heights = np.unique(heights.astype(str), return_inverse=True)
+            names, heights = np.unique(heights.astype(str), return_inverse=True)
+            states = names.tolist()
     else:
         chain = as_chain(chain)
-        heights, label = simulate(chain, n, start, indices=True, rng=rng), "f"
-        heights, states = (
-            (heights, chain.states) if f is None else (_function(chain, f)[heights], None)
-        )
+        heights, meaning = simulate(chain, n, start, indices=True, rng=rng), "f"
+        if f is None:
+            states = chain.states
+        else:
+            heights = _function(chain, f)[heights]
     ax = canvas.axes(ax, (7.0, 3.0))
-    ax.set_prop_cycle(color=[canvas.BLUE, canvas.ORANGE, canvas.GREEN, canvas.VERMILION])
-    ax.plot(heights, drawstyle="steps-post", linewidth=1.4 if len(heights) <= 300 else 0.6)
     if states is not None:
-        label = "state" if canvas.name_ticks(ax.yaxis, states) else "state number"  # type: ignore[arg-type]
+        levels, states = _levels(ax, states)
+        heights = levels[heights]
+        meaning = "state" if canvas.name_ticks(ax.yaxis, states) else "state number"
+    style = {"drawstyle": "steps-post", "linewidth": 1.4 if len(heights) <= 300 else 0.6}
+    coordinates = heights.reshape(len(heights), -1).T
+    for k, series in enumerate(coordinates):
+        entry = canvas.entry(label, f"coordinate {k}" if len(coordinates) > 1 else "", "")
+        ax.plot(series, color=canvas.next_colour(ax), label=entry, **style)
+    if label is not None:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.margins(x=0.01)
-    return canvas.labelled(ax, "step", label)
+    return canvas.labelled(ax, "step", meaning)
 
 
 def autocorrelation(
-    chain: Any,
+    chain: ChainLike,
     f: StateFunction | None = None,
     lags: int | None = None,
     *,
@@ -108,8 +134,9 @@ def autocorrelation(
     n: int = 20_000,
     start: Start | None = None,
     rng: Seed = None,
-    ax: Any = None,
-) -> Any:
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The exact autocorrelation of `f`, and its estimate from `values` or from a fresh run of `n`.
 
     Given a series, or a kernel without a matrix, draws only the estimate.
@@ -134,19 +161,22 @@ def autocorrelation(
             f"Give one series of more than {count} values, not shape {series.shape}."
         )
     ax, centred = canvas.axes(ax), series - series.mean()
-    ax.axhline(0, color=canvas.PALE)
+    colour = canvas.next_colour(ax)
+    ax.axhline(0, color=canvas.PALE, zorder=0)
     if exact is not None:
-        ax.plot(exact / exact[0], color=canvas.BLUE, linewidth=2, label="exact")
+        ax.plot(exact / exact[0], color=colour, linewidth=2, label=canvas.entry(label, "exact"))
     if centred.any():
         shown = np.arange(0, count + 1, count // 60 + 1)
         found = np.array([centred[k:] @ centred[: len(centred) - k] for k in shown])
+        entry = canvas.entry(label, f"estimated from {len(series):,} steps")
         ax.plot(
             shown,
             found / found[0],
             "o",
-            color=canvas.ORANGE,
-            markersize=4,
-            label=f"estimated from {len(series):,} steps",
+            color=colour,
+            markerfacecolor="white",
+            markersize=4.5,
+            label=entry,
         )
     canvas.whole_ticks(ax.xaxis)
     if exact is not None or centred.any():
@@ -154,8 +184,37 @@ def autocorrelation(
     return canvas.labelled(ax, "lag", "autocorrelation")
 
 
+class _Means(NamedTuple):
+    """The means of runs of `length` steps, and the limit of their mean and of their σ²."""
+
+    values: Array
+    length: int
+    centre: float
+    asymptotic_variance: float
+
+
+def _simulated_means(
+    chain: Chain, f: StateFunction | None, n: int, replicas: int, start: Start | None, rng: Seed
+) -> _Means:
+    function, n = _function(chain, f), options.whole(n, "n", 1)
+    centre, limit = (
+        float(stationary(chain) @ function),
+        variance.asymptotic_variance(chain, function),
+    )
+    runs = simulate(chain, n, start, replicas=replicas, indices=True, rng=rng)
+    return _Means(np.array([function[run].mean() for run in runs]), n, centre, limit)
+
+
+def _bins(means: Array, spread: float) -> Array:
+    """Means on a lattice get bins of a whole number of its steps, or the histogram grows teeth."""
+    distinct = np.unique(means.round(12))
+    step = np.diff(distinct).min(initial=spread)
+    width = step * max(round(max(spread / 4, np.ptp(means) / 200) / step), 1)
+    return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
+
+
 def clt(
-    chain: Any,
+    chain: ChainLike,
     f: StateFunction | None = None,
     n: int = 1000,
     replicas: int = 2000,
@@ -164,8 +223,9 @@ def clt(
     asymptotic_variance: float | None = None,
     start: Start | None = None,
     rng: Seed = None,
-    ax: Any = None,
-) -> Any:
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The histogram of the means of `f` over many runs of `n`, under the exact normal curve.
 
     Given an array with a run in each row, or a kernel without a matrix, the curve comes from
@@ -180,41 +240,23 @@ def clt(
         runs = np.array([_along(run, f) for run in chain], dtype=float)
         if runs.ndim != 2:
             raise InvalidArgumentError("Give a row of numbers for each run, or f= to make them.")
-        means, n, centre, limit = runs.mean(axis=1), runs.shape[1], mean, asymptotic_variance
+        found = _Means(runs.mean(axis=1), runs.shape[1], mean, asymptotic_variance)
     elif _is_step(chain) or _is_run(chain):
         raise InvalidArgumentError("Without a chain, give mean= and asymptotic_variance=.")
     else:
-        chain = as_chain(chain).astype("float")
-        function, n = _function(chain, f), options.whole(n, "n", 1)
-        centre, limit = (
-            float(stationary(chain) @ function),
-            variance.asymptotic_variance(chain, function),
-        )
-        means = np.array(
-            [
-                function[run].mean()
-                for run in simulate(chain, n, start, replicas=replicas, indices=True, rng=rng)
-            ]
-        )
+        found = _simulated_means(as_chain(chain).astype("float"), f, n, replicas, start, rng)
+    means, n, centre, limit = found
     if not limit > 0:
         raise InvalidArgumentError("σ² is zero, so the means have no normal curve to follow.")
-    spread, distinct = math.sqrt(limit / n), np.unique(means.round(12))
-    # Means on a lattice get bins of a whole number of its steps, or the histogram grows teeth.
-    step = np.diff(distinct).min(initial=spread)
-    width = step * max(round(max(spread / 4, np.ptp(means) / 200) / step), 1)
-    bins = np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
-    ax, grid = canvas.axes(ax), centre + spread * np.linspace(-4, 4, 200)
-    ax.hist(
-        means,
-        bins,
-        density=True,
-        color=canvas.CLASS_COLOURS[0],
-        edgecolor="white",
-        label=f"{len(means):,} runs",
-    )
-    curve = np.exp(-(((grid - centre) / spread) ** 2) / 2) / (spread * math.sqrt(2 * math.pi))
-    ax.plot(grid, curve, color=canvas.VERMILION, linewidth=2, label=f"CLT, σ² = {limit:.4g}")
-    ax.margins(y=0.2)
+    ax, spread = canvas.axes(ax), math.sqrt(limit / n)
+    colour, grid = canvas.next_colour(ax), np.linspace(-4, 4, 200)
+    style = {"color": colour, "alpha": 0.35, "edgecolor": "white"}
+    runs_entry = canvas.entry(label, f"{len(means):,} runs")
+    ax.hist(means, _bins(means, spread), density=True, label=runs_entry, **style)
+    curve = np.exp(-(grid**2) / 2) / (spread * math.sqrt(2 * math.pi))
+    curve_entry = canvas.entry(label, f"CLT, σ² = {limit:.4g}")
+    ax.plot(centre + spread * grid, curve, color=colour, linewidth=2, label=curve_entry)
+    ax.margins(y=0.08 + 0.12 * len(ax.lines))
     ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, loc="upper left", ncols=2)
     return canvas.labelled(ax, f"mean of f over {n:,} steps", "density")

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import chains
-from chains.errors import NotUniqueError, PrecisionError, TooLargeError
+from chains.errors import InvalidArgumentError, NotUniqueError, PrecisionError, TooLargeError
 from chains.typing import Array, Number, State
 
 # Past this size, the analyses whose cost is many matrix products are run only when asked for.
@@ -18,13 +18,14 @@ QUICK_STATES = 2_000
 
 @dataclass
 class Findings:
-    """A field is `None` when `unavailable` says why."""
+    """A field is `None` when `unavailable` says why, and `absorption` if no state is transient."""
 
     chain: chains.Chain
     notes: list[str]
     classes: list[chains.CommunicatingClass]
     period: int
     cycle: list[State] | None
+    absorption: chains.Absorption | None = None
     stationary: Array | None = None
     spectral_gap: Number | None = None
     relaxation_time: Number | None = None
@@ -35,6 +36,22 @@ class Findings:
     @property
     def closed(self) -> list[chains.CommunicatingClass]:
         return [found for found in self.classes if found.closed]
+
+    @property
+    def transient_count(self) -> int:
+        return len(self.chain) - sum(len(found.states) for found in self.closed)
+
+    @property
+    def starts(self) -> list[State]:
+        """The states that a model file labels as initial."""
+        return sorted(self.chain.labels.get("init", ()), key=self.chain.index)
+
+
+class _Analysis(NamedTuple):
+    """`size` is what `QUICK_STATES` limits: the states of a dense problem of like cost."""
+
+    compute: Callable[[chains.Chain], object]
+    size: int
 
 
 def _indicator_variances(chain: chains.Chain) -> Array:
@@ -48,35 +65,39 @@ def _indicator_variances(chain: chains.Chain) -> Array:
     return variances
 
 
+def _analyses(findings: Findings) -> dict[str, _Analysis]:
+    """By the field of `Findings` that each fills."""
+    closed, transient = findings.closed, findings.transient_count
+    largest = max(len(found.states) for found in findings.classes)
+    largest_closed = max(len(found.states) for found in closed)
+    analyses = {
+        "stationary": _Analysis(chains.stationary_distributions, 0),
+        "spectral_gap": _Analysis(chains.spectral_gap, largest),
+        "relaxation_time": _Analysis(chains.relaxation_time, largest),
+        # With several closed classes it is infinite, which the graph shows.
+        "mixing_time": _Analysis(
+            chains.mixing_time, len(findings.chain) if len(closed) == 1 else 0
+        ),
+        "indicator_variances": _Analysis(_indicator_variances, largest_closed // 2),
+    }
+    if transient:
+        analyses["absorption"] = _Analysis(chains.absorption, math.isqrt(transient * len(closed)))
+    return analyses
+
+
 def gather(chain: chains.Chain, notes: list[str], everything: bool = False) -> Findings:
     findings = Findings(
         chain, notes, chains.classes(chain), chains.period(chain), chains.irreversible_cycle(chain)
     )
-    largest = max(len(found.states) for found in findings.classes)
-    analyses: dict[str, tuple[Callable[[chains.Chain], Any], int]] = {
-        "stationary": (chains.stationary_distributions, 0),
-        "spectral_gap": (chains.spectral_gap, largest),
-        "relaxation_time": (chains.relaxation_time, largest),
-        "mixing_time": (chains.mixing_time, len(chain) * (len(findings.closed) == 1)),
-        "indicator_variances": (
-            _indicator_variances,
-            max(len(c.states) for c in findings.closed) // 2,
-        ),
-    }
-    for name, (analysis, size) in analyses.items():
-        if size > QUICK_STATES and not everything:
+    for name, analysis in _analyses(findings).items():
+        if analysis.size > QUICK_STATES and not everything:
             findings.unavailable[name] = (
                 "It is slow on a chain this large; pass --all to compute it."
             )
             continue
         try:
-            setattr(findings, name, analysis(chain))
-        except (
-            NotUniqueError,
-            PrecisionError,
-            TooLargeError,
-            chains.InvalidArgumentError,
-        ) as error:
+            setattr(findings, name, analysis.compute(chain))
+        except (NotUniqueError, PrecisionError, TooLargeError, InvalidArgumentError) as error:
             findings.unavailable[name] = str(error)
     return findings
 
@@ -95,6 +116,14 @@ def jsonable(value: Any) -> Any:
     return value if plain and not isinstance(value, Fraction) else str(value)
 
 
+def _absorption_data(found: chains.Absorption | None) -> dict[str, object] | None:
+    if found is None:
+        return None
+    return {
+        name: getattr(found, name) for name in ("transient", "closed", "probabilities", "times")
+    }
+
+
 def as_data(findings: Findings) -> dict[str, Any]:
     return {
         "states": findings.chain.states,
@@ -104,6 +133,7 @@ def as_data(findings: Findings) -> dict[str, Any]:
         "classes": [vars(found) for found in findings.classes],
         "reversible": findings.cycle is None,
         "irreversible_cycle": findings.cycle,
+        "absorption": _absorption_data(findings.absorption),
         "stationary": findings.stationary,
         "spectral_gap": findings.spectral_gap,
         "relaxation_time": findings.relaxation_time,

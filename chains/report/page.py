@@ -4,17 +4,27 @@ import base64
 import html
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import chains
 from chains._support.display import printable
 from chains.plot import canvas
 from chains.report.findings import Findings
-from chains.report.sections import Section, headline, sections
+from chains.report.sections import (
+    ENDING,
+    SHOWN_ROWS,
+    Section,
+    end_name,
+    headline,
+    sections,
+    shown_ends,
+    shown_starts,
+)
+from chains.typing import Array, State
 
 _GRAPH_STATES, _BARS = 30, 25
 _STYLE = """
@@ -29,84 +39,141 @@ th { border-color: #999 }
 """
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return html.escape(printable(value))
 
 
-def _figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float]) -> str:
+def _figure(draw: Callable[[Figure], object], caption: str, size: tuple[float, float]) -> str:
     figure, stream = Figure(size, layout="constrained"), io.BytesIO()
     try:
-        draw(figure.subplots())
+        draw(figure)
     except (chains.TooLargeError, chains.PrecisionError) as error:
         return f'<p class="aside">No picture. {_text(error)}</p>'
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The tables show every name in full.
-        figure.savefig(stream, format="svg", metadata={"Date": None})
+        figure.savefig(stream, format="svg", metadata={"Date": None}, bbox_inches="tight")
     source = "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
     return (
         f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
     )
 
 
-def _law(findings: Findings, ax: Any) -> None:
-    assert findings.stationary is not None
-    chain, masses = findings.chain, findings.stationary.sum(axis=0).astype(float)
-    partition = chain.storage.partition
+def _name_bars(ax: Axes, states: Sequence[State], panels: int = 1) -> None:
+    is_crowded = panels * sum(len(canvas.name(state)) + 2 for state in states) > 60
+    canvas.name_ticks(ax.xaxis, states, slanted=is_crowded)
+
+
+def _draw_ends(findings: Findings, figure: Figure) -> None:
+    """The chance of each end as stacked bars, unless there is only one, and the mean times."""
+    found, rows = findings.absorption, shown_starts(findings, SHOWN_ROWS)
+    assert found is not None
+    places, chances = np.arange(len(rows)), found.probabilities[rows].astype(float)
+    panels = figure.subplots(1, min(len(found.closed), 2), squeeze=False)[0]
+    if len(found.closed) > 1:
+        colours, below = canvas.state_colours(findings.chain), np.zeros(len(rows))
+        ends = shown_ends(chances, len(canvas.CLASS_COLOURS))
+        for end, spare in zip(ends, canvas.CLASS_COLOURS, strict=False):
+            states = found.closed[end]
+            colour = (
+                colours[findings.chain.index(states[0])]
+                if len(ends) == len(found.closed)
+                else spare
+            )
+            label = f"ends in {canvas.as_text(canvas.name(end_name(states)))}"
+            panels[0].bar(places, chances[:, end], bottom=below, color=colour, label=label)
+            below += chances[:, end]
+        canvas.labelled(panels[0], "from state", "chance").set_ylim(0, 1)
+        figure.legend(loc="outside upper left", ncols=3, frameon=False)
+    panels[-1].bar(places, found.times[rows].astype(float), color=canvas.GREY)
+    canvas.labelled(panels[-1], "from state", "mean steps")
+    for ax in panels:
+        _name_bars(ax, [found.transient[row] for row in rows], len(panels))
+
+
+def _ending_picture(findings: Findings) -> str:
+    if findings.absorption is None or findings.chain.arithmetic == "symbolic":
+        return ""
+    caption = "Where a run ends, and how soon, from each start in the table."
+    return _figure(lambda figure: _draw_ends(findings, figure), caption, (7.5, 3))
+
+
+def _classes_picture(findings: Findings) -> str:
+    chain = findings.chain
+    if len(chain) > _GRAPH_STATES:
+        caption = "The chain is too large for a graph; this is its transition matrix."
+        return _figure(
+            lambda figure: chains.plot.matrix(chain, ax=figure.subplots()), caption, (6, 4.8)
+        )
+    caption = "Each closed class has a colour; transient states are grey."
+    if findings.cycle is not None:
+        caption += " The irreversible cycle is in red."
+    side = min(3 + 0.6 * len(chain), 7.5)
+    return _figure(
+        lambda figure: chains.plot.graph(chain, cycle=True, ax=figure.subplots()),
+        caption,
+        (7.5, side),
+    )
+
+
+def _draw_law(chain: chains.Chain, masses: Array, ax: Axes) -> None:
     if len(chain) > _BARS:
         ax.plot(masses, color=canvas.BLUE, linewidth=1, drawstyle="steps-mid")
         canvas.labelled(ax, "state number", "long-run share")
         return
-    ranks = (np.cumsum(partition.closed) - 1)[partition.labels] % len(canvas.CLASS_COLOURS)
-    ax.bar(np.arange(len(chain)), masses, color=[canvas.CLASS_COLOURS[k] for k in ranks])
-    slant = (
-        {"rotation": 45, "ha": "right"}
-        if sum(len(canvas.name(x)) + 2 for x in chain.states) > 60
-        else {}
-    )
-    canvas.name_ticks(ax.xaxis, chain.states, **slant)
+    ax.bar(np.arange(len(chain)), masses, color=canvas.state_colours(chain))
+    _name_bars(ax, chain.states)
     canvas.labelled(ax, "state", "long-run share")
 
 
-def _picture(findings: Findings, title: str) -> str:
-    chain = findings.chain
-    if title == "Classes" and len(chain) <= _GRAPH_STATES:
-        caption = "Each closed class has a colour; transient states are grey."
-        caption += " The irreversible cycle is in red." * (findings.cycle is not None)
-        side = min(4.2 + 0.15 * len(chain), 7.5)
-        return _figure(lambda ax: chains.plot.graph(chain, cycle=True, ax=ax), caption, (7.5, side))
-    if title == "Classes":
-        caption = "The chain is too large for a graph; this is its transition matrix."
-        return _figure(lambda ax: chains.plot.matrix(chain, ax=ax), caption, (6, 4.8))
-    if title.startswith("Stationary") and findings.stationary is not None:
-        if len(findings.closed) > _BARS:  # So many laws at once say nothing.
-            return ""
-        return _figure(
-            lambda ax: _law(findings, ax), "The stationary law of each closed class.", (6.5, 2.8)
-        )
-    if title != "Convergence":
+def _law_picture(findings: Findings) -> str:
+    # Many laws at once say nothing, and nor do the laws of absorbing states.
+    is_trivial = len(findings.closed) + findings.transient_count == len(findings.chain)
+    if findings.stationary is None or len(findings.closed) > _BARS or is_trivial:
         return ""
-    start, caption = None, "How far the law is from equilibrium, from the worst start."
+    masses = findings.stationary.sum(axis=0).astype(float)
+    caption = "The stationary law of each closed class."
+    return _figure(
+        lambda figure: _draw_law(findings.chain, masses, figure.subplots()), caption, (6.5, 2.8)
+    )
+
+
+def _convergence_picture(findings: Findings) -> str:
+    chain, start = findings.chain, None
+    caption = "How far the law is from equilibrium, from the worst start."
     if len(findings.closed) > 1 or len(chain) > 500:
-        firsts = sorted(chain.labels.get("init", ()), key=chain.index)
-        start = (firsts or chains.transient_states(chain) or chain.states)[0]
+        start = (findings.starts or chains.transient_states(chain) or chain.states)[0]
         caption = f"How far the law is from its limit, starting from state {_text(start)}."
     steps = 300 if len(chain) > 2000 else None
     return _figure(
-        lambda ax: chains.plot.convergence(chain, steps, start, ax=ax), caption, (6.5, 3.2)
+        lambda figure: chains.plot.convergence(chain, steps, start, ax=figure.subplots()),
+        caption,
+        (6.5, 3.2),
     )
+
+
+_PICTURES: dict[str, Callable[[Findings], str]] = {
+    ENDING: _ending_picture,
+    "Classes": _classes_picture,
+    "Stationary law": _law_picture,
+    "Stationary laws": _law_picture,
+    "Convergence": _convergence_picture,
+}
+
+
+def _row(cells: list[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def _section(findings: Findings, section: Section) -> str:
     parts = [f"<h2>{_text(section.title)}</h2>", *(f"<p>{_text(s)}</p>" for s in section.sentences)]
-    parts.append(_picture(findings, section.title))
     if section.table:
-        tags = ["th"] + ["td"] * (len(section.table) - 1)
-        rows = (
-            "".join(f"<{t}>{_text(c)}</{t}>" for c in row)
-            for t, row in zip(tags, section.table, strict=True)
-        )
-        parts.append("<table><tr>" + "</tr>\n<tr>".join(rows) + "</tr></table>")
-    return "\n".join([*parts, f'<p class="aside">{_text(section.cut)}</p>' * bool(section.cut)])
+        heading, *rows = section.table
+        parts += ["<table>", _row(heading, "th"), *(_row(row, "td") for row in rows), "</table>"]
+    if section.cut:
+        parts.append(f'<p class="aside">{_text(section.cut)}</p>')
+    if section.title in _PICTURES:
+        parts.append(_PICTURES[section.title](findings))
+    return "\n".join(parts)
 
 
 def page(findings: Findings, title: str, everything: bool = False) -> str:

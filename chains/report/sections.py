@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,10 @@ import chains
 from chains._support.display import printable, text_table
 from chains.coercion import scalars
 from chains.report.findings import Findings
-from chains.typing import Number
+from chains.typing import Array, Number, State
 
-SHOWN_ROWS = 20
+SHOWN_ROWS, SHOWN_ENDS = 20, 6
+ENDING = "Where it ends"
 
 
 @dataclass
@@ -43,10 +43,11 @@ def number(value: Number, digits: int = 6) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
-def _listing(states: Sequence[Any], most: int = 8) -> str:
+def _listing(states: Sequence[State], most: int = 8) -> str:
     rest = f", … ({len(states):,} states)" if len(states) > most else ""
     return ", ".join(map(str, states[:most])) + rest
 
@@ -56,6 +57,57 @@ def cut_note(shown: int, total: int, which: str = "") -> str:
     return cut if shown < total else ""
 
 
+def end_name(states: Sequence[State]) -> str:
+    """An absorbing state, or a closed class."""
+    return str(states[0]) if len(states) == 1 else f"{{{_listing(states, 3)}}}"
+
+
+def shown_starts(findings: Findings, most: int | None) -> list[int]:
+    """Rows of the absorption table: the initial states, and then the others in order."""
+    assert findings.absorption is not None
+    transient, starts = findings.absorption.transient, set(findings.starts)
+    return sorted(range(len(transient)), key=lambda row: transient[row] not in starts)[:most]
+
+
+def shown_ends(chances: Array, most: int | None) -> list[int]:
+    """Columns of the absorption table: all, or those that these rows are likeliest to end in."""
+    if most is None or chances.shape[1] <= most:
+        return list(range(chances.shape[1]))
+    likeliest = np.argsort(-chances.sum(axis=0), kind="stable")
+    return sorted(likeliest[:most].tolist())
+
+
+def _ending(findings: Findings, most: int | None) -> Section:
+    found, ends = findings.absorption, [end_name(each.states) for each in findings.closed]
+    is_absorbing = all(len(each.states) == 1 for each in findings.closed)
+    kind = "absorbing state" if is_absorbing else "closed class"
+    where = f"the {kind}" if len(ends) == 1 else f"one of {counted(len(ends), kind)}:"
+    listed = ", ".join(ends[:SHOWN_ENDS]) + (", …" if len(ends) > SHOWN_ENDS else "")
+    sentences = [f"Every run ends in {where} {listed}."]
+    if found is None:
+        return Section(ENDING, [*sentences, f"Not computed. {findings.unavailable['absorption']}"])
+    rows = shown_starts(findings, most)
+    columns = shown_ends(found.probabilities[rows], None if most is None else SHOWN_ENDS)
+    if len(ends) == 1:
+        columns = []
+        sentences.append("From each other state, this is the mean number of steps until then.")
+    else:
+        sentences.append(
+            "From each other state: the chance of each end, and the mean number of steps."
+        )
+    if len(ends) > len(columns) > 0:
+        sentences.append(
+            f"Only the {len(columns)} likeliest ends are shown; --all or --json has all."
+        )
+    table = [["from", *(f"ends in {ends[k]}" for k in columns), "mean steps"]]
+    for row in rows:
+        state, values = found.transient[row], [*found.probabilities[row, columns], found.times[row]]
+        table.append(
+            [f"{state} (start)" if state in findings.starts else str(state), *map(number, values)]
+        )
+    return Section(ENDING, sentences, table, cut_note(len(rows), len(found.transient)))
+
+
 def _structure(findings: Findings, most: int | None) -> Section:
     closed, period = findings.closed, findings.period
     rhythm = "aperiodic" if period == 1 else f"periodic, with period {period}"
@@ -63,10 +115,9 @@ def _structure(findings: Findings, most: int | None) -> Section:
         return Section(
             "Classes", [f"Irreducible: every state reaches every other. It is {rhythm}."]
         )
-    transient = len(findings.chain) - sum(len(found.states) for found in closed)
     summary = (
         f"Reducible: {counted(len(closed), 'closed class')} and "
-        f"{counted(transient, 'transient state')}. It is {rhythm}."
+        f"{counted(findings.transient_count, 'transient state')}. It is {rhythm}."
     )
     shown = sorted(findings.classes, key=lambda found: not found.closed)[:most]
     rows = [
@@ -103,15 +154,16 @@ def _equilibrium(findings: Findings, most: int | None) -> Section:
     if most is not None and len(shown) > most:
         by_mass = findings.chain.arithmetic != "symbolic"
         shown = (shown[np.argsort(-masses[shown], kind="stable")] if by_mass else shown)[:most]
-    ranks = np.cumsum(partition.closed)[partition.labels]
-    table = [
-        ["state", *["class"] * several, "π", *["σ² of its indicator"] * (variances is not None)]
-    ]
-    for k in shown:
-        row = [str(findings.chain.states[k]), *[f"closed {ranks[k]}"] * several, number(masses[k])]
-        table.append(row if variances is None else [*row, number(variances[k])])
+    columns = {"state": list(map(str, findings.chain.select(shown)))}
+    if several:
+        ranks = np.cumsum(partition.closed)[partition.labels[shown]]
+        columns["class"] = [f"closed {rank}" for rank in ranks]
+    columns["π"] = list(map(number, masses[shown]))
+    if variances is not None:
+        columns["σ² of its indicator"] = list(map(number, variances[shown]))
+    table = [list(columns), *map(list, zip(*columns.values(), strict=True))]
     cut = cut_note(len(shown), len(recurrent), ", those of least mass")
-    return Section(title + "s" * several, sentences, table, cut)
+    return Section(f"{title}s" if several else title, sentences, table, cut)
 
 
 def _reversibility(findings: Findings) -> Section:
@@ -120,7 +172,7 @@ def _reversibility(findings: Findings) -> Section:
         scope = "" if len(findings.classes) == 1 else " within each closed class"
         return Section("Reversibility", [f"Reversible: detailed balance holds{scope}."])
 
-    def chance(path: list[Any]) -> str:
+    def chance(path: list[State]) -> str:
         try:
             return number(chains.path_probability(chain, path))
         except chains.PrecisionError:
@@ -164,6 +216,7 @@ def sections(findings: Findings, everything: bool = False) -> list[Section]:
     notes = [Section("Notes on the file", findings.notes)] if findings.notes else []
     return [
         *notes,
+        *([_ending(findings, most)] if findings.transient_count else []),
         _structure(findings, most),
         _equilibrium(findings, most),
         _reversibility(findings),

@@ -25,6 +25,16 @@ def test_report_for_a_program(command):
     assert found["mixing_time"] == "inf"
 
 
+def test_an_absorbing_chains_report_leads_with_where_it_ends(command, tmp_path):
+    game, page = ROOT / "examples" / "gamblers_ruin.csv", tmp_path / "game.html"
+    first = command("report", game, "--exact", "--html", page).split("\n\n")[1].splitlines()
+    assert first[0] == "Where it ends" and "2 absorbing states: 0, 4" in first[1]
+    assert first[4].split() == ["1", "3/4", "1/4", "3"]
+    assert page.read_text(encoding="utf-8").split("<h2>")[1].startswith("Where it ends")
+    found = json.loads(command("report", game, "--exact", "--json"))["absorption"]
+    assert (found["transient"], found["times"]) == ([1, 2, 3], ["3", "4", "3"])
+
+
 def test_long_tables_are_cut_and_say_so(command, tmp_path):
     np.savetxt(tmp_path / "urn.csv", gallery.ehrenfest(49).astype("float").matrix, delimiter=",")
     assert "30 more rows are cut" in command("report", tmp_path / "urn.csv")
