@@ -1,14 +1,17 @@
 """Samplers that both run and give their exact transition matrix."""
 
 from samplers import general
+from samplers.combinatorial import alignments, matchings, trees
 from samplers.estimators import autocorrelation, estimate
 from samplers.intervals import Estimate
 from samplers.kernels.base import FiniteKernel, Kernel
+from samplers.kernels.clusters import swendsen_wang, wolff
 from samplers.kernels.combinators import cycle, lazy, mixture, shuffled
-from samplers.kernels.metropolis import independence, metropolis_hastings, neighbourhood
+from samplers.kernels.lifting import lifted
+from samplers.kernels.metropolis import independence, informed, metropolis_hastings, neighbourhood
 from samplers.kernels.moves import from_moves
-from samplers.kernels.scans import gibbs, metropolis_within_gibbs
-from samplers.models.combinatorial import alignments, matchings, trees
+from samplers.kernels.site_by_site import gibbs, metropolis_within_gibbs
+from samplers.kernels.tempering import parallel_tempering
 from samplers.models.factors import factor_model
 from samplers.models.lattices import ising, potts, segmentation
 from samplers.running import run
@@ -46,13 +49,16 @@ __all__ = [
     "importance_error",
     "importance_sample",
     "independence",
+    "informed",
     "ising",
     "lazy",
+    "lifted",
     "matchings",
     "metropolis_hastings",
     "metropolis_within_gibbs",
     "mixture",
     "neighbourhood",
+    "parallel_tempering",
     "potts",
     "rejection_sample",
     "renewal_kernel",
@@ -60,5 +66,7 @@ __all__ = [
     "run",
     "segmentation",
     "shuffled",
+    "swendsen_wang",
     "trees",
+    "wolff",
 ]

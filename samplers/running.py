@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chains import InvalidArgumentError
+from chains import InvalidArgumentError, Target
 from chains._support import batches, memory
 from chains._support.display import brief
 from chains._support.progress import Progress
@@ -14,32 +14,36 @@ from chains._support.schedule import Schedule
 from chains.extend import Listed, arguments, arithmetics, names
 from chains.typing import Array, Seed, State, StateFunction
 from samplers.kernels.base import Kernel
+from samplers.models.countable import CountableTarget
+from samplers.models.joint import JointTarget
 
-_NO_START: Any = object()
+_NO_START = object()
 
 
 class _Lookup:
     """A function of state that was given as a dict, or as a list in state order."""
 
     def __init__(self, f: StateFunction, kernel: Kernel) -> None:
-        self._space: Any = getattr(kernel.target, "states", None)
-        if self._space is None:
+        target = kernel.target.base if isinstance(kernel.target, JointTarget) else kernel.target
+        if not isinstance(target, Target):
             raise InvalidArgumentError("On real vectors, f must be a function.")
+        self._target = target
         self._named: dict[State, float] | None = None
         named = names.as_mapping(f)
         if named is None:
-            values = arguments.evaluate(f, self._space)
+            values = arguments.evaluate(f, target.states)
             self._values = arithmetics.of(values).floats(values)
         else:  # The space may be too large to list, so only the named states are kept.
-            for state in named:
-                self._space.index(state)  # Refuses an unknown state.
+            if not isinstance(target, CountableTarget):
+                for state in named:
+                    target.states.index(state)  # Refuses an unknown state.
             values = arguments.evaluate(list(named.values()), Listed(named))
             floats = arithmetics.of(values).floats(values)
             self._named = dict(zip(named, floats.tolist(), strict=True))
 
     def __call__(self, x: State) -> float:
         if self._named is None:
-            return float(self._values[self._space.index(x)])
+            return float(self._values[self._target.states.index(x)])
         return self._named.get(x, 0.0)
 
 
@@ -102,7 +106,8 @@ def run(
 
     Item `k` is `X[burn_in + k·thin]`, with `X[0]` the start. Replicas add a first axis, and tuple
     states a last one. `starts` in place of `start` gives each replica its own. With an `executor`
-    the replicas are spread over its workers, and the result is the same.
+    the replicas are spread over its workers, and the result is the same. A lifted or tempered
+    kernel gives its base states.
 
     >>> kernel = samplers.gibbs(samplers.ising((2, 3), coupling=0.4))
     >>> run(kernel, 100, start=[[1, 1, 1], [1, 1, 1]], replicas=4, rng=0).shape

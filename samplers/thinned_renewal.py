@@ -23,9 +23,11 @@ from chains.extend import EXACT, FLOAT, Arithmetic, Storage, arithmetics, scalar
 from chains.typing import Array, Number, Numbers, State, TargetLike
 from samplers.densities import DensityLike, DistributionLike
 from samplers.general.base import Point, ProposalKernel
-from samplers.kernels.base import Categorical, FiniteKernel, Kernel, converted
+from samplers.kernels.base import FiniteKernel, Kernel
+from samplers.kernels.categorical import Categorical
 from samplers.weighted.renewal import checked_threshold, require_reach
 from samplers.weighted.sources import FiniteSource, RealSource, from_log, source
+from samplers.weights import converted
 
 _MOST_DRAWS = 1_000_000
 # Terms of the sum above, over all pairs of distinct weights.

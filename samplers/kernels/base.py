@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import bisect
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +14,6 @@ from chains._support import memory, options
 from chains._support.display import brief, count
 from chains._support.memory import require_listing
 from chains._support.schedule import generator
-from chains._support.simplest import rationalize
 from chains._support.states import freeze
 from chains.extend import (
     EXACT,
@@ -27,16 +23,20 @@ from chains.extend import (
     OperatorStorage,
     Storage,
     accuracy,
+    algebra,
     arithmetics,
-    scalars,
     store,
     stored_as,
 )
-from chains.typing import Array, Indices, Numbers, Seed, State, TargetLike
-from samplers.walkers import StepWalker, Walker
+from chains.typing import Array, Indices, Number, Numbers, Seed, State, TargetLike
+from samplers.kernels.acceptance import Proposals
+from samplers.models.joint import JointTarget
+from samplers.walkers import BaseStateWalker, RepeatingWalker, StepWalker, Walker
+from samplers.weights import positive_law
 
-# How many states' worth of worked-out moves a kernel keeps.
-REMEMBERED = 2**16
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
 # Past this many states, a kernel that can do without its matrix does.
 _MATRIX_STATES = 4096
 
@@ -65,13 +65,17 @@ class Kernel(ABC):
     def __call__(self, x: Any, rng: Seed = None) -> Any:
         return self.step(self.checked(x), generator(rng))
 
+    def __pow__(self, steps: int) -> Kernel:
+        return Repeated(self, steps)
+
     def __getstate__(self) -> dict[str, Any]:
         return {
             name: value for name, value in vars(self).copy().items() if not name.endswith("_cache")
         }
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} kernel on real vectors>"
+        where = f"for {self.target!r}" if isinstance(self.target, Target) else "on real vectors"
+        return f"<{type(self).__name__} kernel {where}>"
 
 
 class FiniteKernel(Kernel):
@@ -83,8 +87,8 @@ class FiniteKernel(Kernel):
 
     target: Target
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} kernel for {self.target!r}>"
+    def __pow__(self, steps: int) -> FiniteKernel:
+        return FiniteRepeated(self, steps)
 
     @abstractmethod
     def build(self, arithmetic: Arithmetic) -> Storage:
@@ -107,7 +111,7 @@ class FiniteKernel(Kernel):
 
     @property
     def is_ergodic(self) -> bool:
-        """Whether the way that it is made shows it to be irreducible and aperiodic."""
+        """Whether the way that it is made shows it to be irreducible, and able to stay anywhere."""
         return False
 
     @property
@@ -115,23 +119,24 @@ class FiniteKernel(Kernel):
         """Whether `operator` is so cheap that a large chain should use it."""
         return False
 
-    def operator(self, law: Array | None) -> Any:
+    def operator(self, law: Array | None) -> LinearOperator:
         """A `LinearOperator`, given the `positive_law` of the target."""
         return stored_as(self.build(FLOAT), "operator").matrix
 
+    def proposals(self, arithmetic: Arithmetic) -> Proposals:
+        """How many moves a step proposes, and how many it accepts, at stationarity."""
+        raise InvalidArgumentError(
+            f"{self!r} is given by its moves, with no proposal to accept or reject, so it has no "
+            "acceptance rate. The diagonal of its chain() has the chances of staying put."
+        )
+
+    def walker(self, x: Any) -> Walker:
+        if isinstance(self.target, JointTarget):
+            return BaseStateWalker(self.step, x, self.target.base_state, self.target.base)
+        return super().walker(x)
+
     def checked(self, x: Any) -> State:
-        state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
-        space = self.target.known_states
-        if isinstance(space, Product) and isinstance(x, np.ndarray | list) and state not in space:
-            state = freeze(np.ravel(x))  # An image.
-        if self.target.log_weight(state) == -math.inf:
-            if space is not None:
-                space.index(state)
-            raise InvalidArgumentError(
-                f"The start {brief(state)} is off the target's support: its weight is zero. "
-                "Start from a state of positive weight."
-            )
-        return state
+        return checked_start(self.target, x)
 
     @cached_property
     def _chain_cache(self) -> dict[tuple[str | None, str | None], Chain]:
@@ -149,12 +154,26 @@ class FiniteKernel(Kernel):
             self._chain_cache[arithmetic, storage] = self._new_chain(arithmetic, storage)
         return self._chain_cache[arithmetic, storage]
 
+    def acceptance_rate(self) -> Number:
+        """The exact share of proposals that are accepted, at stationarity.
+
+        Proposing the current state counts as accepted, and so does a Gibbs update. Where a step
+        makes several proposals, it is the share of them all.
+
+        >>> print(samplers.independence([1, 2], [1, 1]).acceptance_rate())
+        5/6
+        """
+        arithmetic = self._arithmetic(None)
+        made, accepted = self.proposals(arithmetic)
+        return arithmetic.scalar(accepted / made)
+
+    def _arithmetic(self, name: str | None) -> Arithmetic:
+        if name is not None:
+            return arithmetics.named(name)
+        return arithmetics.common(arithmetics.of(self.target.table), self.own_arithmetic)
+
     def _new_chain(self, name: str | None, storage: str | None) -> Chain:
-        support = self.target.support
-        if name is None:
-            arithmetic = arithmetics.common(arithmetics.of(self.target.table), self.own_arithmetic)
-        else:
-            arithmetic = arithmetics.named(name)
+        support, arithmetic = self.target.support, self._arithmetic(name)
         if storage == "operator" and name not in (None, "float"):
             raise InvalidArgumentError(f"A matrix-free chain is in floats, and cannot be {name}.")
         suits = storage is None and arithmetic is FLOAT and support.size > _MATRIX_STATES
@@ -206,76 +225,82 @@ class FiniteKernel(Kernel):
         return store(arithmetic, support.size, rows, columns, values)
 
 
+class Repeated(Kernel):
+    """`kernel ** steps`."""
+
+    def __init__(self, kernel: Kernel, steps: int) -> None:
+        self._kernel, self._steps = kernel, options.whole(steps, "The power")
+        self.target = kernel.target
+
+    def checked(self, x: Any) -> Any:
+        return self._kernel.checked(x)
+
+    def step(self, x: Any, rng: np.random.Generator) -> Any:
+        for _ in range(self._steps):
+            x = self._kernel.step(x, rng)
+        return x
+
+    def walker(self, x: Any) -> Walker:
+        if not self._steps:
+            return super().walker(x)
+        return RepeatingWalker(self._kernel.walker(x), self._steps)
+
+
+class FiniteRepeated(Repeated, FiniteKernel):
+    _kernel: FiniteKernel
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        return algebra.power(self._kernel.build(arithmetic), self._steps)
+
+    def operator(self, law: Array | None) -> LinearOperator:
+        return self._kernel.operator(law) ** self._steps
+
+    def proposals(self, arithmetic: Arithmetic) -> Proposals:
+        if not self._steps:
+            return Proposals.all_accepted(arithmetic)
+        return self._kernel.proposals(arithmetic).times(self._steps)
+
+    @property
+    def own_arithmetic(self) -> Arithmetic:
+        return self._kernel.own_arithmetic
+
+    @property
+    def row_width(self) -> int:
+        return int(self._kernel.row_width ** min(self._steps, 64))  # More than fits already.
+
+    @property
+    def keeps_target(self) -> bool:
+        return self._kernel.keeps_target
+
+    @property
+    def is_ergodic(self) -> bool:
+        return self._steps > 0 and self._kernel.is_ergodic
+
+    @property
+    def needs_no_matrix(self) -> bool:
+        return self._kernel.needs_no_matrix
+
+
+def off_support(start: State) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"The start {brief(start)} is off the target's support: its weight is zero. "
+        "Start from a state of positive weight."
+    )
+
+
+def checked_start(target: Target, x: Any) -> State:
+    """`x` as a state on the support. It may be a list or an array, such as an image."""
+    state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
+    space = target.known_states
+    if isinstance(space, Product) and isinstance(x, np.ndarray | list) and state not in space:
+        state = freeze(np.ravel(x))  # An image.
+    if target.log_weight(state) == -math.inf:
+        if space is not None:
+            space.index(state)
+        raise off_support(state)
+    return state
+
+
 def kernel_target(given: TargetLike) -> Target:
     """The target that a kernel keeps. A vector's states are `0..n-1` for good, as their names."""
     return given if isinstance(given, Target) else Target(given)
-
-
-def positive_law(target: Target) -> Array | None:
-    """The probabilities on the support, unless floats cannot hold the least of them well."""
-    table = target.relative_table
-    if target.log and table.dtype != object and target.support is target.states:
-        law = table - table.max()  # Without the wide form, which takes many times the memory.
-        np.exp(law, out=law)
-    else:
-        law = support_weights(target, FLOAT).scaled()[0]
-    law /= law.sum()
-    return law if law.min() > accuracy.UNDERFLOW_FLOOR**0.5 else None
-
-
-def converted(values: Array, arithmetic: Arithmetic) -> Numbers:
-    """Numbers of any arithmetic, in the working form of this one."""
-    found = arithmetics.of(values)
-    if arithmetic is FLOAT:
-        return FLOAT.lift(found.floats(values) if found.name == "symbolic" else values)
-    if found is FLOAT:
-        return arithmetic.array(rationalize(values))
-    if found.rank > arithmetic.rank:
-        values = scalars.collect(values, lambda _: "A weight")
-        if arithmetics.of(values) is not EXACT:
-            raise InvalidArgumentError("The kernel has symbols, so it has no exact matrix.")
-    return arithmetic.array(values)
-
-
-def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
-    """The target's weights on its support, in working form."""
-    own = arithmetics.of(target.table)
-    if not (target.log and own is FLOAT):
-        weights = target.table if own is FLOAT else target.weights_in(own)
-        return converted(weights[target.support_positions], arithmetic)
-    weights = target.weights_in(FLOAT)[target.support_positions]
-    if arithmetic is FLOAT:
-        return weights
-    # Log weights that differ only by rounding get one and the same fraction.
-    logs = target.relative_table[target.support_positions]
-    order = np.argsort(logs)
-    slack = 8 * FLOAT.rounding * target.log_rounding(target.support_positions[order])
-    fresh = np.diff(logs[order], prepend=-np.inf) > slack
-    weights[order] = weights[order[fresh][np.cumsum(fresh) - 1]]
-    powers = [EXACT.array(2).item() ** int(exponent) for exponent in weights.exponent]
-    return arithmetic.array(rationalize(weights.mantissa) * powers)
-
-
-class Categorical:
-    """Draws from finitely many outcomes, given their log weights."""
-
-    def __init__(self, logs: Mapping[Any, float]) -> None:
-        # The rarest come first, where the running total is small enough to show them.
-        self._outcomes = sorted((x for x in logs if logs[x] > -math.inf), key=logs.__getitem__)
-        top = logs[self._outcomes[-1]]
-        sums = list(itertools.accumulate(math.exp(logs[x] - top) for x in self._outcomes))
-        self._edges = [total / sums[-1] for total in sums[:-1]]
-        self._logs, self._top, self._log_total = logs, top, math.log(sums[-1])
-
-    def draw(self, rng: np.random.Generator) -> Any:
-        return self._outcomes[bisect.bisect(self._edges, rng.random()) if self._edges else 0]
-
-    def log_chance(self, outcome: Any) -> float:
-        return self._logs.get(outcome, -math.inf) - self._top - self._log_total
-
-
-def remember(cache: dict[Any, Any], key: Any, value: Any, cost: int) -> Any:
-    """Keep `value`, unless the cache already holds enough things of this cost."""
-    if len(cache) * max(cost, 16) < 16 * REMEMBERED:
-        cache[key] = value
-    return value

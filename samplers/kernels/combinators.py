@@ -12,7 +12,10 @@ from chains._support.display import brief
 from chains.extend import FLOAT, Arithmetic, Storage, algebra, align, arithmetics, scalars
 from chains.typing import Array, Number
 from samplers.kernels import composition
-from samplers.kernels.base import Categorical, FiniteKernel, Kernel, converted
+from samplers.kernels.acceptance import Proposals
+from samplers.kernels.base import FiniteKernel, Kernel
+from samplers.kernels.categorical import Categorical
+from samplers.weights import converted
 
 
 class Combined(Kernel):
@@ -93,6 +96,16 @@ class FiniteCombined(Combined, FiniteKernel):
         if self.how == "mixture":
             return operators.at_random(parts, self.weights)
         return operators.in_turn(parts) if self.how == "cycle" else operators.InAnyOrder(parts)
+
+    def proposals(self, arithmetic: Arithmetic) -> Proposals:
+        # To hold is to propose the current state.
+        each = [
+            Proposals.all_accepted(arithmetic) if part is None else part.proposals(arithmetic)
+            for part in self.parts
+        ]
+        if self.how == "mixture":
+            return composition.proposals_at_random(each, self.weights, arithmetic)
+        return Proposals.total(each)
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         built: dict[int, Storage] = {}

@@ -12,14 +12,15 @@ import numpy as np
 from chains import InvalidArgumentError
 from chains._support import batches, memory
 from chains._support.frozen import read_only
-from chains.extend import Storage, algebra, arithmetics, names, scalars, stored_as
+from chains.extend import Arithmetic, Storage, algebra, arithmetics, names, scalars, stored_as
 from chains.typing import Array
-from samplers.kernels.base import converted
+from samplers.kernels.acceptance import Proposals
+from samplers.weights import converted
 
 T = TypeVar("T")
 
 
-def refuse_state_dependence(weights: Any) -> None:
+def refuse_state_dependence(weights: object) -> None:
     items = weights if isinstance(weights, list | tuple | np.ndarray) else [weights]
     tables = dict | list | tuple | np.ndarray
     if any(isinstance(w, tables) or (callable(w) and not scalars.is_sympy(w)) for w in items):
@@ -58,6 +59,14 @@ def at_random(parts: Sequence[Storage], weights: Array) -> Storage:
     )
 
 
+def proposals_at_random(
+    parts: Sequence[Proposals], weights: Array, arithmetic: Arithmetic
+) -> Proposals:
+    shares = converted(weights, arithmetic)
+    shares = shares / shares.sum()
+    return Proposals.total([part.times(shares[k]) for k, part in enumerate(parts)])
+
+
 def _slim(part: Storage) -> Storage:
     """Sparse if it has few entries, since that makes a product with a dense matrix cheap."""
     return stored_as(part, "sparse") if 16 * len(part.entries.rows) < part.size**2 else part
@@ -71,7 +80,9 @@ def in_turn(parts: Sequence[Storage]) -> Storage:
 
 
 def by_subsets(
-    singles: Iterable[T], mean: Callable[[tuple[int, ...], list[T]], T], each: Any = map
+    singles: Iterable[T],
+    mean: Callable[[tuple[int, ...], list[T]], T],
+    each: Callable[..., Iterable[T]] = map,
 ) -> T:
     """A mean over all orders, built up through the 2ᵈ subsets, where the orders are d!.
 

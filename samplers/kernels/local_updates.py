@@ -5,30 +5,35 @@ it can be traced, and both draw the same numbers.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from chains import Product
 from chains._support import compiling
-from chains._support.schedule import Piece
-from chains.typing import Array, Indices
-from samplers.kernels.acceptance import tie_tolerance
+from chains.typing import Array, Indices, State
+from samplers.kernels.acceptance import Update, tie_tolerance
 from samplers.models.factors import FactorModel, Flattened
-from samplers.walkers import Walker, values_of
+from samplers.walkers import DigitWalker
 
-_IN_TURN, _AT_RANDOM, _SHUFFLED = range(3)
-_GENERATOR = np.random.Generator
-_ROW_WISE: list[tuple[Any, Any]] = [(sum, np.sum), (np.sum, np.sum), (np.mean, np.mean)]
+# Odds of up to e to this power can be multiplied and inverted without leaving the range of floats.
+_LARGEST_LOG_ODDS = 300
+
+
+class _Order(IntEnum):
+    IN_TURN = 0
+    AT_RANDOM = 1
+    SHUFFLED = 2
 
 
 class Plan(NamedTuple):
     """Everything the loop reads. Each `x_starts` cuts the array after it into rows."""
 
-    mode: int
-    metropolis: bool
+    mode: _Order
+    update: Update
     tie: float
     sweep: Indices
     cumulative: Array  # Of the blocks' weights, if they have any.
@@ -50,7 +55,7 @@ class Plan(NamedTuple):
         scan: str,
         sweep: Sequence[int],
         log_weights: Array | None,
-        metropolis: bool,
+        update: Update,
     ) -> "Plan":
         flat, shape = model.flattened, np.array(model.space.shape)
         starts = np.cumsum([0, *map(len, blocks)])
@@ -70,12 +75,14 @@ class Plan(NamedTuple):
         )
         links: Indices = np.zeros((0, 2), dtype=np.uint32)
         odds = np.zeros(0)
-        if simple and np.isfinite(flat.logs).all() and magnitude < 300:
+        if simple and np.isfinite(flat.logs).all() and magnitude < _LARGEST_LOG_ODDS:
             links, odds = _odds(model, sites[owners], touched)
         weights = np.zeros(0) if log_weights is None else np.exp(log_weights - log_weights.max())
         return cls(
-            mode={"random": _AT_RANDOM, "shuffled": _SHUFFLED}.get(scan, _IN_TURN),
-            metropolis=metropolis,
+            mode={"random": _Order.AT_RANDOM, "shuffled": _Order.SHUFFLED}.get(
+                scan, _Order.IN_TURN
+            ),
+            update=update,
             tie=float(tie_tolerance(2 * magnitude)),
             sweep=np.array(sweep, dtype=np.uint32),
             cumulative=np.cumsum(weights),
@@ -96,18 +103,22 @@ def _odds(model: FactorModel, sites: Indices, factors: Indices) -> tuple[Indices
     first, last = flat.starts[factors], flat.starts[factors + 1] - 1
     own, other = np.where(flat.scopes[first] == sites, (first, last), (last, first))
     across = np.where(own == other, 0, flat.strides[other])
-    kinds, kind = np.unique(
-        flat.offsets[factors] * 9 + flat.strides[own] * 3 + across, return_inverse=True
-    )
-    zero = kinds[:, None] // 9 + kinds[:, None] % 3 * np.arange(2)
-    odds = np.exp(flat.logs[zero + kinds[:, None] // 3 % 3] - flat.logs[zero])
+    # Pairs that read the same table in the same way share their odds. The strides are 0, 1 or 2.
+    dimensions = (len(flat.logs) + 1, 3, 3)
+    ways = np.ravel_multi_index((flat.offsets[factors], flat.strides[own], across), dimensions)
+    kinds, kind = np.unique(ways, return_inverse=True)
+    offset, own_stride, other_stride = np.unravel_index(kinds[:, None], dimensions)
+    at_zero = offset + other_stride * np.arange(2)
+    odds = np.exp(flat.logs[at_zero + own_stride] - flat.logs[at_zero])
     return np.column_stack([flat.scopes[other], 2 * kind]).astype(np.uint32), odds.ravel()
 
 
 @compiling.part
-def _arrange(order: Indices, mode: int, cumulative: Array, blocks: int, rng: Any) -> None:
+def _arrange(
+    order: Indices, mode: _Order, cumulative: Array, blocks: int, rng: np.random.Generator
+) -> None:
     """Draw the blocks that this step visits."""
-    if mode == _SHUFFLED:
+    if mode == _Order.SHUFFLED:
         for k in range(blocks):
             other = int(rng.random() * (k + 1)) if k else 0
             order[k] = order[other]
@@ -123,13 +134,13 @@ def _arrange(order: Indices, mode: int, cumulative: Array, blocks: int, rng: Any
 
 
 @compiling.part
-def _update_by_odds(plan: Plan, order: Indices, digits: Indices, rng: Any) -> None:
+def _update_by_odds(plan: Plan, order: Indices, digits: Indices, rng: np.random.Generator) -> None:
     links, odds, starts, sites = plan.links, plan.odds, plan.touch_starts, plan.block_sites
     for block in order:
         ratio, site = 1.0, sites[block]
         for link in range(starts[block], starts[block + 1]):
             ratio *= odds[links[link, 1] + digits[links[link, 0]]]
-        if plan.metropolis:
+        if plan.update != Update.GIBBS:  # With two values, the other two rules are the same.
             ratio = 1 / ratio if digits[site] else ratio
             if ratio >= 1 - plan.tie or rng.random() < ratio:
                 digits[site] = 1 - digits[site]
@@ -159,7 +170,7 @@ def _local_log(flat: Flattened, factors: Indices, digits: Indices) -> float:
 
 
 @compiling.part
-def _draw(logs: Array, size: int, rng: Any) -> int:
+def _draw(logs: Array, size: int, rng: np.random.Generator) -> int:
     """The likeliest value takes what the others leave, so no rounding falls off the end."""
     best, total = 0, 0.0
     for value in range(size):
@@ -177,19 +188,43 @@ def _draw(logs: Array, size: int, rng: Any) -> int:
 
 
 @compiling.part
-def _update_by_logs(plan: Plan, order: Indices, digits: Indices, work: Array, rng: Any) -> None:
-    flat, shape, metropolis = plan.factors, plan.shape, plan.metropolis
+def _draw_another(
+    logs: Array, size: int, current: int, tie: float, rng: np.random.Generator
+) -> int:
+    """The Metropolised update: accept by the ratio of the weight that each value leaves."""
+    here, top = logs[current], -math.inf
+    logs[current] = -math.inf
+    for value in range(size):
+        top = max(top, logs[value])
+    if top == -math.inf:
+        return current
+    proposed = _draw(logs, size, rng)  # This leaves the weights over the largest in `logs`.
+    neither = 0.0
+    for value in range(size):
+        neither += 0.0 if value == proposed else logs[value]
+    ratio = (neither + logs[proposed]) / (neither + max(math.exp(min(here - top, 700.0)), 1e-300))
+    return proposed if ratio >= 1 - tie or rng.random() < ratio else current
+
+
+@compiling.part
+def _update_by_logs(
+    plan: Plan, order: Indices, digits: Indices, work: Array, rng: np.random.Generator
+) -> None:
+    flat, shape, update = plan.factors, plan.shape, plan.update
     for block in order:
         sites = plan.block_sites[plan.block_starts[block] : plan.block_starts[block + 1]]
         factors = plan.touched[plan.touch_starts[block] : plan.touch_starts[block + 1]]
         size, code = 1, 0
         for site in sites:
             size, code = size * shape[site], code * shape[site] + int(digits[site])
-        if not metropolis:
+        if update != Update.METROPOLIS:
             for value in range(size):
                 _assign(sites, shape, value, digits)
                 work[value] = _local_log(flat, factors, digits)
-            code = _draw(work, size, rng)
+            if update == Update.GIBBS:
+                code = _draw(work, size, rng)
+            else:
+                code = _draw_another(work, size, code, plan.tie, rng)
         elif size > 1:
             other = (code + 1 + (int(rng.random() * (size - 1)) if size > 2 else 0)) % size
             before = _local_log(flat, factors, digits)
@@ -200,14 +235,20 @@ def _update_by_logs(plan: Plan, order: Indices, digits: Indices, work: Array, rn
 
 
 def _update(
-    plan: Plan, digits: Indices, skip: int, stride: int, kept: Indices, work: Array, rng: Any
+    plan: Plan,
+    digits: Indices,
+    skip: int,
+    stride: int,
+    kept: Indices,
+    work: Array,
+    rng: np.random.Generator,
 ) -> None:
-    order = plan.sweep[: 1 if plan.mode == _AT_RANDOM else len(plan.sweep)].copy()
+    order = plan.sweep[: 1 if plan.mode == _Order.AT_RANDOM else len(plan.sweep)].copy()
     wait, item = skip + stride, 0
     if wait == 0 and len(kept):
         kept[0] = digits
     for _ in range(skip + stride * len(kept)):
-        if plan.mode != _IN_TURN:
+        if plan.mode != _Order.IN_TURN:
             _arrange(order, plan.mode, plan.cumulative, len(plan.block_starts) - 1, rng)
         if len(plan.odds):
             _update_by_odds(plan, order, digits, rng)
@@ -220,44 +261,8 @@ def _update(
             wait, item = stride, item + 1
 
 
-class LocalWalker(Walker):
-    def __init__(self, plan: Plan, space: Product, x: tuple[Any, ...]) -> None:
-        self._plan, self._space = plan, space
-        self._digits = np.array(space.digits(x), dtype=np.min_scalar_type(plan.shape.max()))
+class LocalWalker(DigitWalker):
+    def __init__(self, plan: Plan, space: Product, x: tuple[State, ...]) -> None:
         size = np.multiply.reduceat(plan.shape[plan.block_sites], plan.block_starts[:-1]).max()
-        self._work = np.empty(max(size, 2))
-        self._cost = (1 if plan.mode == _AT_RANDOM else len(plan.sweep)) * int(size) * 4
-        self._loop: Callable[..., None] = _update
-        self.most_steps = max(2**25 // self._cost, 1)
-        self.most_items = max(2**19 // len(x), 1)
-
-    def expect(self, steps: int) -> None:
-        self._loop = compiling.for_work(_update, 4 * steps * self._cost)
-
-    def once(self, rng: np.random.Generator) -> tuple[Any, ...]:
-        if type(rng) is _GENERATOR:
-            self.expect(1)
-        return self._state(self.advance(Piece(0, 1, 1), rng)[0])
-
-    def _state(self, digits: Indices) -> tuple[Any, ...]:
-        return tuple(map(tuple.__getitem__, self._space.domains, digits.tolist()))
-
-    def advance(self, piece: Piece, rng: np.random.Generator) -> Indices:
-        kept = np.empty((piece.count, len(self._digits)), dtype=self._digits.dtype)
-        self._loop(self._plan, self._digits, piece.skip, piece.stride, kept, self._work, rng)
-        return kept
-
-    def states(self, kept: Indices) -> Array:
-        return self._space.from_digits(kept)
-
-    def values(self, kept: Indices, f: Any) -> Array:
-        for plain, row_wise in _ROW_WISE:
-            if f is plain and (states := self.states(kept)).dtype.kind in "if" and states.ndim == 2:
-                return np.asarray(row_wise(states, axis=1))
-        if self._space.size > 2**62:
-            return values_of(f, list(map(self._state, kept)))
-        codes = np.zeros(len(kept), dtype=np.int64)
-        for site, size in enumerate(self._space.shape):
-            codes = codes * size + kept[:, site]
-        _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
-        return values_of(f, list(map(self._state, kept[firsts])))[places]
+        updates = 1 if plan.mode == _Order.AT_RANDOM else len(plan.sweep)
+        super().__init__(space, x, _update, plan, np.empty(max(size, 2)), 4 * updates * int(size))

@@ -1,24 +1,45 @@
 """Metropolis–Hastings: propose from `q`, and accept by `r = π(y) q(y, x) / π(x) q(x, y)`."""
 
+import functools
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 
-from chains import ChainWarning, InvalidArgumentError, Target
+from chains import Chain, ChainWarning, InvalidArgumentError, Target
 from chains._support import options
 from chains._support.display import brief
+from chains._support.states import freeze
 from chains.extend import Arithmetic, Storage, law_on
-from chains.typing import State, TargetLike
+from chains.typing import Number, State, TargetLike
 from samplers.kernels import acceptance as rules
-from samplers.kernels.base import FiniteKernel, kernel_target, remember, support_weights
-from samplers.kernels.proposals import FixedProposal, NeighbourProposal, Proposal, as_proposal
+from samplers.kernels.base import FiniteKernel, Kernel, kernel_target, off_support
+from samplers.kernels.categorical import remember
+from samplers.kernels.proposals import (
+    FixedProposal,
+    InformedProposal,
+    MatrixRows,
+    NeighbourProposal,
+    Proposal,
+    as_proposal,
+)
+from samplers.models.countable import NO_LIST_OF_STATES, CountableTarget
+from samplers.weights import support_weights
+
+Predicate: TypeAlias = Callable[[Any], object]
+
+# Without a truncation the space is probably infinite, and exact weights far out are very long.
+_MOST_UNTRUNCATED, _MOST_TRUNCATED = 2_000, 2_000_000
 
 
-class MetropolisHastings(FiniteKernel):
+class ProposeAndAccept(Kernel):
+    """The step, which needs no list of the states."""
+
+    target: Target
+
     def __init__(self, target: Target, proposal: Proposal, rule: str) -> None:
         options.option(rule, "acceptance", rules.RULES)
         self.target, self._proposal, self._rule = target, proposal, rule
@@ -58,8 +79,10 @@ class MetropolisHastings(FiniteKernel):
         if chance is None:
             cost = len(x) if isinstance(x, tuple | frozenset) else 1
             chance = remember(self._chance_cache, (x, y), self._chance(x, y), cost)
-        return y if chance == 1 or (chance > 0 and rng.random() < chance) else x
+        return y if rules.accepts(chance, rng) else x
 
+
+class MetropolisHastings(ProposeAndAccept, FiniteKernel):
     @property
     def own_arithmetic(self) -> Arithmetic:
         return self._proposal.arithmetic
@@ -68,7 +91,7 @@ class MetropolisHastings(FiniteKernel):
     def row_width(self) -> int:
         return self.target.support.size if isinstance(self._proposal, FixedProposal) else 1
 
-    def build(self, arithmetic: Arithmetic) -> Storage:
+    def _outcomes(self, arithmetic: Arithmetic) -> rules.Outcomes:
         support, weights = self.target.support, support_weights(self.target, arithmetic)
         rows, columns, forth = self._proposal.probabilities(arithmetic)
         inside = columns >= 0
@@ -85,28 +108,151 @@ class MetropolisHastings(FiniteKernel):
         back = there[mirror] * arithmetic.array(two_way.astype(int).tolist())
         sizes = self.target.log_rounding(self.target.support_positions)
         magnitudes = sizes[rows] + sizes[columns] + self._proposal.log_rounding
-        entries = rules.outcomes(
+        return rules.outcomes(
             self._rule, arithmetic, rows, columns, forth, (there, back), magnitudes
         )
-        return self.stored(arithmetic, *entries)
+
+    def build(self, arithmetic: Arithmetic) -> Storage:
+        return self.stored(arithmetic, *self._outcomes(arithmetic).entries())
+
+    def proposals(self, arithmetic: Arithmetic) -> rules.Proposals:
+        return self._outcomes(arithmetic).proposals(support_weights(self.target, arithmetic))
+
+
+class CountableMetropolisHastings(ProposeAndAccept):
+    """On a target with no list of states. A truncation of it has a matrix."""
+
+    target: CountableTarget
+
+    def checked(self, x: object) -> State:
+        state: State = freeze(x)
+        if not self.target.has(state):
+            raise off_support(state)
+        return state
+
+    def _search(
+        self, start: object, truncate: Predicate | None, max_states: int | None
+    ) -> tuple[Sequence[State], list[State]]:
+        """The states that are kept, and those one move beyond them."""
+        if start is None:
+            raise InvalidArgumentError(NO_LIST_OF_STATES)
+        has = functools.cache(self.target.has)
+        seen: dict[State, int] = {}
+
+        def moves(x: State) -> dict[State, int]:
+            row = self._proposal.row(x)
+            found = {y: 1 for y in row if row[y] != 0 and has(y)} | {x: 1}
+            seen.update(found)
+            return found
+
+        if max_states is None:
+            max_states = _MOST_UNTRUNCATED if truncate is None else _MOST_TRUNCATED
+        first = self.checked(start)
+        kept = Chain.from_function(
+            moves, first, truncate=truncate, normalize=True, max_states=max_states
+        ).states
+        return kept, [y for y in seen if y not in kept]
+
+    def _restricted(self, states: Sequence[State]) -> MetropolisHastings:
+        target = self.target.restricted(states)
+        return MetropolisHastings(target, as_proposal(target, self._proposal.row), self._rule)
+
+    def chain(
+        self,
+        *,
+        start: object = None,
+        truncate: Predicate | None = None,
+        order: str = "found",
+        arithmetic: str | None = None,
+        max_states: int | None = None,
+    ) -> Chain:
+        """The matrix on the states that `start` reaches, as in `Chain.from_function`.
+
+        A move to a state that fails `truncate` stays put, so the stationary law is the target
+        restricted to the others. The search is given up past `max_states`: by default 2,000,000
+        with a truncation, and 2,000 without.
+        """
+        kept, beyond = self._search(start, truncate, max_states)
+        wider = self._restricted([*kept, *beyond]).chain(arithmetic=arithmetic)
+        return Chain.from_function(
+            MatrixRows(wider),
+            kept[0],
+            truncate=truncate,
+            order=order,
+            arithmetic=wider.arithmetic,
+            max_states=len(kept),
+        )
+
+    def acceptance_rate(self, *, start: object = None, truncate: Predicate | None = None) -> Number:
+        """That of the truncated kernel, for which a move that is turned back is a rejection."""
+        kept, _ = self._search(start, truncate, None)
+        return self._restricted(kept).acceptance_rate()
+
+
+@overload
+def metropolis_hastings(
+    target: Callable[[Any], Number], proposal: object, *, acceptance: str = ..., log: bool = ...
+) -> CountableMetropolisHastings: ...
+
+
+@overload
+def metropolis_hastings(
+    target: TargetLike, proposal: object, *, acceptance: str = ..., log: bool = ...
+) -> FiniteKernel: ...
 
 
 def metropolis_hastings(
-    target: TargetLike, proposal: Any, *, acceptance: str = "metropolis"
-) -> FiniteKernel:
+    target: TargetLike | Callable[[Any], Number],
+    proposal: object,
+    *,
+    acceptance: str = "metropolis",
+    log: bool = False,
+) -> Kernel:
     """The kernel that accepts with probability `min(1, r)`, or by `"barker"` with `r / (1 + r)`.
 
-    `proposal` is a chain-like, or a function from `x` to `{y: weight}` or to a list of equally
-    likely `y`. A bare matrix follows `target.states`; a `Chain` is matched by name. Each row is
-    normalised before anything is rejected, and symmetry is never assumed. A move off the support
-    is rejected.
+    Parameters
+    ----------
+    target
+        A `Target`, a dict or vector of weights, or on a countable space a function that gives the
+        weight of any state, and zero off the support.
+    proposal
+        A function from `x` to `{y: weight}` or to a list of equally likely `y`; or on a finite
+        target a chain-like. A bare matrix follows `target.states`, and a `Chain` is matched by
+        name. Each row is normalised before anything is rejected, and symmetry is never assumed.
+        A move off the support is rejected.
+    acceptance
+        `"metropolis"` or `"barker"`.
+    log
+        The weights are logarithms, and −∞ off the support.
 
+    Returns
+    -------
+    Kernel
+        On a countable space, its matrix is `chain(start=, truncate=)`.
+
+    Examples
+    --------
     >>> kernel = metropolis_hastings([1, 2, 3], lambda x: [x - 1, x + 1])
     >>> print(*kernel.chain().matrix[1])
     1/4 1/4 1/2
+    >>> poisson = lambda k: 3**k / math.factorial(k) if k >= 0 else 0
+    >>> kernel = metropolis_hastings(poisson, lambda k: [k - 1, k + 1])
+    >>> round(chains.expectation(kernel.chain(start=0, truncate=lambda k: k < 40), lambda k: k), 9)
+    3.0
     """
-    target = kernel_target(target)
-    return MetropolisHastings(target, as_proposal(target, proposal), acceptance)
+    log = options.flag(log, "log")
+    if callable(target):
+        if not callable(proposal) or hasattr(proposal, "chain"):
+            raise InvalidArgumentError(
+                "A weight function has no list of states, so the proposal must be a function too. "
+                "For a finite space, pass Target(weights, states)."
+            )
+        countable = CountableTarget(target, log)
+        return CountableMetropolisHastings(countable, as_proposal(countable, proposal), acceptance)
+    if log and isinstance(target, Target):
+        raise InvalidArgumentError("A Target knows whether it has log weights. Leave out log=True.")
+    finite = Target(target, log=True) if log else kernel_target(target)
+    return MetropolisHastings(finite, as_proposal(finite, proposal), acceptance)
 
 
 def independence(
@@ -132,11 +278,41 @@ def neighbourhood(
     >>> print(*neighbourhood([1, 2, 3], lambda x: [x - 1, x, x + 1]).chain().matrix[0])
     2/3 1/3 0
     """
-    if not callable(neighbours):
-        raise InvalidArgumentError(
-            "neighbours must be a function from a state to a list of states."
-        )
     target = kernel_target(target)
-    return MetropolisHastings(
-        target, NeighbourProposal(target, neighbours, "neighbours"), acceptance
-    )
+    return MetropolisHastings(target, NeighbourProposal(target, neighbours), acceptance)
+
+
+def informed(
+    target: TargetLike, neighbours: Callable[[Any], Iterable[Any]], balance: str = "sqrt"
+) -> FiniteKernel:
+    """Metropolis–Hastings with a locally informed proposal.
+
+    From `x` it proposes a neighbour `y` in proportion to `g(π(y) / π(x))`, and then corrects.
+
+    Parameters
+    ----------
+    target
+        A `Target`, or a dict or vector of weights.
+    neighbours
+        A function from a state to a list of states. Those off the support are passed over.
+    balance
+        The function `g(t)`: `"sqrt"` for `√t`, `"barker"` for `t / (1 + t)`, `"min"` for
+        `min(1, t)`.
+
+    Returns
+    -------
+    FiniteKernel
+        A reversible kernel. With `"sqrt"`, exact weights give a float matrix unless all their
+        ratios are squares.
+
+    References
+    ----------
+    Zanella, "Informed proposals for local MCMC in discrete spaces", JASA 115 (2020).
+
+    Examples
+    --------
+    >>> print(*informed([1, 4, 9], lambda x: [x - 1, x + 1]).chain().matrix[1])
+    1/4 0 3/4
+    """
+    target = kernel_target(target)
+    return MetropolisHastings(target, InformedProposal(target, neighbours, balance), "metropolis")

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from scipy.sparse.linalg import LinearOperator
 
 from chains._support import memory
-from chains.extend import FLOAT
+from chains.extend import FLOAT, Storage
 from chains.typing import Array
-from samplers.kernels.base import converted
 from samplers.kernels.composition import by_subsets
+from samplers.weights import converted
 
 
 def shares_of(weights: Array) -> list[float]:
@@ -59,3 +59,21 @@ class InAnyOrder(LinearOperator):
 
     def _rmatvec(self, law: Array) -> Array:
         return self._mean([part.rmatvec for part in self._parts], law)
+
+
+class SideBySide(LinearOperator):
+    """The Kronecker product of the parts: each acts on its own axis of the vector."""
+
+    def __init__(self, parts: Sequence[Storage]) -> None:
+        self._parts, self._sides = parts, [part.size for part in parts]
+        super().__init__(float, (math.prod(self._sides),) * 2)
+
+    def _matvec(self, vector: Array) -> Array:
+        for part in self._parts:  # Each turn moves the first axis to the end.
+            vector = part.matvec(vector.reshape(part.size, -1)).T
+        return vector.ravel()
+
+    def _rmatvec(self, law: Array) -> Array:
+        for part in self._parts:
+            law = part.rmatvec(law.reshape(part.size, -1).T)
+        return law.ravel()

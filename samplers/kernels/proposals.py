@@ -5,17 +5,20 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from chains import Chain, InvalidArgumentError, Target
+from chains._support import options
 from chains._support.display import brief
 from chains._support.states import freeze
-from chains.extend import FLOAT, Arithmetic, arithmetics, names, scalars
+from chains.extend import EXACT, FLOAT, Arithmetic, arithmetics, names, scalars
 from chains.typing import Array, Indices, Numbers, State
-from samplers.kernels.base import Categorical, converted, remember, support_weights
+from samplers.kernels.categorical import Categorical, remember
+from samplers.weights import converted, exponentials, support_weights
 
 
 @dataclass(frozen=True)
@@ -145,7 +148,7 @@ class Proposal:
         return rows[present], columns[present], (weights / totals[rows])[present]
 
 
-class _Rows:
+class MatrixRows:
     """A matrix as a function from a state to its row."""
 
     def __init__(self, chain: Chain) -> None:
@@ -188,7 +191,7 @@ def as_proposal(target: Target, proposal: Any) -> Proposal:
             chain = Chain(chain, target.states)
     for state in target.support:
         chain.index(state)
-    return Proposal(target, _Rows(chain), "proposal")
+    return Proposal(target, MatrixRows(chain), "proposal")
 
 
 class FixedProposal(Proposal):
@@ -226,6 +229,13 @@ class FixedProposal(Proposal):
 class NeighbourProposal(Proposal):
     """The target, restricted to a state's neighbours. With none on the support, it stays put."""
 
+    def __init__(self, target: Target, neighbours: Callable[[Any], Iterable[State]]) -> None:
+        if not callable(neighbours):
+            raise InvalidArgumentError(
+                "neighbours must be a function from a state to a list of states."
+            )
+        super().__init__(target, neighbours, "neighbours")
+
     def row(self, x: State) -> Mapping[Any, Any]:
         neighbours = self._function(x)
         if not isinstance(neighbours, Iterable):
@@ -240,3 +250,57 @@ class NeighbourProposal(Proposal):
 
     def weights(self, arithmetic: Arithmetic) -> Numbers:
         return support_weights(self._target, arithmetic)[self.listing.columns]
+
+
+def _rational_roots(weights: Array) -> Array | None:
+    """The square roots of the fractions over the first of them, if those are all fractions."""
+    ratios = weights / weights[0]
+    roots = np.array([Fraction(math.isqrt(r.numerator), math.isqrt(r.denominator)) for r in ratios])
+    return roots if (roots * roots == ratios).all() else None
+
+
+class InformedProposal(NeighbourProposal):
+    """A neighbour `y` in proportion to `g(π(y) / π(x))`, for the `g` that `balance` names."""
+
+    def __init__(
+        self, target: Target, neighbours: Callable[[Any], Iterable[State]], balance: str
+    ) -> None:
+        options.option(balance, "balance", ("sqrt", "barker", "min"))
+        super().__init__(target, neighbours)
+        self._balance = balance
+
+    def _log_balance(self, log_ratio: float) -> float:
+        if self._balance == "sqrt":
+            return log_ratio / 2
+        if self._balance == "barker":
+            return -float(np.logaddexp(0, -log_ratio))
+        return min(log_ratio, 0.0)
+
+    def log_row(self, x: State) -> dict[State, float]:
+        here = self._target.relative_log_weight(x)
+        return {y: self._log_balance(there - here) for y, there in super().log_row(x).items()}
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        if self._balance != "sqrt" or self._target.arithmetic != "exact":
+            return EXACT
+        return FLOAT if _rational_roots(support_weights(self._target, EXACT)) is None else EXACT
+
+    def _roots(self, weights: Numbers, arithmetic: Arithmetic) -> Numbers:
+        if arithmetic is FLOAT:
+            return weights.sqrt()
+        roots = _rational_roots(weights) if arithmetic is EXACT else None
+        return exponentials(arithmetic.log(weights) / 2, arithmetic) if roots is None else roots
+
+    def weights(self, arithmetic: Arithmetic) -> Numbers:
+        weights = support_weights(self._target, arithmetic)
+        if self._balance == "sqrt":  # A factor of π(x) is the same throughout a row.
+            return self._roots(weights, arithmetic)[self.listing.columns]
+        here, there = weights[self.listing.rows], weights[self.listing.columns]
+        if self._balance == "barker":
+            return there / (here + there)
+        return arithmetic.smaller(here, there) / here
+
+    @property
+    def log_rounding(self) -> float:
+        return 2 * float(self._target.log_rounding(self._target.support_positions).max())

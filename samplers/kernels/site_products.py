@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from chains._support import batches, compiling
 from chains.typing import Array, Indices
+from samplers.kernels.acceptance import Update
 
 _ROWS, _COLUMNS = 512, 32
 # Tiles are handed out about this many entries at a time, between which Ctrl-C is heard.
@@ -35,9 +36,9 @@ class Trip(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Gibbs updates, or Metropolis updates for which weights within `tie` count as equal."""
+    """How a block is updated. In accepting a move, weights within `tie` count as equal."""
 
-    metropolis: bool
+    update: Update
     tie: float
 
 
@@ -109,6 +110,24 @@ def _propose(w: Array, v: Array, out: Array, group: Indices, share: float, tie: 
                 out[i, j] += each * (moved + stayed) / w[i, j]
 
 
+@compiling.part
+def _propose_another(
+    w: Array, v: Array, out: Array, group: Indices, share: float, tie: float, others: Array
+) -> None:
+    for i in group:
+        others[i] = 0
+        for k in group:
+            for j in range(v.shape[1] if i != k else 0):
+                others[i, j] += w[k, j]
+    for i in group:
+        for k in group:
+            for j in range(v.shape[1] if i != k else 0):
+                here, there = others[i, j], others[k, j]
+                carried = there if here >= there * (1 - tie) else here
+                moved, stayed = carried * v[k, j], (there - carried) * v[i, j]
+                out[i, j] += share * (w[k, j] / here) * (moved + stayed) / there
+
+
 def _update_tiles(
     trip: Trip, first: int, last: int, weights: Array, given: Array, made: Array, rule: Rule
 ) -> None:
@@ -116,6 +135,7 @@ def _update_tiles(
     rows, columns, in_turn = trip.rows, trip.columns, trip.shares[0] == 0
     shape = len(rows), len(columns)
     w, v, out, sums = np.empty(shape), np.empty(shape), np.empty(shape), np.empty((2, shape[1]))
+    others = np.empty(shape)
     for corner in trip.corners[first:last]:
         for i in range(shape[0]):
             for j in range(shape[1]):
@@ -129,10 +149,12 @@ def _update_tiles(
                 out[:] = 0
             for start in range(0, shape[0], width):
                 group = trip.groups[k, start : start + width]
-                if rule.metropolis and width > 1:
+                if rule.update == Update.GIBBS or width == 1:
+                    _redraw(w, v, out, group, share, sums)
+                elif rule.update == Update.METROPOLIS:
                     _propose(w, v, out, group, share, rule.tie)
                 else:
-                    _redraw(w, v, out, group, share, sums)
+                    _propose_another(w, v, out, group, share, rule.tie, others)
         for i in range(shape[0]):
             for j in range(shape[1]):
                 made[np.uint64(corner + rows[i] + columns[j])] = out[i, j]

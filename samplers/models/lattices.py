@@ -116,18 +116,33 @@ def potts(
     colours: int,
     coupling: Number,
     *,
+    field: Sequence[Number] | Array | None = None,
     periodic: bool | Sequence[bool] = False,
 ) -> Lattice:
     """Colours `0..colours-1` on a grid, with weight `exp(coupling · equal neighbouring pairs)`.
 
-    `periodic` is one flag, or one for each axis.
+    `field` adds a log weight for each colour, or for each site and colour. `periodic` is one flag,
+    or one for each axis.
 
     >>> potts((1, 2), 3, math.log(2)).expectation(lambda x: x[0] == x[1])
     0.5
     """
     shape, colours = _checked_shape(shape), options.whole(colours, "colours", 1)
-    table = np.eye(colours, dtype=int)[None] * _strengths(coupling, [], "")
-    return Lattice(shape, range(colours), [Factors(_bonds(shape, periodic), table)])
+    size = math.prod(shape)
+    if field is not None and np.shape(field) not in (
+        (colours,),
+        (size, colours),
+        (*shape, colours),
+    ):
+        raise InvalidArgumentError(
+            f"field has shape {np.shape(field)}. Give {colours} log weights, one for each colour, "
+            "or as many for each site."
+        )
+    strengths = _strengths(coupling, [] if field is None else names.by_number(field), "field")
+    groups = [Factors(_bonds(shape, periodic), np.eye(colours, dtype=int)[None] * strengths[:1])]
+    if field is not None:
+        groups.append(Factors(np.arange(size)[:, None], strengths[1:].reshape(-1, colours)))
+    return Lattice(shape, range(colours), groups)
 
 
 def segmentation(image: Any, coupling: Number, noise: Number) -> Lattice:

@@ -27,10 +27,10 @@ from chains.extend import (
 from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
 from samplers.intervals import warn
-from samplers.kernels.base import support_weights
 from samplers.pointwise import CHUNK, FiniteOnPoints, read_only, shown
 from samplers.weighted import tails
 from samplers.weighted.census import Census
+from samplers.weights import support_weights
 
 # Draws after which a rate is known well enough to give up on.
 PILOT = 100_000

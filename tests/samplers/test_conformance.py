@@ -52,11 +52,11 @@ def test_steps_follow_the_matrix(kernel, reversible):
 
 @every_kernel
 def test_a_run_is_its_steps(kernel, reversible):
-    x, rng, path = kernel.target.support[0], np.random.default_rng(5), []
+    start, rng, path = kernel.target.support[0], np.random.default_rng(5), []
+    x, f = start, getattr(kernel.target, "base", kernel.target).support.index
     for _ in range(30):
-        path.append(kernel.target.support.index(x))
+        path.append(f(x[0] if hasattr(kernel.target, "base") else x))
         x = kernel(x, rng)
-    start, f = kernel.target.support[0], kernel.target.support.index
     assert samplers.run(kernel, 9, start, f=f, burn_in=3, thin=3, rng=5).tolist() == path[3::3]
 
 

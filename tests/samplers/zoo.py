@@ -34,6 +34,10 @@ def site(k):
     return samplers.gibbs(SPINS, blocks=[[k]])
 
 
+def line(weights):
+    return samplers.metropolis_hastings(weights, lambda x: [x - 1, x + 1])
+
+
 walk = samplers.metropolis_hastings(LINE, ROADS.get)
 jump = samplers.independence(LINE, [1, 2, 1, 1, 3])
 KERNELS = {
@@ -63,9 +67,34 @@ KERNELS = {
     "potts": (samplers.gibbs(samplers.potts((1, 2), 3, 0.7), "random"), True),
     "matchings": (samplers.matchings(nx.complete_bipartite_graph(3, 3)), True),
     "trees": (samplers.trees(5), True),
+    "power": (walk**3, True),
+    "power of a sweep": (samplers.gibbs(SPINS) ** 2, False),
+    "lifted": (samplers.lifted([2, 0, 3, 1, 4], lambda x: x + 1, lambda x: x - 1), False),
+    "lifted ring": (samplers.lifted(LOGS, lambda x: (x + 1) % 4, lambda x: (x - 1) % 4), False),
+    "tempering": (samplers.parallel_tempering([line([5, 1, 4]), line([0, 1, 2])]), False),
+    "three replicas": (
+        samplers.parallel_tempering([line([5.0, 1.0]), line([2, 1]), line([1, 1])]),
+        False,
+    ),
     "alignments": (samplers.alignments("AC", "G"), True),
 }
 for name, target in {"holed": HOLED, "tuples": TUPLES, "spins": SPINS, "factors": COLOURS}.items():
     for kind in (samplers.gibbs, samplers.metropolis_within_gibbs):
         for scan in ("systematic", "random", "reversible", "shuffled"):
             KERNELS[f"{kind.__name__} {scan} {name}"] = kind(target, scan), scan != "systematic"
+for name, target in {"holed": HOLED, "factors": COLOURS}.items():
+    KERNELS[f"metropolised {name}"] = samplers.gibbs(target, "random", metropolised=True), True
+KERNELS["metropolised sweep"] = (
+    samplers.gibbs(SPINS, blocks=[[0, 1], [2]], metropolised=True),
+    False,
+)
+for balance in ("sqrt", "barker", "min"):
+    KERNELS[f"informed {balance}"] = samplers.informed(LINE, ROADS.get, balance), True
+CLUSTERED = {
+    "spins": SPINS,
+    "triangle": samplers.ising(3, 0.3, periodic=True),
+    "potts": samplers.potts(2, 3, 0.7, field=[[0, 0.4, -0.3], [0.2, 0, 0.9]]),
+}
+for name, target in CLUSTERED.items():
+    for kind in (samplers.wolff, samplers.swendsen_wang):
+        KERNELS[f"{kind.__name__} {name}"] = kind(target), True
