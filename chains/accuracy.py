@@ -63,6 +63,12 @@ def elimination_error(size: int) -> float:
 
 # The default `rtol` of a check: far above the rounding of a flow, far below the effect of a bug.
 CHECK_TOLERANCE = 1e-9
+# The chance that real calls refute a right trace, or fail a right sampler that cannot be traced.
+# A suite of a thousand checks, run a thousand times, then raises a false alarm once in a thousand.
+FALSE_ALARM = 1e-9
+# For code that computes in float32: the default `rtol`, which admits an energy of about 50 rounded
+# to 24 bits, and the rounding of a threshold, which is four units in the last place.
+SINGLE_CHECK_TOLERANCE, SINGLE_THRESHOLD_ROUNDING = 1e-5, 2.0**-22
 # A redraw loop is followed until the unexplored probability is below one rounding of the total.
 NEGLIGIBLE_MASS = 1e-16
 # A check scales that down to its rarest state, but not to where path probabilities underflow.

@@ -19,3 +19,11 @@ class StepError(TraceError):
     Traceback (most recent call last):
     proofs.errors.StepError: ... raised IndexError...
     """
+
+    # For the real calls that confirm it: what the code was given, and the chance that it raises.
+    start: object = None
+    probability: float = 0.0
+
+
+class TimeLimitError(TraceError):
+    """The time ran out. No other route is tried after it."""

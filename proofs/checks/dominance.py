@@ -8,9 +8,9 @@ import scipy.linalg
 import chains
 from chains.extend import accuracy, align, arithmetics
 from chains.typing import Array
-from proofs.errors import TraceError
 from proofs.judges import wording
-from proofs.judges.subject import Options, pair, refused
+from proofs.judges.judging import judged_pair
+from proofs.judges.subject import Options, Subject
 from proofs.typing import KernelLike
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
@@ -40,20 +40,7 @@ def _by_peskun(a: chains.Chain, b: chains.Chain) -> bool:
     return bool(moves_more) and chains.is_reversible(a) and chains.is_reversible(b)
 
 
-def check_dominates(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
-    """That `a` has no larger asymptotic variance than `b`, whatever the function.
-
-    Both must be irreducible, with one stationary law. On a failure, `witness.f` is a function for
-    which `b` is better.
-
-    >>> walk = lambda rule: samplers.independence([1, 2, 3], [1, 1, 1], acceptance=rule)
-    >>> check_dominates(walk("metropolis"), walk("barker")).status
-    'pass'
-    """
-    try:
-        first, second = pair(a, b, options)
-    except TraceError as error:
-        return refused(error)
+def _dominates(first: Subject, second: Subject) -> Verdict:
     ours, theirs = (
         subject.chain if subject.given is None else subject.given for subject in (first, second)
     )
@@ -104,3 +91,16 @@ def check_dominates(a: KernelLike, b: KernelLike, **options: Unpack[Options]) ->
     summary = "The first kernel does not dominate the second: for witness.f, σ² is {} against {}."
     witness = Witness(f=dict(zip(first.states, f.tolist(), strict=True)), variances=(worse, better))
     return Verdict("fail", summary.format(*wording.numbers(worse, better)), "dominates", witness)
+
+
+def check_dominates(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
+    """That `a` has no larger asymptotic variance than `b`, whatever the function.
+
+    Both must be irreducible, with one stationary law. On a failure, `witness.f` is a function for
+    which `b` is better.
+
+    >>> walk = lambda rule: samplers.independence([1, 2, 3], [1, 1, 1], acceptance=rule)
+    >>> check_dominates(walk("metropolis"), walk("barker")).status
+    'pass'
+    """
+    return judged_pair(_dominates, a, b, options)

@@ -1,7 +1,8 @@
 """Checks of one kernel: a matrix, a `samplers` kernel, or your own step function.
 
-A step function is traced over the target's support. Where it cannot be, the verdict is
-inconclusive and gives the reason. With symbols, a pass is a proof for every admissible value.
+A step function is traced over the target's support. Where it cannot be, real calls may still show
+a fail; if not, the verdict is inconclusive and gives the reason. With symbols, a pass is a proof
+for every admissible value.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from typing import TypeAlias, Unpack
 
 from chains.typing import TargetLike
 from proofs.judges import balance, connectivity
-from proofs.judges.subject import Options, Subject, judged
+from proofs.judges.judging import judged
+from proofs.judges.subject import Options, Subject
 from proofs.typing import KernelLike
 from proofs.verdict import Verdict, passed
 
@@ -62,7 +64,7 @@ def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Opti
     >>> check_sampler(step, weights).status
     'pass'
     """
-    return judged(_sampler, kernel, target, options)
+    return judged(_sampler, kernel, target, options, "invariant")
 
 
 def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
@@ -71,7 +73,7 @@ def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Op
     >>> check_invariant(gallery.nonreversible(), [3, 2, 1]).status
     'pass'
     """
-    return judged(_judge("invariant"), kernel, target, options)
+    return judged(_judge("invariant"), kernel, target, options, "invariant")
 
 
 def check_detailed_balance(
@@ -84,7 +86,7 @@ def check_detailed_balance(
     No law could balance it: 1 → 3 → 2 → 1 can happen, its reverse cannot.
     Most unbalanced move: 3 → 2 carries 1/6, but 2 → 3 carries 0.
     """
-    return judged(_judge("detailed_balance"), kernel, target, options)
+    return judged(_judge("detailed_balance"), kernel, target, options, "detailed_balance")
 
 
 def check_irreducible(

@@ -2,12 +2,11 @@
 
 from typing import Unpack
 
-from chains.extend import accuracy, as_target, scalars
+from chains.extend import as_target, scalars
 from chains.typing import TargetLike
-from proofs.errors import TraceError
 from proofs.judges.equality import same_kernel
-from proofs.judges.outcomes import has_law
-from proofs.judges.subject import Options, pair, refused
+from proofs.judges.judging import judged_law, judged_pair
+from proofs.judges.subject import Options, Subject
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import KernelLike, RandomFunction
 from proofs.verdict import Verdict
@@ -19,18 +18,29 @@ def check_law(
     *,
     arithmetic: str = "float",
     max_paths: int = MAX_PATHS,
-    rtol: float = accuracy.CHECK_TOLERANCE,
+    rtol: float | None = None,
+    real_calls: int | None = None,
+    time_limit: float | None = None,
 ) -> Verdict:
     """That `draw()` or `draw(rng)` has the target's law.
 
     >>> check_law(lambda rng: rng.binomial(2, 0.5), [1, 2, 1]).status
     'pass'
     """
-    tracer = Tracer.checked(draw, arithmetic, max_paths, takes_state=False)
-    try:
-        return has_law(tracer, as_target(target), scalars.real(rtol, "rtol", 0, 1))
-    except TraceError as error:
-        return refused(error)
+    tracer = Tracer.checked(
+        draw, arithmetic, max_paths, takes_state=False, real_calls=real_calls, time_limit=time_limit
+    )
+    rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
+    return judged_law(tracer, target, as_target(target), rtol)
+
+
+def _same_kernel(first: Subject, second: Subject) -> Verdict:
+    result = same_kernel(first, second)
+    if isinstance(result, Verdict):
+        return result
+    from proofs.symbolic import claims
+
+    return claims.differing(result.first, result.second)
 
 
 def check_same_kernel(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
@@ -42,13 +52,4 @@ def check_same_kernel(a: KernelLike, b: KernelLike, **options: Unpack[Options]) 
     >>> check_same_kernel(flip, [[0.75, 0.25], [0.25, 0.75]]).status
     'pass'
     """
-    try:
-        first, second = pair(a, b, options)
-    except TraceError as error:
-        return refused(error)
-    result = same_kernel(first, second)
-    if isinstance(result, Verdict):
-        return result
-    from proofs.symbolic import claims
-
-    return claims.differing(result.first, result.second)
+    return judged_pair(_same_kernel, a, b, options, "same_kernel")

@@ -1,13 +1,14 @@
 """The statistical cross-check, for code that cannot be traced.
 
-Neither test leans on the central limit theorem, so the false-alarm rate is at most `level` however
-slowly the chain mixes.
+With an exact chain, neither test leans on the central limit theorem, so the false-alarm rate is at
+most `level` however slowly the chain mixes. The test of a target is in `judges/statistical.py`.
 """
 
 import math
+import numbers
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -16,44 +17,38 @@ from chains._support import options
 from chains._support.display import brief
 from chains._support.progress import Progress
 from chains._support.schedule import generator
-from chains._support.states import freeze
-from chains.extend import accuracy, arguments, arithmetics, as_chain, scalars
-from chains.typing import Array, ChainLike, Seed, State, StateFunction
-from proofs.judges import wording
-from proofs.tracing import calling
-from proofs.tracing.adapters.numpy import GENERATOR
+from chains.extend import accuracy, arguments, arithmetics, as_chain, as_target, scalars
+from chains.typing import Array, ChainLike, Seed, State, StateFunction, TargetLike
+from proofs.confirm import Budget, RealStep
+from proofs.errors import TimeLimitError
+from proofs.judges import statistical, wording
+from proofs.time_limits import TimeLimit, Watchdog
+from proofs.tracing.calling import Step
 from proofs.typing import RandomFunction
-from proofs.verdict import Verdict, Witness, inconclusive, passed
+from proofs.verdict import Verdict, Witness, inconclusive, noted, passed
 
-_LEAST_CALLS = 20
-
-
-def _position(chain: chains.Chain, outcome: object) -> int | None:
-    found = chain.states.find(outcome)
-    return chain.states.find(freeze(outcome)) if found is None else found
+_LEAST_CALLS, _LEAST_CALLS_FOR_TARGET = 20, 1000
 
 
 def _impossible(x: State, y: object) -> Verdict:
-    summary = f"The step moved {brief(x)} → {brief(freeze(y))}, which the exact chain never does."
-    return Verdict("fail", summary, "transitions", Witness(move=(x, freeze(y))))
+    summary = f"The step moved {brief(x)} → {brief(y)}, which the exact chain never does."
+    return Verdict("fail", summary, "transitions", Witness(move=(x, y)))
 
 
-def _transitions(
-    call: Callable[[Any], Any], chain: chains.Chain, calls: int, level: float, progress: Progress
-) -> Verdict | None:
+def _transitions(step: RealStep, chain: chains.Chain, calls: int, level: float) -> Verdict | None:
     """The same number of calls from each state, so that every count is exactly binomial."""
     from scipy.stats import binom
 
-    counts: Counter[tuple[int, int]] = Counter()
-    states = list(chain.states)
-    for _ in range(calls):
-        for i, x in enumerate(states):
-            y = call(x)
-            j = _position(chain, y)
-            if j is None:
-                return _impossible(x, y)
-            counts[i, j] += 1
-        progress.advance(len(states))
+    with Progress("simulating", calls * len(chain), "call") as progress:
+
+        def runs() -> Iterator[tuple[int, int]]:
+            for _ in range(calls):
+                yield from ((i, 1) for i in range(len(chain)))
+                progress.advance(len(chain))
+
+        walks = statistical.walk(step, chain.states, runs(), Budget(calls * len(chain)))
+    states = walks.states
+    counts = Counter((path[0], path[1]) for path in walks.paths)
     rows, columns, chances = chain.storage.entries
     moves = list(zip(rows.tolist(), columns.tolist(), strict=True))
     if impossible := counts.keys() - set(moves):
@@ -80,29 +75,24 @@ def _transitions(
 
 
 def _mean(
-    call: Callable[[Any], Any],
+    step: RealStep,
     chain: chains.Chain,
     f: Array,
     n: int,
     level: float,
     source: np.random.Generator,
-    progress: Progress,
 ) -> Verdict | None:
     """Along a run, `g(X₁) − Pg(X₀)` sums to a martingale, which Freedman's inequality bounds."""
     law, g = chains.stationary(chain), chains.poisson_solution(chain, f)
     rows, columns, chances = chain.storage.entries
     jumps = g[columns] - chain.storage.matvec(g)[rows]
     variances, bound = np.bincount(rows, chances * jumps**2, len(chain)), np.abs(jumps).max()
-    at = first = int(source.choice(len(chain), p=law))
-    visits, states = [0] * len(chain), list(chain.states)
-    for _ in range(n):
-        visits[at] += 1
-        y = call(states[at])
-        later = _position(chain, y)
-        if later is None:
-            return _impossible(states[at], y)
-        at = later
-        progress.advance()
+    first = int(source.choice(len(chain), p=law))
+    walks = statistical.walk(step, chain.states, iter([(first, n)]), Budget(n))
+    *earlier, at = walks.paths[0]
+    if at >= len(chain):
+        return _impossible(walks.states[earlier[-1]], walks.states[at])
+    visits = np.bincount(earlier, minlength=len(chain))
     mean, exact, total_variance = visits @ f / n, law @ f, n * law @ variances
     if not total_variance or bound < accuracy.TOLERANCE * np.abs(g).max():
         return None
@@ -121,42 +111,22 @@ def _mean(
     )
 
 
-def check_simulation(
-    step: RandomFunction,
-    exact: ChainLike,
-    *,
-    n: int = 500_000,
-    f: StateFunction | None = None,
-    level: float = 1e-6,
-    rng: Seed = None,
+def _against_chain(
+    step: RealStep,
+    chain: chains.Chain,
+    f: StateFunction | None,
+    n: int,
+    level: float,
+    source: np.random.Generator,
 ) -> Verdict:
-    """That `n` real calls of `step` fit the exact chain, and so does the mean of `f` along a run.
-
-    Correct code fails with probability at most `level`. A pass is evidence, not proof, and says how
-    large an error could have gone unseen. `rng` seeds the generator that `step` is given; code that
-    draws from elsewhere must be seeded by the caller.
-
-    >>> flip = lambda x, rng: x ^ (rng.random() < 0.3)
-    >>> check_simulation(flip, [[0.75, 0.25], [0.25, 0.75]], n=20_000, rng=0).failed
-    'transitions'
-    """
-    chain, source = as_chain(exact).astype("float"), generator(rng)
-    n, level = options.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
-    parameter, steps_rng = calling.rng_parameter(step, takes_state=True), source
-    if parameter is not None and (kind := calling.rng_kind(parameter)) is not GENERATOR:
-        steps_rng = kind.real_class(int(source.integers(2**32)))
-    call = calling.bound(step, parameter, steps_rng, takes_state=True)
     calls = n // len(chain)
     if calls < _LEAST_CALLS:
         return inconclusive(f"n is too small; give at least {_LEAST_CALLS} calls to each state.")
     values = None if f is None else arguments.evaluate(f, chain.states)
     share = level if values is None else level / 2
-    with Progress("simulating", n if f is None else 2 * n, "call") as progress:
-        verdict = _transitions(call, chain, calls, share, progress)
-        if verdict is None and values is not None:
-            verdict = _mean(
-                call, chain, arithmetics.of(values).floats(values), n, share, source, progress
-            )
+    verdict = _transitions(step, chain, calls, share)
+    if verdict is None and values is not None:
+        verdict = _mean(step, chain, arithmetics.of(values).floats(values), n, share, source)
     if verdict is not None:
         return verdict
     # Hoeffding's bound, over all the transitions.
@@ -166,3 +136,64 @@ def check_simulation(
         f"below about {unseen:.1g} in a transition probability could go unseen.",
         resolution=unseen,
     )
+
+
+def _is_target(exact: object) -> bool:
+    """A `Target`, a dict of numbers or a vector. A chain has rows where those have numbers."""
+    if isinstance(exact, Mapping):
+        exact = list(exact.values())
+    if isinstance(exact, list | tuple):
+        return all(isinstance(each, numbers.Number | str) for each in exact)
+    return isinstance(exact, chains.Target) or getattr(exact, "ndim", None) == 1
+
+
+def check_simulation(
+    step: RandomFunction,
+    exact: ChainLike | TargetLike,
+    *,
+    n: int = 500_000,
+    f: StateFunction | None = None,
+    level: float = 1e-6,
+    rng: Seed = None,
+    time_limit: float | None = None,
+) -> Verdict:
+    """That `n` real calls of `step` fit the exact chain, or leave the target invariant.
+
+    `exact` is a chain, or a target: a `Target`, a dict of numbers or a vector. With a chain, `f`
+    adds a test of its mean along a run. Correct code fails with probability at most `level`. A pass
+    is evidence, not proof, and says how large an error could have gone unseen. `rng` seeds the
+    generator that `step` is given; code that draws from elsewhere must be seeded by the caller.
+
+    >>> flip = lambda x, rng: x ^ (rng.random() < 0.3)
+    >>> check_simulation(flip, [[0.75, 0.25], [0.25, 0.75]], n=20_000, rng=0).failed
+    'transitions'
+    >>> check_simulation(flip, [1, 2], n=20_000, rng=0).failed
+    'invariant'
+    """
+    source, limit = generator(rng), TimeLimit.from_now(time_limit)
+    n, level = options.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
+    if _is_target(exact) and f is not None:
+        raise chains.InvalidArgumentError(
+            "f= needs an exact chain, which gives the variance of its mean. With a target, leave "
+            "it out."
+        )
+
+    def test(way: Step) -> Verdict:
+        real = way.real(source)
+        if not _is_target(exact):
+            chain = as_chain(cast(ChainLike, exact)).astype("float")
+            return _against_chain(real, chain, f, n, level, source)
+        if n < _LEAST_CALLS_FOR_TARGET:
+            return inconclusive(f"n is too small; give at least {_LEAST_CALLS_FOR_TARGET:,} calls.")
+        target = as_target(cast(TargetLike, exact))
+        return statistical.samples(target, level, "invariant")(way, real, source, Budget(n))
+
+    given = Step(step, takes_state=True)
+    try:
+        with Watchdog(given.name, limit) as watchdog:
+            verdict = watchdog.run(lambda: statistical.with_other_ways(given, test))
+    except TimeLimitError as error:
+        verdict = inconclusive(str(error), error=error)
+    except statistical.RaisedError as raised:
+        raise raised.error from None
+    return noted(verdict, method="statistical")

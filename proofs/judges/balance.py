@@ -8,10 +8,12 @@ from chains.extend import FLOAT, accuracy, class_laws
 from chains.typing import Indices, Mask, Numbers
 from proofs.judges import wording
 from proofs.judges.subject import Subject
-from proofs.verdict import Verdict, Witness, passed
+from proofs.verdict import Verdict, Witness, inconclusive, passed
 
-# The law that a chain really samples is solved for up to this size.
+# The law that a chain really samples is shown in a failure up to this size.
 _SOLVED_STATES = 3_000
+# So many cuts of each of two kinds are tried in the search for a well with the wrong mass.
+_CUTS = 16
 
 
 class Flows:
@@ -63,11 +65,11 @@ def _worst_move(subject: Subject, flows: Flows, among: Mask) -> tuple[list[str],
     return [f"Most unbalanced move: {line}", *lines], witness
 
 
-def _sampled(subject: Subject) -> Numbers | None:
+def _sampled(subject: Subject, is_needed: bool) -> Numbers | None:
     """The law that the kernel really samples, if it has just one and that can be found."""
     storage = subject.storage
     if (
-        storage.size > _SOLVED_STATES
+        (storage.size > _SOLVED_STATES and not is_needed)
         or storage.partition.closed.sum() > 1
         or subject.unexplored.max() > accuracy.TARGET_ERROR
     ):
@@ -78,18 +80,23 @@ def _sampled(subject: Subject) -> Numbers | None:
         return None
 
 
-def _not_invariant(subject: Subject, flows: Flows, off: Mask, change: Numbers) -> Verdict:
+def _not_invariant(
+    subject: Subject, flows: Flows, off: Mask, change: Numbers, is_well: bool
+) -> Verdict:
+    """`is_well` says that `off` is one side of an unbalanced cut, whose states each look right."""
     assert subject.law is not None
-    arithmetic, law, sampled = subject.storage.arithmetic, subject.law, _sampled(subject)
+    arithmetic, law, sampled = subject.storage.arithmetic, subject.law, _sampled(subject, is_well)
     found, heading = law + change, "after one step"
     differs = off
     if sampled is not None:
         found, heading = sampled, "sampled"
-        differs = off | ~arithmetic.close(sampled, law, subject.rtol)
+        differs = ~arithmetic.close(sampled, law, subject.rtol)
+        differs = differs if differs.any() else off
     table, details, order = wording.comparison(
         ["state", "target", heading], subject.states, law, found, differs, arithmetic.plain
     )
-    lines, witness = _worst_move(subject, flows, off[flows.rows] | off[flows.columns])
+    tails, heads = off[flows.rows], off[flows.columns]
+    lines, witness = _worst_move(subject, flows, tails != heads if is_well else tails | heads)
     witness.update(state=subject.states[order[0]], states=[subject.states[k] for k in order])
     witness["target"] = dict(zip(subject.states, arithmetic.plain(law).tolist(), strict=True))
     witness[heading.replace(" ", "_")] = dict(
@@ -109,19 +116,39 @@ def too_rare_to_reach(subject: Subject) -> Mask:
 
 
 def _off_in_the_long_run(subject: Subject, flows: Flows) -> Mask:
-    """Every state can look balanced while a weak link gives a whole well the wrong mass."""
-    sampled = _sampled(subject) if len(subject.storage.partition.closed) == 1 else None
-    present = FLOAT.nonzero(flows.forward)
-    if sampled is None or not present.any() or flows.absolute_error is None:
-        return np.zeros(subject.storage.size, dtype=bool)
-    assert subject.law is not None
-    if (~present & (flows.backward <= flows.absolute_error)).any():
-        # A link may have been lost to rounding, and then the solved law says nothing.
-        return np.zeros(subject.storage.size, dtype=bool)
-    relative_error = (flows.absolute_error[present] / flows.forward[present]).narrow().max()
-    # A stationary law moves by at most twice the number of states times its entries' error.
-    rtol = accuracy.LAW_ERROR_FACTOR * subject.rtol + 2 * subject.storage.size * relative_error
-    return ~FLOAT.close(sampled, subject.law, rtol)
+    """Every state can look balanced while a weak link gives a whole well the wrong mass.
+
+    The law that is really sampled suggests the wells: the states are ordered by its ratio to the
+    target, and cut where that jumps. A cut is then held to the same standard as a single state, by
+    the flows across it alone, so the tolerance does not grow with the number of states.
+    """
+    assert subject.law is not None and flows.absolute_error is not None
+    storage, law = subject.storage, subject.law
+    slack = (
+        (flows.forward + flows.backward) * (subject.rtol / 2)
+        + flows.absolute_error
+        + flows.absolute_error[flows.reverse]
+    )
+    nowhere = np.zeros(storage.size, dtype=bool)
+    if not (flows.forward - flows.backward > slack).any():  # Then every cut is balanced.
+        return nowhere
+    labels = storage.partition.labels
+    sampled = class_laws(storage) * FLOAT.sum_by(law, labels, int(labels.max()) + 1)[labels]
+    excused = too_rare_to_reach(subject)
+    if (FLOAT.close(sampled, law, accuracy.LAW_ERROR_FACTOR * subject.rtol) | excused).all():
+        return nowhere
+    logs = np.log((sampled / law).narrow().clip(accuracy.TINY, 1 / accuracy.TINY))
+    ordered = np.sort(logs)
+    jumps = np.argsort(-np.diff(ordered), kind="stable")[:_CUTS]
+    evenly = np.linspace(0, storage.size - 2, _CUTS).astype(int)
+    for bound in dict.fromkeys(ordered[[*jumps, *evenly]].tolist()):
+        below = logs <= bound
+        across = below[flows.rows] & ~below[flows.columns] & ~excused[flows.rows]
+        if across.any():
+            leaving, entering = flows.forward[across].sum(), flows.backward[across].sum()
+            if leaving - entering > slack[across].sum() + (law * subject.unexplored).sum():
+                return np.asarray(below & ~excused)
+    return nowhere
 
 
 def invariant(subject: Subject) -> Verdict:
@@ -134,7 +161,7 @@ def invariant(subject: Subject) -> Verdict:
         return arithmetic.sum_by(values, flows.rows, subject.storage.size)
 
     leaving, entering = total(flows.forward), total(flows.backward)
-    change, is_decided = entering - leaving, True
+    change, is_decided, is_well = entering - leaving, True, False
     if flows.absolute_error is None:
         off = arithmetic.nonzero(change)
     else:
@@ -147,9 +174,16 @@ def invariant(subject: Subject) -> Verdict:
         off = (gains | loses) & ~too_rare_to_reach(subject)
         is_decided = bool((may_enter <= law * subject.rtol).all())
         if is_decided and not off.any():
-            off = _off_in_the_long_run(subject, flows)
+            try:
+                off = _off_in_the_long_run(subject, flows)
+            except chains.PrecisionError as error:
+                return inconclusive(
+                    f"Each state is in balance, but a weak link could still give a whole well the "
+                    f"wrong mass, and the long-run law was not found. {error}"
+                )
+            is_well = bool(off.any())
     if off.any():
-        return _not_invariant(subject, flows, off, change)
+        return _not_invariant(subject, flows, off, change, is_well)
     if not is_decided:
         return subject.unfinished()
     return passed(f"{subject.name} leaves the target invariant.")

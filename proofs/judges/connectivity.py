@@ -7,9 +7,18 @@ import chains
 from chains._support.display import brief, some
 from chains.extend import accuracy
 from chains.typing import State
+from proofs.judges import wording
 from proofs.judges.balance import too_rare_to_reach
 from proofs.judges.subject import Subject
-from proofs.verdict import Verdict, Witness, passed
+from proofs.verdict import Verdict, Witness, inconclusive, passed
+
+
+def _off_support(subject: Subject, move: tuple[State, State]) -> Verdict:
+    return inconclusive(
+        f"{subject.name} moves {wording.move(move)}, which is off the support, so its paths cannot "
+        "be judged on the support alone. Check it without the target.",
+        move=move,
+    )
 
 
 def irreducible(subject: Subject) -> Verdict:
@@ -19,6 +28,8 @@ def irreducible(subject: Subject) -> Verdict:
         if excused.any():
             summary += f" But for {excused.sum():,} too rare for a 53-bit uniform to reach."
         return passed(summary)
+    if subject.move_off_support is not None:
+        return _off_support(subject, subject.move_off_support)
     if subject.unexplored.max() > accuracy.UNEXPLORED_TOLERANCE:
         return subject.unfinished()
     trap = partition.closed_members[0]
@@ -41,6 +52,8 @@ def irreducible(subject: Subject) -> Verdict:
 
 
 def aperiodic(subject: Subject) -> Verdict:
+    if subject.move_off_support is not None:
+        return _off_support(subject, subject.move_off_support)
     storage = subject.storage
     periodic = np.flatnonzero(storage.partition.closed & (storage.periods > 1))
     is_explored = subject.unexplored.max() <= accuracy.UNEXPLORED_TOLERANCE

@@ -10,12 +10,14 @@ from proofs.judges import wording
 from proofs.judges.subject import route_witness
 from proofs.tracing.calling import NoState
 from proofs.tracing.narration import listing
+from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
-from proofs.tracing.sessions import Tracer
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 
-def has_law(tracer: Tracer, target: Target, rtol: float) -> Verdict:
+def has_law(traced: Traced, target: Target, rtol: float, rounding: float) -> Verdict:
+    """`rounding` is by how much of itself a threshold may be off."""
+    tracer, _, (law,) = traced
     arithmetic = EXACT if tracer.exact else FLOAT
     masses = target.probabilities[target.support_positions]
     floats = arithmetics.of(masses).floats(masses)
@@ -24,7 +26,6 @@ def has_law(tracer: Tracer, target: Target, rtol: float) -> Verdict:
     elif masses.dtype != object:
         masses = rationalize(masses if target.log else target.table[target.support_positions])
         masses = masses / masses.sum()
-    law = tracer.law(max(accuracy.NEGLIGIBLE_MASS * floats.min(), accuracy.LEAST_NEGLIGIBLE_MASS))
 
     values = list(dict.fromkeys([*target.support, *law.outcomes]))
     outcomes = [law.outcomes.get(value) for value in values]
@@ -38,7 +39,8 @@ def has_law(tracer: Tracer, target: Target, rtol: float) -> Verdict:
             accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
             for each in outcomes
         ]
-        slack = np.where(wanted > 0, rtol * wanted + 2 * np.array(errors), 0)
+        coarseness = rounding / accuracy.THRESHOLD_ROUNDING
+        slack = np.where(wanted > 0, rtol * wanted + 2 * coarseness * np.array(errors), 0)
     too_likely = found - wanted > slack
     too_rare = wanted - found > slack + arithmetic.array(law.unexplored)
     off = np.array(too_likely | too_rare, dtype=bool)

@@ -1,17 +1,16 @@
 """What a check looks at: a matrix, a kernel or traced code, laid over the target's support."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import TypedDict, TypeGuard, Unpack
+from typing import TypedDict, TypeGuard
 
 import numpy as np
 
 from chains import Chain, ChainError, InvalidArgumentError, Target
 from chains._support.display import brief
 from chains._support.memory import require_listing
-from chains._support.progress import Progress
 from chains._support.simplest import rationalize
 from chains.extend import (
     FLOAT,
@@ -26,11 +25,11 @@ from chains.extend import (
     unify_target,
 )
 from chains.typing import Array, Indices, Numbers, State, TargetLike
-from proofs.errors import StepError, TraceError
-from proofs.tracing import laws as tracing
+from proofs.tracing import exploration, real_runs
+from proofs.tracing.laws import stored
 from proofs.tracing.narration import listing
+from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
-from proofs.tracing.search.explorer import Job
 from proofs.tracing.search.records import Law, Route
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import KernelLike, RandomFunction
@@ -53,6 +52,8 @@ class Options(TypedDict, total=False):
     executor: Executor | None
     states: Iterable[object] | None
     start: object
+    real_calls: int | None
+    time_limit: float | None
 
 
 def route_witness(tracer: Tracer, state: State, route: Route) -> Witness:
@@ -76,8 +77,11 @@ class Subject:
     # For code: its tracer, and the law of the next state from each state.
     tracer: Tracer | None = None
     laws: list[Law] = field(default_factory=list)
+    traced: Traced | None = None
     # For a matrix with no target: the chain as it was given.
     given: Chain | None = None
+    # By how much of itself a threshold may be off.
+    rounding: float = accuracy.THRESHOLD_ROUNDING
 
     @property
     def is_symbolic(self) -> bool:
@@ -101,20 +105,22 @@ class Subject:
         moves = zip(rows.tolist(), columns.tolist(), strict=True)
         outcomes = (self.laws[i].outcomes.get(self.states[j]) for i, j in moves)
         # A move that was not found may lie on a branch too thin to follow.
-        return 2 * np.array(
-            [
-                accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
-                for each in outcomes
-            ]
-        )
+        errors = [
+            accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
+            for each in outcomes
+        ]
+        return 2 * self.rounding / accuracy.THRESHOLD_ROUNDING * np.array(errors)
+
+    def confirmed(self, verdict: Verdict) -> Verdict:
+        """For code, `TraceError` unless real calls bear the trace out."""
+        return verdict if self.traced is None else real_runs.confirm(self.traced).added_to(verdict)
 
     def evidence(self, x: State, y: State) -> tuple[list[str], Witness]:
         """The move as data, and for traced code the draws that make it."""
         witness = Witness(move=(x, y))
-        outcome = self.laws[self.states.index(x)].outcomes.get(y) if self.tracer else None
-        if self.tracer is None or outcome is None:
+        if self.tracer is None or y not in (law := self.laws[self.states.index(x)]).outcomes:
             return [], witness
-        witness.update(route_witness(self.tracer, x, outcome.route))
+        witness.update(route_witness(self.tracer, law.start, law.outcomes[y].route))
         return [f"{brief(x)} → {brief(y)} happens when", listing(witness.draws)], witness
 
     def unfinished(self) -> Verdict:
@@ -148,18 +154,34 @@ def _of_matrix(chain: Chain, target: Target | None, name: str, rtol: float) -> S
     return Subject(name, states, storage, rtol, weights / weights.sum(), move_off_support)
 
 
+def tracer_of(step: RandomFunction, options: Options) -> Tracer:
+    return Tracer.checked(
+        step,
+        options.get("arithmetic", "float"),
+        options.get("max_paths", MAX_PATHS),
+        takes_state=True,
+        real_calls=options.get("real_calls"),
+        time_limit=options.get("time_limit"),
+    )
+
+
+def _of_trace(traced: Traced, rtol: float, law: Numbers | None = None) -> Subject:
+    tracer, states, laws = traced
+    inside = set(states)
+    moves = ((x, y) for x, row in zip(states, laws, strict=True) for y in row.outcomes)
+    leaving = next((move for move in moves if move[1] not in inside), None)
+    storage = stored(states, laws, tracer.exact)
+    return Subject(tracer.name, states, storage, rtol, law, leaving, tracer, laws, traced)
+
+
 def _of_code(
-    step: RandomFunction, target: Target | None, rtol: float, options: Options
+    tracer: Tracer, target: Target | None, rtol: float, options: Options
 ) -> Iterator[Subject]:
     """With a redraw loop, the subject is given again with ten times the paths, while that helps."""
-    budget, executor = options.get("max_paths", MAX_PATHS), options.get("executor")
-    tracer = Tracer.checked(step, options.get("arithmetic", "float"), budget, takes_state=True)
+    budget, executor = tracer.max_paths, options.get("executor")
     if target is None:
-        states, laws = tracing.explore(
-            tracer, options.get("states"), options.get("start"), executor
-        )
-        storage = tracing.stored(states, laws, tracer.exact)
-        yield Subject(tracer.name, states, storage, rtol, tracer=tracer, laws=laws)
+        states, start = options.get("states"), options.get("start")
+        yield _of_trace(exploration.reachable(tracer, states, start, executor), rtol)
         return
     own = arithmetics.of(target.table)
     if own.name == "symbolic" or (tracer.exact and target.log):
@@ -167,7 +189,7 @@ def _of_code(
             "Code is checked against numbers; in exact arithmetic, plain weights."
         )
     states = target.support
-    require_listing(states, tracing.BYTES_PER_STATE, "Tracing each")
+    require_listing(states, exploration.BYTES_PER_STATE, "Tracing each")
     floats = target.law_in(FLOAT)[target.support_positions]
     law = floats
     if tracer.exact:
@@ -177,47 +199,32 @@ def _of_code(
     # What is left unexplored at one state could all land on the rarest.
     rarest = floats[FLOAT.heaviest(1 / floats)]
     negligible = (rarest / floats).narrow() * accuracy.NEGLIGIBLE_MASS
-    laws, waiting = [Law()] * states.size, list(range(states.size))
+    negligible = np.maximum(negligible, accuracy.LEAST_NEGLIGIBLE_MASS).tolist()
+    search = exploration.Exploration(tracer, states, executor, negligible=negligible)
     paths = min(budget, _FIRST_LOOP_BUDGET)
     while True:
-        jobs = [
-            Job(states[k], max(negligible[k], accuracy.LEAST_NEGLIGIBLE_MASS), paths)
-            for k in waiting
-        ]
-        with (
-            Progress("tracing", len(jobs), "state") as progress,
-            tracer.session(executor, progress) as laws_of,
-        ):
-            for k, found in zip(waiting, laws_of(jobs), strict=True):
-                laws[k] = found
-        leaving = (
-            (x, y)
-            for x, row in zip(states, laws, strict=True)
-            for y in row.outcomes
-            if y not in states
-        )
-        storage = tracing.stored(states, laws, tracer.exact)
-        yield Subject(
-            tracer.name, states, storage, rtol, law, next(leaving, None), tracer, list(laws)
-        )
-        waiting = [k for k in waiting if laws[k].unexplored > negligible[k]]
+        yield _of_trace(search.traced(paths), rtol, law)
+        waiting = search.unfinished()
         if not waiting or paths >= budget or len(waiting) * paths >= budget / 2:
             return
         paths = min(10 * paths, budget)
 
 
-def subjects(
-    kernel: KernelLike, given: TargetLike | None, **options: Unpack[Options]
-) -> Iterator[Subject]:
-    """The kernel as a subject; then, if asked again, with its loops followed further."""
+def target_of(given: TargetLike | None, options: Options) -> Target | None:
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
             f"Unknown keyword {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}."
         )
-    target = None if given is None else as_target(given)
+    return None if given is None else as_target(given)
+
+
+def subjects(
+    kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None = None
+) -> Iterator[Subject]:
+    """The kernel as a subject; then, if asked again, with its loops followed further."""
     rtol = scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
     if is_code(kernel):
-        yield from _of_code(kernel, target, rtol, options)
+        yield from _of_code(tracer or tracer_of(kernel, options), target, rtol, options)
         return
     try:
         chain = as_chain(kernel)
@@ -225,41 +232,7 @@ def subjects(
         # A kernel with no matrix on its support may still be traced, to show the move at fault.
         if not callable(kernel) or target is None or not isinstance(error, InvalidArgumentError):
             raise
-        yield from _of_code(kernel, target, rtol, options)
+        yield from _of_code(tracer_of(kernel, options), target, rtol, options)
         return
     chain = chain.astype(options.get("arithmetic", chain.arithmetic))
     yield _of_matrix(chain, target, "the kernel" if callable(kernel) else "the chain", rtol)
-
-
-def pair(a: KernelLike, b: KernelLike, options: Options) -> tuple[Subject, Subject]:
-    """Two kernels. Code is traced from the states of the other, unless it is told its own."""
-    if is_code(a) and not is_code(b):
-        second, first = pair(b, a, options)
-        return first, second
-    first = next(subjects(a, None, **options))
-    if options.get("states") is None:
-        options = options | {"states": first.states}
-    return first, next(subjects(b, None, **options))
-
-
-def refused(error: TraceError) -> Verdict:
-    """A trace that gave no answer. An exception in the user's own code is a failure."""
-    if isinstance(error, StepError):
-        return Verdict("fail", str(error), "runs", Witness(error=error.__cause__ or error))
-    return inconclusive(str(error), error=error)
-
-
-def judged(
-    judge: Callable[[Subject], Verdict],
-    kernel: KernelLike,
-    target: TargetLike | None,
-    options: Options,
-) -> Verdict:
-    try:
-        for subject in subjects(kernel, target, **options):
-            verdict = judge(subject)
-            if verdict.status != "inconclusive":
-                break
-    except TraceError as error:
-        return refused(error)
-    return verdict

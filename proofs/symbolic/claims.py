@@ -18,7 +18,7 @@ from chains.extend import accuracy, arithmetics, scalars, store
 from proofs.judges import wording
 from proofs.judges.balance import Flows
 from proofs.judges.equality import same_kernel
-from proofs.judges.subject import Subject, pair
+from proofs.judges.subject import Subject
 from proofs.symbolic import cells
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
@@ -155,7 +155,7 @@ def differing(a: chains.Chain, b: chains.Chain) -> Verdict:
         first, second = (_substituted(each, point) for each in both)
         if first is None or second is None:
             continue
-        verdict = same_kernel(*pair(first.chain, second.chain, {}))
+        verdict = same_kernel(first, second)
         if isinstance(verdict, Verdict) and verdict.failed:
             return _failing_at(point, verdict)
     return inconclusive("The entries are not identical, but agree at the admissible values tried.")

@@ -9,12 +9,17 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains._support.states import freeze
+from proofs.confirm import RealStep
 from proofs.errors import TraceError
+from proofs.forms import Form, Held
 from proofs.tracing.adapters import numpy, stdlib
 from proofs.tracing.adapters.stand_ins import GeneratorKind
 from proofs.tracing.context import ActiveRun, StopRun, current
@@ -63,16 +68,61 @@ def rng_kind(parameter: inspect.Parameter) -> GeneratorKind:
     return numpy.GENERATOR
 
 
-def bound(
-    function: RandomFunction, parameter: inspect.Parameter | None, rng: object, takes_state: bool
-) -> Callable[[Any], Any]:
-    """The function of the state alone."""
-    if parameter is None:
-        return function if takes_state else lambda _: function()
-    if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
-        return (lambda x: function(x, rng)) if takes_state else lambda _: function(rng)
-    options = {parameter.name: rng}
-    return (lambda x: function(x, **options)) if takes_state else lambda _: function(**options)
+@dataclass(frozen=True)
+class Step:
+    """The user's function, and the way in which it is called, traced or for real."""
+
+    function: RandomFunction
+    takes_state: bool
+    # Whether it is given tuples and frozensets in place of the lists, arrays and sets it returned.
+    freezes: bool = False
+    # Whether an optional `rng` is left at its default.
+    omits_rng: bool = False
+
+    @property
+    def name(self) -> str:
+        return name_of(self.function)
+
+    @property
+    def parameter(self) -> inspect.Parameter | None:
+        return None if self.omits_rng else rng_parameter(self.function, self.takes_state)
+
+    def bound(self, function: RandomFunction, rng: object) -> Callable[[Any], Any]:
+        """`function`, which is ours or its replacement, as a function of the state alone."""
+        parameter, takes_state = self.parameter, self.takes_state
+        if parameter is None:
+            return function if takes_state else lambda _: function()
+        if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
+            return (lambda x: function(x, rng)) if takes_state else lambda _: function(rng)
+        options = {parameter.name: rng}
+        return (lambda x: function(x, **options)) if takes_state else lambda _: function(**options)
+
+    def real(self, source: np.random.Generator) -> RealStep:
+        """Untouched, with `source` or a generator seeded from it."""
+        rng, parameter = source, self.parameter
+        if parameter is not None and (kind := rng_kind(parameter)) is not numpy.GENERATOR:
+            rng = kind.real_class(int(source.integers(2**32)))
+        call = self.bound(self.function, rng)
+        return RealStep((lambda x: freeze(call(x))) if self.freezes else call)
+
+    def after_raising_on(self, start: object) -> "Step | None":
+        """Another way to call the function, if there is one that might not raise."""
+        if isinstance(start, Form) and start.is_mutable and not self.freezes:
+            return replace(self, freezes=True)
+        if self.parameter is not None and self.parameter.default is None:
+            return replace(self, freezes=False, omits_rng=True)
+        return None
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.freezes:
+            notes.append(
+                f"{self.name} raises on the list, array or set that it returns, so it was given "
+                "tuples and frozensets. Your own loop must convert them too."
+            )
+        if self.omits_rng:
+            notes.append(f"{self.name} raises on a NumPy Generator, so it was called without one.")
+        return notes
 
 
 class Raised:
@@ -104,6 +154,8 @@ CUT = object()
 def execute(call: Callable[[Any], Any], x: object, run: ActiveRun) -> Hashable:
     """The outcome as a hashable value; `Raised`; or `CUT` if the run was ended on purpose."""
     modules_before = len(sys.modules)
+    if isinstance(x, Held):
+        x = x.fresh()
     outer, current.run = current.run, run
     try:
         outcome = call(x)

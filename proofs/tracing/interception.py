@@ -31,7 +31,7 @@ class _Change(NamedTuple):
 
 class _Patches:
     def __init__(self) -> None:
-        self._lock = threading.RLock()
+        self._lock = threading.Condition()
         self._active_traces = 0
         self._changes: list[_Change] = []
         self._stand_ins: dict[int, StandIn] = {}
@@ -128,6 +128,15 @@ class _Patches:
                 self._active_traces -= 1
                 if not self._active_traces:
                     self._restore()
+                    self._lock.notify_all()
+
+    @contextlib.contextmanager
+    def absent(self) -> Iterator[None]:
+        """Waits for other threads' traces to end, and keeps new ones waiting."""
+        with self._lock:
+            self._lock.wait_for(lambda: not self._active_traces)
+            yield
 
 
-intercepted = _Patches().around
+_PATCHES = _Patches()
+intercepted, unpatched = _PATCHES.around, _PATCHES.absent

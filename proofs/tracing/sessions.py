@@ -1,7 +1,7 @@
 """Exploring a batch of states with the stand-ins in place, and the checks that need them all.
 
 The stand-ins are put in once for a whole session. Its laws hold only if it ends normally: by then a
-route to every outcome has been rerun in a scrambled order, and no real generator has moved.
+route to every outcome has been rerun with real floats, and no real generator has moved.
 """
 
 import contextlib
@@ -12,14 +12,16 @@ import sys
 import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from chains._support import batches, options
 from chains._support.progress import Progress
-from proofs.errors import TraceError
+from proofs.errors import TimeLimitError, TraceError
+from proofs.forms import Form, types_in, value_of
+from proofs.time_limits import TimeLimit, Watchdog
 from proofs.tracing import calling, reach
 from proofs.tracing.adapters.numpy import GENERATOR
 from proofs.tracing.context import current
@@ -49,32 +51,49 @@ LawsOf: TypeAlias = Callable[[Sequence[Job]], list[Law]]
 class Tracer:
     """A function and the settings for tracing it. It can be sent to another process."""
 
-    function: RandomFunction
-    takes_state: bool
+    step: calling.Step
     exact: bool
     max_paths: int
+    # How many real calls confirm a trace; `None` suits their number to the step's speed.
+    real_calls: int | None = None
+    time_limit: TimeLimit = field(default_factory=TimeLimit)
 
     @classmethod
     def checked(
-        cls, function: RandomFunction, arithmetic: str, max_paths: int, *, takes_state: bool
+        cls,
+        function: RandomFunction,
+        arithmetic: str,
+        max_paths: int,
+        *,
+        takes_state: bool,
+        real_calls: int | None = None,
+        time_limit: float | None = None,
     ) -> "Tracer":
         options.option(arithmetic, "arithmetic", ("float", "exact"))
         calling.rng_parameter(function, takes_state)
-        max_paths = options.whole(max_paths, "max_paths", 1)
-        return cls(function, takes_state, arithmetic == "exact", max_paths)
+        return cls(
+            calling.Step(function, takes_state),
+            arithmetic == "exact",
+            options.whole(max_paths, "max_paths", 1),
+            None if real_calls is None else options.whole(real_calls, "real_calls"),
+            TimeLimit.from_now(time_limit),
+        )
+
+    @property
+    def function(self) -> RandomFunction:
+        return self.step.function
 
     @property
     def name(self) -> str:
-        return calling.name_of(self.function)
+        return self.step.name
 
     @contextlib.contextmanager
     def _explorer(self) -> Iterator[Explorer]:
         """The stand-ins are in place within this block."""
-        parameter = calling.rng_parameter(self.function, self.takes_state)
+        parameter = self.step.parameter
         rng = None if parameter is None else calling.rng_kind(parameter).fresh
         with intercepted(self.function) as function:
-            of_state = calling.bound(function, parameter, rng, self.takes_state)
-            yield Explorer(of_state, self.name, self.exact, self.max_paths)
+            yield Explorer(self.step.bound(function, rng), self.name, self.exact, self.max_paths)
 
     @contextlib.contextmanager
     def session(
@@ -86,10 +105,16 @@ class Tracer:
             return
         with self._explorer() as explorer:
             session = _Session(self, explorer, progress)
+            outer_run, outer_trace = current.run, sys.gettrace()
             try:
-                yield session.laws
-                session.rerun_routes(reruns)
-                session.retrace_if_changed(reruns * _PATHS_PER_RERUN)
+                with Watchdog(self.name, self.time_limit) as watchdog:
+                    yield lambda jobs: watchdog.run(lambda: session.laws(jobs))
+                    watchdog.run(lambda: session.rerun_routes(reruns))
+                    watchdog.run(lambda: session.retrace_if_changed(reruns * _PATHS_PER_RERUN))
+            except TimeLimitError:  # It may have struck just where these were being put back.
+                current.run = outer_run
+                sys.settrace(outer_trace)
+                raise
             except TraceError:
                 session.refuse_unseen_draws()  # They would be the cause, and the better message.
                 raise
@@ -99,11 +124,6 @@ class Tracer:
         """The laws for some of `total` jobs, with their share of the reruns."""
         with self.session(None, None, math.ceil(_MIN_RERUNS * len(jobs) / total)) as laws_of:
             return laws_of(jobs)
-
-    def law(self, negligible: float) -> Law:
-        """Of a function that takes no state."""
-        (law,) = self.batch(1, [Job(calling.NoState, negligible, self.max_paths)])
-        return law
 
     def _on_workers(
         self, executor: Executor, progress: Progress | None, jobs: Sequence[Job]
@@ -126,7 +146,7 @@ class Tracer:
             run = call.repeating(route.choices) if draws is None else Replay(draws)
             outer, current.run = current.run, run
             try:
-                return call.function(state)
+                return call.function(value_of(state))
             finally:
                 current.run = outer
 
@@ -144,23 +164,37 @@ class _Session:
         for job in jobs:
             self._jobs.append(job)
             laws.append(self._explorer.law(job))
+            self._rerun_outcomes(job, laws[-1])
             if self._progress is not None:
                 self._progress.advance()
         self._laws += laws
         return laws
 
-    def rerun_routes(self, at_least: int) -> None:
-        """Take a route to every outcome again, in a scrambled order, which shows hidden state."""
-        calls = (self._explorer.call_at(job.state) for job in self._jobs)
-        reruns = [
-            (call, outcome.route, value)
-            for call, law in zip(calls, self._laws, strict=True)
-            for value, outcome in law.outcomes.items()
-        ]
-        reruns *= math.ceil(at_least / max(len(reruns), 1))
+    def _rerun_outcomes(self, job: Job, law: Law) -> None:
+        """Take a route to each outcome again. Real floats show in what form it is returned."""
+        call, freezes = self._explorer.call_at(job.state), self._tracer.step.freezes
+        function, law.start = call.function, job.state
+
+        def noting(x: object) -> object:
+            value = function(x)
+            is_real = current.run is not None and not current.run.is_lazy
+            if is_real and not freezes and (types := types_in(value)):
+                form = Form(value, types)
+                law.returned[form.state] = form
+            return value
+
+        call.function = noting
+        for value, outcome in reversed(law.outcomes.items()):
+            checks.rerun(call, outcome.route, value)
+
+    def rerun_routes(self, count: int) -> None:
+        """Take some routes once more, in a scrambled order, which shows hidden state."""
+        found = [law for law in self._laws if law.outcomes]
         scrambler = GENERATOR.real_class(np.random.PCG64(0))
-        for k in scrambler.permutation(len(reruns)).tolist():
-            checks.rerun(*reruns[k])
+        for k in scrambler.integers(len(found), size=count).tolist() if found else ():
+            outcomes = list(found[k].outcomes.items())
+            value, outcome = outcomes[scrambler.integers(len(outcomes))]
+            checks.rerun(self._explorer.call_at(found[k].start), outcome.route, value)
 
     def retrace_if_changed(self, paths: int) -> None:
         """If numbers within the function's reach have changed, its laws must not have."""

@@ -46,10 +46,13 @@ def raised_only_when_lazy(call: Call, raised: Raised) -> TraceError:
 
 
 def step_raised(call: Call, choices: Sequence[int], raised: Raised) -> StepError:
-    draws = listing(call.narrate(choices).draws())
-    return StepError(
-        f"{call.name} raised {raised}\nThat happens{_from_state(call.state)} when\n{draws}"
+    run = call.narrate(choices)
+    error = StepError(
+        f"{call.name} raised {raised}\nThat happens{_from_state(call.state)} when\n"
+        f"{listing(run.draws())}"
     )
+    error.start, error.probability = call.state, float(run.probability)
+    return error
 
 
 def no_exact_sum(call: Call, choices: Sequence[int]) -> TraceError:

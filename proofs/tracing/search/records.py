@@ -67,3 +67,6 @@ class Law:
     paths: int = 0
     # The line that branches most, if something is unexplored.
     busiest_site: str = ""
+    # What the step was given, and each outcome that it returns in a form other than the plain one.
+    start: Hashable = None
+    returned: dict[Hashable, Hashable] = field(default_factory=dict)

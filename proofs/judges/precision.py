@@ -1,0 +1,43 @@
+"""Whether code computes in float32, and so must be judged at that precision.
+
+A threshold may have passed through `float` or `math.exp` before the tracer sees it, so the evidence
+is looked for at the source: in the numbers that the code can reach, and the names that it mentions.
+"""
+
+import types
+from collections.abc import Mapping
+
+import numpy as np
+
+from proofs.tracing import reach
+from proofs.tracing.adapters import registry
+from proofs.tracing.sessions import Tracer
+from proofs.tracing.user_code import is_users, names_in
+
+# JAX and PyTorch compute in float32 unless they are told otherwise.
+_MODULES = {"jax", "jax.numpy", "torch"}
+
+
+def _shows_single(value: object) -> bool:
+    value = registry.python_source(value) or value
+    if isinstance(value, types.FunctionType):
+        code = value.__code__
+        return is_users(value.__module__) and "float32" in {*names_in(code), *code.co_consts}
+    if isinstance(value, types.ModuleType):
+        return value.__name__ in _MODULES
+    has_dtype = hasattr(type(value), "dtype")
+    return value is np.float32 or (
+        has_dtype and str(getattr(value, "dtype", "")).endswith("float32")
+    )
+
+
+def is_single(tracer: Tracer | None, weights: object) -> bool:
+    """Of code that is traced in floats, or of the `weights` against which it is checked."""
+    if tracer is None or tracer.exact:
+        return False
+    root = [tracer.function, list(weights.values()) if isinstance(weights, Mapping) else weights]
+    return any(_shows_single(value) for _, value in reach.reachable(root))
+
+
+def note(rtol: float) -> str:
+    return f"The code uses float32, so it was judged at that precision, with rtol={rtol:g}."

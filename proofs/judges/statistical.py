@@ -1,0 +1,357 @@
+"""Judging code by counts of real calls, where it cannot be traced.
+
+If `X` is drawn from the target and the step leaves the target invariant, then `Y`, some steps
+later, has the target's law too. So for any set, a run is as likely to enter it as to leave it, and
+the runs that cross its boundary are fair coins. That holds however slowly the chain mixes.
+
+A step that keeps something between calls cannot be started just anywhere, so it gets one long run,
+judged by batch means. That test alone assumes that the run mixes, and looks only at the states that
+every batch visits.
+"""
+
+import itertools
+import math
+import traceback
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from chains import Chain, Target
+from chains._support.display import brief
+from chains.extend import FLOAT, Space, accuracy
+from chains.typing import Array, Indices, State
+from proofs import confirm
+from proofs.confirm import Budget, RealStep, Row, Walks
+from proofs.errors import TimeLimitError
+from proofs.forms import held
+from proofs.judges import wording
+from proofs.tracing import reach, real_runs
+from proofs.tracing.calling import NoState, Raised, Step
+from proofs.tracing.sessions import Tracer
+from proofs.verdict import Verdict, Witness, inconclusive, noted
+
+# Unless the user sets their number: so many calls, or as many as fit in so many seconds.
+CALLS, SECONDS = 200_000, 3.0
+# The trace has run the code already, so a call that takes longer than this is taken to be endless.
+SECONDS_FOR_ONE_CALL = 10.0
+# Half of the calls go to single steps, and half to runs this long, in which a slow drift adds up.
+_RUN = 16
+_BATCHES = 32
+_MAX_COORDINATES = 64
+_PROBES_FOR_MEMORY = 8
+
+Test = Callable[[Step, RealStep, np.random.Generator, Budget], Verdict]
+
+
+class RaisedError(Exception):
+    """The real step raised `error`."""
+
+    def __init__(self, walks: Walks, error: Exception) -> None:
+        self.error = error
+        self.state, self.given = walks.states[walks.paths[-1][-1]], walks.given
+
+
+def _failed(summary: str, claim: str, **witness: object) -> Verdict:
+    return Verdict("fail", summary, claim, Witness(witness), method="statistical")
+
+
+def _fits(summary: str, resolution: float) -> Verdict:
+    return Verdict("pass", summary, witness=Witness(resolution=resolution), method="statistical")
+
+
+def walk(
+    step: RealStep,
+    states: Space,
+    runs: Iterator[tuple[int, int]],
+    budget: Budget,
+    start: Hashable | None = None,
+) -> Walks:
+    """Runs from these positions, each in the form in which the step first returned that state."""
+    listed = list(states)
+    forms: dict[int, Hashable] = {}
+
+    def keep(at: int, value: Any) -> None:
+        if at not in forms:
+            forms[at] = held(value)
+
+    starts = ((start or forms.get(at, listed[at]), length) for at, length in runs)
+    walks = confirm.walk(step, listed, starts, budget, keep if start is None else None)
+    if walks.error is not None:
+        raise RaisedError(walks, walks.error)
+    return walks
+
+
+def _off_support(name: str, walks: Walks, size: int, claim: str) -> Verdict | None:
+    if len(walks.states) == size:
+        return None
+    x, y = next(path[-2:] for path in walks.paths if path[-1] >= size)
+    move = walks.states[x], walks.states[y]
+    summary = f"In a real call {name} moved {wording.move(move)}, which is off the support."
+    return _failed(summary, claim, move=move)
+
+
+class _Partition(NamedTuple):
+    """The states in sets: the number of each state's set, and the words for a set."""
+
+    labels: Indices
+    words: Callable[[int], str]
+
+
+def _partitions(states: Space, law: Array) -> Iterator[_Partition]:
+    """Single states; and, since among many each is seldom seen, by weight and by coordinate."""
+    yield _Partition(np.arange(len(law)), lambda k: f"state {brief(states[k])}")
+    order = np.argsort(-law, kind="stable")
+    heavier = np.zeros(len(law), int)
+    heavier[order[np.cumsum(law[order]) - law[order] < 0.5]] = 1
+    yield _Partition(heavier, lambda k: f"the {('lighter', 'heavier')[k]} states")
+    if all(type(x) is tuple for x in states):
+        for i, column in enumerate(itertools.islice(zip(*states, strict=False), _MAX_COORDINATES)):
+            yield _by_coordinate(i, column)
+
+
+def _by_coordinate(i: int, column: tuple[State, ...]) -> _Partition:
+    numbers = {value: k for k, value in enumerate(dict.fromkeys(column))}
+    labels = np.array([numbers[value] for value in column])
+    return _Partition(labels, lambda k: f"the states with x[{i}] = {brief(list(numbers)[k])}")
+
+
+def _fairness(heads: Array, tails: Array) -> Array:
+    return confirm.surprise(heads, heads + tails, np.array(0.5), np.array(0.5))
+
+
+def law_of(target: Target) -> Array:
+    return np.asarray(target.law_in(FLOAT)[target.support_positions].narrow())
+
+
+def _invariance(target: Target, level: float, claim: str) -> Test:
+    """With the claim `"detailed_balance"`, each move is held against its reverse as well."""
+    states, law = target.support, law_of(target)
+
+    def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
+        def runs() -> Iterator[tuple[int, int]]:
+            while True:
+                starts = rng.choice(len(law), 64 * (_RUN + 1), p=law).tolist()
+                yield from zip(starts, itertools.cycle([1] * _RUN + [_RUN]))
+
+        walks = walk(real, states, runs(), budget)
+        if (verdict := _off_support(step.name, walks, len(law), claim)) is not None:
+            return verdict
+        partitions = list(_partitions(states, law))
+        sets = sum(int(each.labels.max()) + 1 for each in partitions)
+        limit = confirm.threshold(2 * sets + len(law) ** 2 * (claim != "invariant"), level)
+        ends = {
+            length: np.array([(p[0], p[-1]) for p in walks.paths if len(p) == length + 1], int)
+            .reshape(-1, 2)
+            .T
+            for length in (1, _RUN)
+        }
+        for (length, pairs), (labels, words) in itertools.product(ends.items(), partitions):
+            before, after = labels[pairs]
+            left, entered = (
+                np.bincount(side[before != after], minlength=labels.max() + 1)
+                for side in (before, after)
+            )
+            surprises = _fairness(entered, left)
+            if surprises[k := int(surprises.argmax())] >= limit:
+                summary = (
+                    f"{step.name} does not leave the target invariant. Of {len(before):,} real "
+                    f"{'calls' if length == 1 else f'runs of {length} steps'} started from the "
+                    f"target, {entered[k]:,} entered {words(k)} and {left[k]:,} left."
+                )
+                members = [states[j] for j in np.flatnonzero(labels == k).tolist()]
+                return _failed(summary, claim, state=members[0], states=members)
+        if (
+            claim != "invariant"
+            and (verdict := _unbalanced(step, states, ends[1], limit)) is not None
+        ):
+            return verdict
+        error = 2 * confirm.resolution(ends[1].shape[1], 2 * sets, level)
+        return _fits(
+            f"{budget.made:,} real calls started from the target show no drift. A step that "
+            f"changes a state's probability by less than about {error:.1g} could go unseen.",
+            error,
+        )
+
+    return test
+
+
+def _unbalanced(step: Step, states: Space, pairs: Array, limit: float) -> Verdict | None:
+    tails, heads = pairs
+    _, first, pair = np.unique(np.sort(pairs, axis=0), True, True, axis=1)
+    if not len(first):
+        return None
+    up, down = (np.bincount(pair.ravel(), side) for side in (tails < heads, tails > heads))
+    surprises = _fairness(up, down)
+    if surprises[k := int(surprises.argmax())] < limit:
+        return None
+    x, y = (states[j] for j in sorted(pairs[:, first[k]].tolist()))
+    summary = (
+        f"{step.name} is not in detailed balance. Of {len(tails):,} real calls started from the "
+        f"target, {up[k]:,.0f} moved {wording.move((x, y))} and {down[k]:,.0f} moved back."
+    )
+    return _failed(summary, "detailed_balance", move=(x, y) if up[k] > down[k] else (y, x))
+
+
+def long_run(target: Target, level: float, claim: str, start: Hashable | None = None) -> Test:
+    """One run, from `start` or else from the heaviest state."""
+    states, law = target.support, law_of(target)
+
+    def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
+        walks = walk(real, states, iter([(int(law.argmax()), budget.calls)]), budget, start)
+        if (verdict := _off_support(step.name, walks, len(law), claim)) is not None:
+            return verdict
+        (path,) = walks.paths
+        # The first fifth is burn-in.
+        batches = np.array_split(np.array(path[len(path) // 5 :]), _BATCHES)
+        counts = np.array([np.bincount(batch, minlength=len(law)) for batch in batches])
+        seen = np.flatnonzero(counts.all(axis=0))
+        run = f"One real run of {budget.made:,} steps"
+        if len(seen) < 2:
+            visited = f"{len(set(path)):,} of {len(law):,} states"
+            return inconclusive(f"{run} visited {visited}, and mixed too little to be judged.")
+        shares = counts[:, seen] / counts[:, seen].sum(axis=1, keepdims=True)
+        found, wanted = shares.mean(axis=0), law[seen] / law[seen].sum()
+        allowed = _standard_errors(shares, len(batches[0]))
+        allowed *= -special.stdtrit(_BATCHES - 1, level / (2 * len(seen)))
+        off = np.abs(found - wanted) > allowed
+        among = "" if len(seen) == len(law) else f" among the {len(seen):,} states it visits often"
+        if not off.any():
+            error = float(allowed.max())
+            summary = f"{run} rules out errors above about {error:.1g} in the frequencies{among}."
+            return _fits(summary, error)
+        names = [states[k] for k in seen.tolist()]
+        table, details, order = wording.comparison(
+            ["state", "target", "observed"], names, wanted, found, off, np.asarray
+        )
+        summary = f"{step.name} does not sample the target. {run} has the wrong frequencies{among}."
+        verdict = _failed(summary, claim, state=names[order[0]], states=[names[k] for k in order])
+        return replace(verdict, table=table, details=details)
+
+    return test
+
+
+def _standard_errors(shares: Array, batch_size: int) -> Array:
+    """Of the mean over batches, allowing for correlation between neighbours and for rounding."""
+    centred = shares - shares.mean(axis=0)
+    squares = (centred**2).sum(axis=0) + len(shares) / batch_size**2
+    correlation = ((centred[1:] * centred[:-1]).sum(axis=0) / squares).clip(0, 0.95)
+    variance = squares / (len(shares) - 1) * (1 + correlation) / (1 - correlation)
+    return np.asarray(np.sqrt(variance / len(shares)))
+
+
+def _against_rows(states: Space, rows: list[Row], level: float, claim: str, other: str) -> Test:
+    def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
+        walks = walk(real, states, ((k, 1) for k in itertools.cycle(range(len(rows)))), budget)
+        found = confirm.disagreement(walks, rows, level)
+        if found is None:
+            events = sum(len(row.chances) for row in rows)
+            error = confirm.resolution(budget.made / len(rows), events, level)
+            summary = (
+                f"{budget.made:,} real calls fit {other}, at level {level:g}. An error below about "
+                f"{error:.1g} in a probability could go unseen."
+            )
+            return _fits(summary, error)
+        x, y = found.move
+        summary = (
+            f"{step.name} does not follow {other}: "
+            f"{brief(y) if x is NoState else wording.move(found.move)} should have probability "
+            f"{found.claimed:.4g}, but came in {found.hits:,} of {found.trials:,} real calls."
+        )
+        return _failed(summary, claim, **({"outcome": y} if x is NoState else {"move": (x, y)}))
+
+    return test
+
+
+def has_law(target: Target, states: Space) -> Test:
+    row = Row(dict(zip(target.support, law_of(target).tolist(), strict=True)))
+    return _against_rows(states, [row], accuracy.FALSE_ALARM, "law", "the target's law")
+
+
+def same_kernel(chain: Chain) -> Test:
+    rows: list[dict[State, float]] = [{} for _ in chain.states]
+    for i, j, chance in zip(*chain.astype("float").storage.entries, strict=True):
+        rows[i][chain.states[j]] = chance
+    claimed = list(map(Row, rows))
+    return _against_rows(
+        chain.states, claimed, accuracy.FALSE_ALARM, "same_kernel", "the other kernel"
+    )
+
+
+def with_other_ways(step: Step, attempt: Callable[[Step], Verdict]) -> Verdict:
+    """If the step raises, each other way of calling it is tried. The first error is raised."""
+    errors: list[RaisedError] = []
+    way: Step | None = step
+    while way is not None:
+        try:
+            return noted(attempt(way), *way.notes())
+        except RaisedError as error:
+            errors.append(error)
+            way = way.after_raising_on(held(error.given))
+    raise errors[0]
+
+
+def unless_it_remembers(test: Test, otherwise: Test | None, state: State) -> Test:
+    """`test` starts the step anywhere, which is unfair to one that changes what it can reach."""
+
+    def chosen(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
+        fingerprints = set()
+
+        def probed(value: Any) -> Any:
+            fingerprints.add(reach.fingerprint(step.function))
+            return real.call(value)
+
+        probes = Budget(_PROBES_FOR_MEMORY, SECONDS / 4)
+        confirm.walk(RealStep(probed), [state], itertools.repeat((state, 1)), probes)
+        before = reach.fingerprint(step.function)
+        if len(fingerprints | {before}) == 1:
+            verdict = test(step, real, rng, budget)
+            if verdict or reach.fingerprint(step.function) == before:
+                return verdict
+            budget.renew()
+        if otherwise is None:
+            return inconclusive("It keeps something between calls, so counts cannot judge it.")
+        return otherwise(step, real, rng, budget)
+
+    return chosen
+
+
+def samples(target: Target, level: float, claim: str) -> Test:
+    """The test of a step against its target."""
+    return unless_it_remembers(
+        _invariance(target, level / 2, claim), long_run(target, level / 2, claim), target.support[0]
+    )
+
+
+def fall_back(tracer: Tracer, undecided: Verdict, test: Test) -> Verdict:
+    """A fail if real calls show a clear violation; else `undecided`, with what they rule out."""
+    if tracer.real_calls == 0 or isinstance(undecided.witness.get("error"), TimeLimitError):
+        return undecided
+
+    def attempt(step: Step) -> Verdict:
+        budget = real_runs.budget(tracer, CALLS, SECONDS)
+        one_call = SECONDS_FOR_ONE_CALL if tracer.time_limit.seconds == math.inf else None
+        return real_runs.really(
+            replace(tracer, step=step), lambda real, rng: test(step, real, rng, budget), one_call
+        )
+
+    try:
+        verdict = with_other_ways(tracer.step, attempt)
+    except TimeLimitError as error:
+        return noted(undecided, str(error))
+    except RaisedError as raised:
+        cause = raised.error
+        *_, (innermost, _) = traceback.walk_tb(cause.__traceback__)
+        if str(innermost.f_globals.get("__name__")).startswith("proofs."):
+            return noted(undecided, f"It could not be called for real either: {cause}")
+        place = "" if raised.state is NoState else f" from state {brief(raised.state)}"
+        summary = f"In a real call{place}, {tracer.name} raised {Raised(cause)}"
+        verdict = _failed(summary, "runs", error=cause)
+    if verdict.status == "fail":
+        return noted(verdict, f"This verdict rests on real calls. {undecided.summary}")
+    witness = Witness(undecided.witness | verdict.witness)
+    return noted(
+        replace(undecided, witness=witness), verdict.summary, *verdict.notes, method="statistical"
+    )

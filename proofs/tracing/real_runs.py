@@ -1,0 +1,195 @@
+"""Holding a trace against real calls: nothing patched, real generators, compiled code compiled.
+
+The trace is a model of the user's code, and is believed only if `proofs.confirm` finds no
+disagreement. Afterwards the generators that the calls moved are put back.
+"""
+
+import contextlib
+import itertools
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from chains._support.display import brief
+from chains.extend import Space, accuracy
+from proofs import confirm as counting
+from proofs.confirm import Budget, Disagreement, RealStep, Row, Walks
+from proofs.errors import StepError, TraceError
+from proofs.forms import state_of
+from proofs.time_limits import Watchdog
+from proofs.tracing import reach
+from proofs.tracing.adapters import registry
+from proofs.tracing.calling import SIMULATION_ADVICE, NoState, Raised
+from proofs.tracing.context import current
+from proofs.tracing.interception import unpatched
+from proofs.tracing.search.records import Law
+from proofs.tracing.sessions import Tracer
+from proofs.tracing.watch import Watch, every_generator
+from proofs.verdict import Verdict, Witness, noted
+
+Result = TypeVar("Result")
+
+# Unless the user sets their number: so many calls, or as many as fit in so many seconds.
+CALLS, SECONDS = 20_000, 2.0
+# A run is no longer than this, so that a chain that mixes slowly is still seen from every state.
+_LONGEST_RUN = 50
+# Of the generator that is passed in. It is no seed that the user's own generators would have.
+_SEED = 0x9E3779B97F4A7C15
+_IDLE_SECONDS = 0.03
+
+
+class Traced(NamedTuple):
+    """The law of the next state from each state. `tracer` calls the step in the way that worked."""
+
+    tracer: Tracer
+    states: Space
+    laws: list[Law]
+
+
+class Confirmation(NamedTuple):
+    calls: int
+    # What those calls would have shown, and what else the user should know.
+    extent: str
+    notes: list[str]
+
+    def added_to(self, verdict: Verdict) -> Verdict:
+        """A failure's text keeps to the bug, and has the number of calls in its witness."""
+        calls = self.calls + verdict.witness.get("real_calls", 0)
+        verdict = replace(verdict, witness=Witness(verdict.witness, real_calls=calls))
+        notes = [*self.notes, self.extent] if verdict else self.notes
+        return noted(verdict, *(note for note in notes if note not in verdict.notes))
+
+
+@contextlib.contextmanager
+def _generators_put_back() -> Iterator[None]:
+    """But for those that other threads are drawing from, which must not repeat themselves."""
+    watch = Watch(every_generator())
+    try:
+        yield
+    finally:
+        moved = watch.moved()
+        if moved and threading.active_count() > 1:
+            idle = Watch(moved)
+            time.sleep(_IDLE_SECONDS)
+            moved = list(set(moved) - set(idle.moved()))
+        watch.restore(moved)
+
+
+def really(
+    tracer: Tracer,
+    work: Callable[[RealStep, np.random.Generator], Result],
+    one_call: float | None = None,
+) -> Result:
+    """`work`, given the real step and a generator of its own, within the time limit."""
+    with unpatched(), _generators_put_back():
+        ours, steps = np.random.default_rng(_SEED).spawn(2)
+        with Watchdog(tracer.name, tracer.time_limit, one_call) as watchdog:
+            return watchdog.run(lambda: work(tracer.step.real(steps), ours))
+
+
+def budget(tracer: Tracer, calls: int, seconds: float) -> Budget:
+    """The user's number of calls, or else these, within half of the time that is left."""
+    if tracer.real_calls is not None:
+        return Budget(tracer.real_calls)
+    return Budget(calls, min(seconds, tracer.time_limit.left() / 2))
+
+
+def _walks(tracer: Tracer, starts: Sequence[Hashable], calls: int) -> tuple[Walks, int]:
+    """Runs from each start in turn, and the number of calls made."""
+    allowed = budget(tracer, calls, SECONDS)
+    longest = max(1, min(_LONGEST_RUN, allowed.calls // len(starts)))
+
+    def work(step: RealStep, rng: np.random.Generator) -> Walks:
+        order = [starts[k] for k in rng.permutation(len(starts)).tolist()]
+        # Short runs come first, so that a slow step is also seen from many states.
+        lengths = itertools.chain([min(2, longest)], itertools.repeat(longest))
+        runs = ((start, length) for length in lengths for start in order)
+        return counting.walk(step, list(map(state_of, starts)), runs, allowed)
+
+    return really(tracer, work), allowed.made
+
+
+def _likely_cause(tracer: Tracer) -> str:
+    values = [value for _, value in reach.reachable([tracer.function])]
+    if any(registry.python_source(value) for value in values):
+        return (
+            "numba's compiled code does not do what its Python source does: it freezes globals "
+            "when it compiles, and widens small integers"
+        )
+    packages = {getattr(value, "__name__", None) for value in values if type(value) is type(sys)}
+    for package in sorted(packages & {"torch", "jax", "tensorflow", "cupy", "numba"}, key=str):
+        return f"it draws through {package} in a way that is not traced"
+    return (
+        "it draws where the tracer cannot see (compiled code, another thread), two of its "
+        "generators have one seed, or it keeps something from one call to the next"
+    )
+
+
+def _unconfirmed(tracer: Tracer, evidence: str) -> TraceError:
+    return TraceError(
+        f"The trace of {tracer.name} does not hold for the real code: {evidence}. Most likely "
+        f"{_likely_cause(tracer)}. {SIMULATION_ADVICE}"
+    )
+
+
+def _in_words(found: Disagreement) -> str:
+    x, y = found.move
+    move = f"the outcome {brief(y)}" if x is NoState else f"{brief(x)} → {brief(y)}"
+    return (
+        f"{move} has probability {found.claimed:.4g} in the trace, but "
+        f"{found.hits / found.trials:.4g} in real calls ({found.hits:,} of {found.trials:,})"
+        + (", and like moves from other states are off the same way" if found.is_pooled else "")
+    )
+
+
+def _is_wanted(tracer: Tracer) -> bool:
+    """A trace that is itself being traced cannot wait for the stand-ins to go."""
+    return tracer.real_calls != 0 and current.run is None
+
+
+def confirm(traced: Traced) -> Confirmation:
+    """`TraceError` if real calls refute the trace."""
+    tracer, _, laws = traced
+    if not _is_wanted(tracer):
+        return Confirmation(0, "No real call confirmed the trace.", tracer.step.notes())
+    walks, calls = _walks(tracer, [law.start for law in laws], CALLS)
+    if walks.error is not None:
+        raise _unconfirmed(tracer, f"a real call raised {Raised(walks.error)}") from walks.error
+    rows = [
+        Row({y: float(each.probability) for y, each in law.outcomes.items()}, law.unexplored)
+        for law in laws
+    ]
+    if (found := counting.disagreement(walks, rows, accuracy.FALSE_ALARM)) is not None:
+        raise _unconfirmed(tracer, _in_words(found))
+    events = sum(len(row.chances) for row in rows)
+    error = counting.resolution(calls / len(rows), events, accuracy.FALSE_ALARM)
+    shown = f"an error of about {error:.1g} in a probability"
+    if error >= 0.5:
+        shown = "only gross errors, or those that many states share"
+    extent = f"Confirmed by {calls:,} real calls, which would show {shown}."
+    return Confirmation(calls, extent, tracer.step.notes())
+
+
+def confirm_error(tracer: Tracer, error: StepError) -> None:
+    """`TraceError` if the real code does not raise, in calls enough that it should have."""
+    if not _is_wanted(tracer) or not error.probability:
+        return
+    enough = math.log(1 / accuracy.FALSE_ALARM) / error.probability
+    allowed = budget(tracer, CALLS, SECONDS)
+    if enough > allowed.calls:
+        return
+    start: Hashable = error.start
+    runs = itertools.repeat((start, 1), math.ceil(enough))
+    walks = really(tracer, lambda step, _: counting.walk(step, [state_of(start)], runs, allowed))
+    if walks.error is None and allowed.made >= enough:
+        evidence = (
+            f"it raises {error.__cause__!r} with probability {error.probability:.4g} in the "
+            f"trace, but never in {allowed.made:,} real calls"
+        )
+        raise _unconfirmed(tracer, evidence) from None
