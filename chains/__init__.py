@@ -5,6 +5,7 @@ from chains.analysis.absorbing import Absorption, absorption, canonical_form
 from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
 from chains.analysis.bottlenecks import bottleneck_ratio
 from chains.analysis.censoring import censored
+from chains.analysis.comparison import Comparison, compare
 from chains.analysis.cycles import cyclic_classes
 from chains.analysis.derivatives import stationary_derivative, variance_derivative
 from chains.analysis.equilibrium import (
@@ -89,6 +90,7 @@ __all__ = [
     "ChainError",
     "ChainWarning",
     "CommunicatingClass",
+    "Comparison",
     "Eigenvectors",
     "Fit",
     "FormatError",
@@ -115,6 +117,7 @@ __all__ = [
     "canonical_form",
     "censored",
     "classes",
+    "compare",
     "conductance",
     "cyclic_classes",
     "distance_to_stationarity",

@@ -39,6 +39,10 @@ FORMULA_DIGITS, FORMULA_TOLERANCE = 120, 1e-30
 # The chance, over its random start vector, that a search for eigenvalues misses a larger one.
 MISS_CHANCE = 1e-8
 
+# Tuned weights are accepted once no shift of weight could lower σ² + Var f by this share, to first
+# order. A search by values finds a minimum's place only to about the square root of their rounding.
+OPTIMUM_TOLERANCE = 1e-5
+
 # A threshold that traced code computes in floats is uncertain by about this much of itself. A
 # thinner piece of an interval is rounding, as when cumulative weights end at 0.9999999999999999.
 THRESHOLD_ROUNDING = 2.0**-48

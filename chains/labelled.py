@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_DIGITS = 60, 20, 6
 
 
-def _latex_cell(value: object, digits: int) -> str:
+def latex_cell(value: object, digits: int) -> str:
     if scalars.is_sympy(value):
         import sympy
 
@@ -113,13 +113,13 @@ class Labelled(Mapping[State, Any]):
         digits, table = options.whole(digits, "digits", 1), self._table()
 
         def line(first: str, cells: Iterable[object]) -> str:
-            return " & ".join([first, *(_latex_cell(cell, digits) for cell in cells)]) + r" \\"
+            return " & ".join([first, *(latex_cell(cell, digits) for cell in cells)]) + r" \\"
 
         lines = [rf"\begin{{tabular}}{{l|{'c' * table.shape[1]}}}"]
         if self._columns is not None:
             lines += [line("", self._columns), r"\hline"]
         for state, row in zip(self._rows, table.tolist(), strict=True):
-            lines.append(line(_latex_cell(state, digits), row) + "[2pt]")
+            lines.append(line(latex_cell(state, digits), row) + "[2pt]")
         return "\n".join([*lines, r"\end{tabular}"])
 
 

@@ -16,6 +16,7 @@ from samplers.models.factors import factor_model
 from samplers.models.lattices import ising, potts, segmentation
 from samplers.running import run
 from samplers.thinned_renewal import renewal_kernel
+from samplers.tuning import best_weights
 from samplers.weighted.importance import (
     ImportanceError,
     WeightedSample,
@@ -39,6 +40,7 @@ __all__ = [
     "alignments",
     "antithetic",
     "autocorrelation",
+    "best_weights",
     "control_variates",
     "cycle",
     "estimate",

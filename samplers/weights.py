@@ -16,8 +16,13 @@ def positive_law(target: Target) -> Array | None:
         np.exp(law, out=law)
     else:
         law = support_weights(target, FLOAT).scaled()[0]
-    law /= law.sum()
-    return law if law.min() > accuracy.UNDERFLOW_FLOOR**0.5 else None
+    return law_in_floats(law)
+
+
+def law_in_floats(weights: Array) -> Array | None:
+    """The weights, normalised in place, unless the square of the least would underflow."""
+    weights /= weights.sum()
+    return weights if weights.min() > accuracy.UNDERFLOW_FLOOR**0.5 else None
 
 
 def converted(values: Array, arithmetic: Arithmetic) -> Numbers:

@@ -15,7 +15,7 @@ import pytest
 from chains.cli import main
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
 PRESENTATION = ("chains.plot", "chains.report", "chains.cli", "chains.__main__")
 FORBIDDEN = {"chains": ("samplers", "proofs"), "samplers": ("proofs",), "proofs": ("samplers",)}
 

@@ -4,6 +4,7 @@ from chains.plot.exact import convergence, distributions, matrix, spectrum
 from chains.plot.lattices import lattice
 from chains.plot.network import graph
 from chains.plot.sampled import autocorrelation, clt, path
+from chains.plot.tuning import variances
 
 __all__ = [
     "autocorrelation",
@@ -15,4 +16,5 @@ __all__ = [
     "matrix",
     "path",
     "spectrum",
+    "variances",
 ]

@@ -31,6 +31,8 @@ from chains.extend import (
 from chains.typing import Array, Indices, Number, Numbers, Seed, State, TargetLike
 from samplers.kernels.acceptance import Proposals
 from samplers.models.joint import JointTarget
+from samplers.models.orbits import Orbits, orbits_of
+from samplers.models.symmetries import Symmetry
 from samplers.walkers import BaseStateWalker, RepeatingWalker, StepWalker, Walker
 from samplers.weights import positive_law
 
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
 
 # Past this many states, a kernel that can do without its matrix does.
 _MATRIX_STATES = 4096
+# The same for orbits, whose rows can be dearer to find.
+_MATRIX_ORBITS = 1024
 
 
 class Kernel(ABC):
@@ -130,6 +134,19 @@ class FiniteKernel(Kernel):
             "acceptance rate. The diagonal of its chain() has the chances of staying put."
         )
 
+    def has_symmetry(self, symmetry: Symmetry) -> bool:
+        """Whether the kernel commutes with a symmetry of its model. By default, its matrix says."""
+        storage, images = self.chain().storage, symmetry.all_images()
+        rows, columns, values = storage.entries
+        mirrored = storage.at(images[rows], images[columns])
+        return bool(storage.arithmetic.close(values, mirrored, accuracy.TARGET_ERROR).all())
+
+    def on_orbits(self, orbits: Orbits, arithmetic: Arithmetic) -> Storage:
+        """The chain on the orbits of symmetries that the kernel has."""
+        from samplers.kernels.quotients import quotient
+
+        return quotient(self._on_states(arithmetic, None), orbits)
+
     def walker(self, x: Any) -> Walker:
         if isinstance(self.target, JointTarget):
             return BaseStateWalker(self.step, x, self.target.base_state, self.target.base)
@@ -139,20 +156,35 @@ class FiniteKernel(Kernel):
         return checked_start(self.target, x)
 
     @cached_property
-    def _chain_cache(self) -> dict[tuple[str | None, str | None], Chain]:
+    def _chain_cache(self) -> dict[tuple[str | None, str | None, bool], Chain]:
         return {}
 
-    def chain(self, *, arithmetic: str | None = None, storage: str | None = None) -> Chain:
+    def chain(
+        self, *, arithmetic: str | None = None, storage: str | None = None, symmetry: bool = False
+    ) -> Chain:
         """The transition matrix on the target's support.
 
         `arithmetic` is by default that of the weights. `storage` is `"dense"`, `"sparse"` or
         `"operator"`, which is matrix-free and in floats; by default it is chosen by size.
+
+        With `symmetry=True` on a grid, the states are one from each orbit of the symmetries that
+        both model and kernel have. A function of state must be constant on those orbits.
+
+        >>> torus = samplers.ising((4, 4), 0.4, periodic=True)
+        >>> len(samplers.gibbs(torus, "random").chain(symmetry=True))
+        433
         """
         if storage is not None:
             options.option(storage, "storage", ("dense", "sparse", "operator"))
-        if (arithmetic, storage) not in self._chain_cache:
-            self._chain_cache[arithmetic, storage] = self._new_chain(arithmetic, storage)
-        return self._chain_cache[arithmetic, storage]
+        if storage == "operator" and arithmetic not in (None, "float"):
+            raise InvalidArgumentError(
+                f"A matrix-free chain is in floats, and cannot be {arithmetic}."
+            )
+        key = arithmetic, storage, options.flag(symmetry, "symmetry")
+        if key not in self._chain_cache:
+            make = self._chain_on_orbits if symmetry else self._chain_on_states
+            self._chain_cache[key] = make(arithmetic, storage)
+        return self._chain_cache[key]
 
     def acceptance_rate(self) -> Number:
         """The exact share of proposals that are accepted, at stationarity.
@@ -170,19 +202,28 @@ class FiniteKernel(Kernel):
     def _arithmetic(self, name: str | None) -> Arithmetic:
         if name is not None:
             return arithmetics.named(name)
-        return arithmetics.common(arithmetics.of(self.target.table), self.own_arithmetic)
+        return arithmetics.common(arithmetics.named(self.target.arithmetic), self.own_arithmetic)
 
-    def _new_chain(self, name: str | None, storage: str | None) -> Chain:
-        support, arithmetic = self.target.support, self._arithmetic(name)
-        if storage == "operator" and name not in (None, "float"):
-            raise InvalidArgumentError(f"A matrix-free chain is in floats, and cannot be {name}.")
+    def _chain_on_states(self, name: str | None, storage: str | None) -> Chain:
+        support = self.target.support
+        return Chain.from_storage(self._on_states(self._arithmetic(name), storage), support)
+
+    def _chain_on_orbits(self, name: str | None, storage: str | None) -> Chain:
+        orbits = orbits_of(self.target, self.has_symmetry)
+        found = self.on_orbits(orbits, FLOAT if storage == "operator" else self._arithmetic(name))
+        if storage is None and orbits.size <= _MATRIX_ORBITS:
+            found = found.explicit
+        return Chain.from_storage(stored_as(found, storage), orbits)
+
+    def _on_states(self, arithmetic: Arithmetic, storage: str | None) -> Storage:
+        support = self.target.support
         suits = storage is None and arithmetic is FLOAT and support.size > _MATRIX_STATES
         if storage == "operator" or (suits and self.needs_no_matrix):
             require_listing(support, 48, "A few vectors on each")
             law = positive_law(self.target)
             if storage == "operator" or law is not None:
-                return Chain.from_storage(self._matrix_free(law), support)
-        return Chain.from_storage(self._matrix(arithmetic, storage), support)
+                return self._matrix_free(law)
+        return self._matrix(arithmetic, storage)
 
     def _matrix_free(self, law: Array | None) -> Storage:
         known = KnownProperties(
@@ -259,6 +300,12 @@ class FiniteRepeated(Repeated, FiniteKernel):
         if not self._steps:
             return Proposals.all_accepted(arithmetic)
         return self._kernel.proposals(arithmetic).times(self._steps)
+
+    def has_symmetry(self, symmetry: Symmetry) -> bool:
+        return self._kernel.has_symmetry(symmetry)
+
+    def on_orbits(self, orbits: Orbits, arithmetic: Arithmetic) -> Storage:
+        return algebra.power(self._kernel.on_orbits(orbits, arithmetic), self._steps)
 
     @property
     def own_arithmetic(self) -> Arithmetic:

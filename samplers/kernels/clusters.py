@@ -28,6 +28,7 @@ from samplers.kernels import acceptance, cluster_updates
 from samplers.kernels.base import FiniteKernel
 from samplers.models.factors import Factors, summed
 from samplers.models.pairs import PairModel, pair_model
+from samplers.models.symmetries import Symmetry
 from samplers.walkers import DigitWalker
 from samplers.weights import exponentials, support_weights
 
@@ -115,6 +116,9 @@ class ClusterKernel(FiniteKernel):
 
     def step(self, x: tuple[State, ...], rng: np.random.Generator) -> tuple[State, ...]:
         return self.walker(x).once(rng)
+
+    def has_symmetry(self, symmetry: Symmetry) -> bool:
+        return True
 
     def _field_weights(self, arithmetic: Arithmetic) -> Numbers:
         """For every state, the weight of the fields alone."""

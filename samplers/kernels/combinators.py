@@ -15,6 +15,7 @@ from samplers.kernels import composition
 from samplers.kernels.acceptance import Proposals
 from samplers.kernels.base import FiniteKernel, Kernel
 from samplers.kernels.categorical import Categorical
+from samplers.models.symmetries import Symmetry
 from samplers.weights import converted
 
 
@@ -106,6 +107,9 @@ class FiniteCombined(Combined, FiniteKernel):
         if self.how == "mixture":
             return composition.proposals_at_random(each, self.weights, arithmetic)
         return Proposals.total(each)
+
+    def has_symmetry(self, symmetry: Symmetry) -> bool:
+        return all(part is None or part.has_symmetry(symmetry) for part in self.parts)
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         built: dict[int, Storage] = {}

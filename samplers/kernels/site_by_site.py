@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +23,9 @@ from samplers.kernels.categorical import Categorical, remember
 from samplers.kernels.local_updates import LocalWalker, Plan
 from samplers.kernels.scans import Scan, checked_blocks
 from samplers.models.factors import FactorModel
+from samplers.models.orbits import Orbits
+from samplers.models.pairs import pair_model
+from samplers.models.symmetries import Symmetry
 from samplers.walkers import Walker
 from samplers.weights import support_weights
 
@@ -215,6 +219,29 @@ class SiteBySite(FiniteKernel):
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         return self.scan.matrix(self._block_matrices(arithmetic))
+
+    def has_symmetry(self, symmetry: Symmetry) -> bool:
+        """Every rule treats the values alike, so it is the scan that decides."""
+        blocks = list(map(frozenset, self.blocks))
+        images = [frozenset(symmetry.sites[list(block)].tolist()) for block in self.blocks]
+        if self.scan.name in ("random", "shuffled"):
+            weights = self.scan.weights.tolist()
+            return Counter(zip(blocks, weights, strict=True)) == Counter(
+                zip(images, weights, strict=True)
+            )
+        return images == blocks
+
+    def on_orbits(self, orbits: Orbits, arithmetic: Arithmetic) -> Storage:
+        from samplers.kernels.operators import shares_of
+        from samplers.kernels.orbit_flips import OrbitFlips
+
+        flips_one_spin = self.scan.name == "random" and max(self.sizes) == 2
+        if not flips_one_spin or arithmetic is not FLOAT:
+            return super().on_orbits(orbits, arithmetic)
+        sites = [site for (site,) in self.blocks]
+        shares = np.bincount(sites, shares_of(self.scan.weights), len(self.space.shape))
+        flips = OrbitFlips(pair_model(self.target, "symmetry=True"), orbits, shares, self.update)
+        return flips.storage(is_irreducible=bool(shares.all()))
 
     @property
     def is_ergodic(self) -> bool:

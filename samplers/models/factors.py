@@ -99,6 +99,11 @@ class FactorModel(Target):
     def is_symbolic(self) -> bool:
         return any(group.tables.dtype == object for group in self.groups)
 
+    @property
+    def arithmetic(self) -> str:
+        """`"float"` or `"symbolic"`. Floats are known to be floats without listing the states."""
+        return super().arithmetic if self.is_symbolic else "float"
+
     def _all_weights(self) -> Array:
         if not self.is_symbolic:
             return summed(self.space, self.groups)
