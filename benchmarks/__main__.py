@@ -11,6 +11,8 @@ SUITES = (
     "files",
     "scale",
     "models",
+    "small",
+    "slow_mixing",
     "weighted",
     "coverage",
 )

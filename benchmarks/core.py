@@ -12,6 +12,16 @@ from sympy.stats import DiscreteMarkovChain
 
 import chains
 from benchmarks.harness import Result, agree, faster, in_new_process, peak_bytes, race, slower
+from chains.arithmetic.wide import Wide
+from chains.solvers import checks
+from chains.storage.base import Storage
+
+
+def _second_opinion(storage: Storage, law: np.ndarray) -> None:
+    """What a solve for the law spends on checks: one of the linear system, and one of the law."""
+    equations = checks.Equations(storage)
+    for _ in range(2):
+        assert equations.hold(Wide(law), 0.0, Wide(law), flow=True)
 
 
 def _dense() -> Iterator[Result]:
@@ -31,6 +41,9 @@ def _dense() -> Iterator[Result]:
     (peer,) = race(lambda: stationary_distribution(matrix), repeats=2)
     agree(ours.answer, peer.answer, 1e-9)
     yield faster("the same: speed over deeptime", ours, peer, 1)
+    storage = chains.Chain(matrix).storage
+    check = race(lambda: _second_opinion(storage, ours.answer))[0]
+    yield slower("the same: the second opinion's share of the time", check, ours, 0.1)
     peak = peak_bytes(lambda: chains.stationary(matrix))
     yield Result("the same: peak memory, in matrices", peak / matrix.nbytes, f"{peak >> 20} MB", 3)
     law, centred = ours.answer, f - ours.answer @ f

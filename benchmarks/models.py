@@ -57,7 +57,7 @@ def _deeptime(case: Case) -> Solve:
 
 
 def _timed(prepare: Callable[[Case], Solve], case: Case) -> Timing:
-    return race(prepare(case))[0]
+    return race(prepare(case), repeats=25 if prepare is not _deeptime else 3)[0]
 
 
 def _beside(name: str, prepare: Callable[[Case], Solve], case: Case, ours: Timing) -> Result:
@@ -70,7 +70,9 @@ def _beside(name: str, prepare: Callable[[Case], Solve], case: Case, ours: Timin
             peer = pool.apply_async(_timed, (prepare, case)).get(PEER_SECONDS)
         except multiprocessing.TimeoutError:
             return Result(work, 0, f"{shown(ours)}; {name} took over {PEER_SECONDS} s")
-    return Result(work, ours.seconds / peer.seconds, f"{shown(ours)}; against {shown(peer)}")
+    goal = 1.5 if name == "Storm" and case["file"].endswith(".tra") else None
+    detail = f"{shown(ours)}; against {shown(peer)}"
+    return Result(work, ours.seconds / peer.seconds, detail, at_most=goal)
 
 
 def results() -> Iterator[Result]:

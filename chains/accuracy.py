@@ -9,6 +9,11 @@ TINY = 2.0**-1022
 TINIEST = 5e-324
 # A weight, pivot or product below this has lost digits to underflow, or is about to.
 UNDERFLOW_FLOOR = 1e-280
+# With every number of an elimination between this and its inverse, plain floats are safe for σ².
+MODERATE = 1e-40
+# A Poisson solve loses as many digits as its anchor is rarer than the heaviest state; no more than
+# this share is accepted.
+RARE_ANCHOR = 1 / 64
 
 # How far a row's sum may be from one: in double precision, and when given in single precision.
 # Both admit a matrix that was computed by a few thousand operations, or printed to ten digits.

@@ -7,9 +7,9 @@ import itertools
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -85,6 +85,13 @@ class Listed(tuple[Any, ...]):
 
 class Numbered(Listed):
     """The states `0..n-1`, which need no table of positions."""
+
+    def positions(self, states: Collection[object]) -> list[int]:
+        """Plain integers in range need not be looked up one by one."""
+        integers = cast(Collection[int], states)
+        if set(map(type, states)) == {int} and 0 <= min(integers) <= max(integers) < len(self):
+            return list(integers)
+        return [self.index(state) for state in states]
 
     def find(self, state: object) -> int | None:
         if type(state) is int:

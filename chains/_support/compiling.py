@@ -3,16 +3,18 @@
 import collections
 import contextlib
 import functools
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 # Steps that the interpreter finishes in less time than importing numba takes.
 INTERPRETED_STEPS = 100_000
-# Many small calls must add up to this many times as much, since the compiler's cache may be cold.
-_REPEATS = 5
+# Many small calls must add up to this multiple of that, before and after numba is imported.
+_REPEATS, _REPEATS_ONCE_IMPORTED = 5, 0.1
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_unregistered: list[Callable[..., Any]] = []
+# Functions that loops call, each with the function that is compiled in its place.
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _steps_asked: dict[Callable[..., Any], float] = collections.defaultdict(float)
 
 
@@ -22,14 +24,30 @@ def part(function: Function) -> Function:
 
     Keep it in the file of its callers, whose date keys their cache.
     """
-    _unregistered.append(function)
-    return function
+    return part_in_place_of(function)(function)
+
+
+def part_in_place_of(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Marks a part that compiled loops call in place of `in_numpy`, and that rounds as it does."""
+
+    def marked(function: Function) -> Function:
+        _unregistered.append((in_numpy, function))
+        return function
+
+    return marked
+
+
+def _register(called: Callable[..., Any], function: Callable[..., Any]) -> None:
+    import numba.extending
+
+    options = {"forceinline": True, "_nrt": False}
+    numba.extending.overload(called, jit_options=options, strict=False)(lambda *_: function)
 
 
 @functools.cache
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     """`loop` under numba, which is imported only now, with the machine code cached on disk."""
-    import numba.extending
+    import numba
     from numba.core.caching import FunctionCache
 
     class OptionalCache(FunctionCache):
@@ -40,7 +58,7 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
                 super().save_overload(signature, code)
 
     while _unregistered:
-        numba.extending.register_jitable(forceinline=True, _nrt=False)(_unregistered.pop())
+        _register(*_unregistered.pop())
     dispatcher = numba.njit(nogil=True, error_model="numpy")(loop)
     with contextlib.suppress(RuntimeError):  # No folder can hold the cache.
         dispatcher._cache = OptionalCache(loop)
@@ -50,7 +68,8 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
 def is_worth_compiling(loop: Callable[..., Any], steps: float) -> bool:
     """Whether `loop`, with these further steps, has cost as much as loading the compiler would."""
     _steps_asked[loop] += steps
-    return steps > INTERPRETED_STEPS or _steps_asked[loop] > _REPEATS * INTERPRETED_STEPS
+    repeats = _REPEATS_ONCE_IMPORTED if "numba" in sys.modules else _REPEATS
+    return steps > INTERPRETED_STEPS or _steps_asked[loop] - steps > repeats * INTERPRETED_STEPS
 
 
 def for_work(loop: Callable[..., Any], steps: float) -> Callable[..., Any]:

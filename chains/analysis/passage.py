@@ -10,7 +10,7 @@ from chains._support.display import brief
 from chains._support.progress import steps_shown
 from chains.chain import as_chain, start_on, unify, values_on
 from chains.errors import InvalidArgumentError
-from chains.solvers import checks, select
+from chains.solvers import checks, components, select
 from chains.solvers.closed import class_laws
 from chains.solvers.passage import accumulated, time_variances
 from chains.solvers.retry import certified
@@ -80,12 +80,16 @@ def hitting_probability(
     if within is not None:
         stop = wanted if barred is None else wanted | barred
         chances = _hit_within(storage, wanted, stop, options.whole(within, "within"))
+    elif (swept := components.hitting_probabilities(storage, wanted, barred)) is not None:
+        return swept
     else:
         chances = _arrival_chances(storage, wanted, barred)
     return arithmetic.clip(arithmetic.finish(chances), 0, 1)
 
 
 def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
+    if (found := components.hitting_times(storage, goal, reward)) is not None:
+        return found
     certain = possible_and_certain(storage, goal)[1]
     totals = accumulated(storage, np.flatnonzero(certain & ~goal), reward)
     return storage.arithmetic.with_infinity(storage.arithmetic.finish(totals), ~certain)

@@ -12,15 +12,17 @@ from chains.typing import Array, Indices
 
 # The exponent of zero: below any other, yet safe to add to itself in 64 bits.
 ZERO_EXPONENT = -(2**58)
+# A shift beyond these takes any mantissa out of the range of floats.
+_LEAST_SHIFT, _MOST_SHIFT = np.int64(-1200), np.int64(1200)
 # log 2 in two parts; the first has so few bits that its multiples are exact.
 _LOG2_HEAD = 0.6931471803691238
 _LOG2_TAIL = 1.9082149292705877e-10
 
 
+@np.errstate(under="ignore", over="ignore")
 def _shift(mantissa: Array, by: Array) -> Array:
-    with np.errstate(under="ignore", over="ignore"):
-        small = np.empty(np.shape(by), dtype=np.int32)
-        return np.ldexp(mantissa, np.clip(by, -1200, 1200, out=small, casting="unsafe"))
+    small = np.empty(by.shape, dtype=np.int32)
+    return np.ldexp(mantissa, by.clip(_LEAST_SHIFT, _MOST_SHIFT, out=small, casting="unsafe"))
 
 
 def _split(value: Fraction) -> tuple[float, int]:

@@ -18,12 +18,14 @@ from chains.arithmetic.rational import EXACT
 from chains.coercion import scalars
 from chains.coercion.names import as_mapping, is_a, is_default_index, spelled_state
 from chains.errors import InvalidArgumentError
-from chains.spaces import Product, Space
+from chains.spaces import Numbered, Product, Space
 from chains.typing import Array, Indices, Mask, Start, State, StateFunction, StateSet
 
 
 def per_state(f: StateFunction, space: Space, name: str, missing: Any = 0) -> Any:
     """The value of `f` at every state, in state order, whatever those values are."""
+    if type(f) is np.ndarray and f.shape == (space.size,):
+        return f
     require_listing(space, 8, f"Evaluating {name} at each")
     mapping = as_mapping(f, space)
     if mapping is not None:
@@ -198,9 +200,12 @@ def _mask_or_states(items: list[Any], name: str) -> InvalidArgumentError:
     )
 
 
-def _marking(members: Iterable[State], space: Space) -> Mask:
+def _marking(members: Collection[State], space: Space) -> Mask:
     mask = np.zeros(space.size, dtype=bool)
-    mask[[space.index(state) for state in members]] = True
+    if isinstance(space, Numbered):
+        mask[space.positions(members)] = True
+    else:
+        mask[[space.index(state) for state in members]] = True
     return mask
 
 

@@ -82,6 +82,23 @@ def _from_floats(
     return checked_entries(matrix.shape[0], entries, arithmetics.named("exact"), name, normalize)
 
 
+def _from_float_array(
+    matrix: Array | sparse.sparray,
+    space: Space | None,
+    arithmetic: Arithmetic | None,
+    normalize: bool,
+) -> Storage:
+    """From a copy in double precision of an array of floats, integers or Booleans."""
+    size = _check_shape(matrix.shape, space)
+    single = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
+    if isinstance(matrix, np.ndarray):
+        memory.require(8 * size**2, f"A dense chain of {size:,} states", "Pass a sparse matrix.")
+        copy = np.array(matrix, dtype=float, order="C")
+    else:
+        copy = sparse.csr_array(matrix.astype(float, copy=False), copy=True)
+    return _from_floats(copy, space, arithmetic, normalize, single)
+
+
 def _from_graph(graph: Any) -> dict[State, dict[State, Any]]:
     rows: dict[State, dict[State, Any]] = {node: {} for node in graph}
     for tail, head, weight in graph.to_directed(as_view=True).edges(data="weight"):
@@ -185,6 +202,8 @@ def to_storage(
     assume_irreducible: bool = False,
 ) -> tuple[Storage, Space | None]:
     """Checked storage that shares no memory with `matrix`, and the states if they have names."""
+    if type(matrix) is np.ndarray and matrix.dtype == float:
+        return _from_float_array(matrix, space, arithmetic, normalize), space
     if is_a(matrix, "scipy.sparse.linalg", "LinearOperator"):
         from chains.coercion.operators import checked_operator
 
@@ -216,10 +235,4 @@ def to_storage(
         rows, columns = np.divmod(np.arange(size * size), size)
         values = matrix.ravel().tolist()
         return from_entries(size, rows, columns, values, space, arithmetic, normalize), space
-    single = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
-    if sparse.issparse(matrix):
-        copy = sparse.csr_array(matrix.astype(float), copy=True)
-    else:
-        memory.require(8 * size**2, f"A dense chain of {size:,} states", "Pass a sparse matrix.")
-        copy = np.array(matrix, dtype=float, order="C")
-    return _from_floats(copy, space, arithmetic, normalize, single), space
+    return _from_float_array(matrix, space, arithmetic, normalize), space

@@ -73,11 +73,12 @@ def _refuse_rows(
 
 def checked_floats(matrix: Any, name: Namer, normalize: bool, single: bool = False) -> Storage:
     """Storage for a fresh float array or `csr_array`, which is taken over."""
-    is_sparse = sparse.issparse(matrix)
+    is_sparse = not isinstance(matrix, np.ndarray)
     values = matrix.data if is_sparse else matrix
     with np.errstate(all="ignore"):
-        totals = np.asarray(matrix.sum(axis=1))
-    if not (values.min(initial=0) >= 0 and np.isfinite(totals).all()):
+        totals = np.asarray(matrix @ np.ones(matrix.shape[0]) if is_sparse else matrix.sum(axis=1))
+    worst = np.abs(totals - 1).max()
+    if not (values.min(initial=0) >= 0 and worst < np.inf):
         listed = sparse.coo_array(matrix)
         bad = ~((listed.data >= 0) & (listed.data < np.inf))
         if bad.any():
@@ -88,11 +89,12 @@ def checked_floats(matrix: Any, name: Namer, normalize: bool, single: bool = Fal
         matrix.eliminate_zeros()
         values = matrix.data
     slack = SINGLE_ROW_SLACK if single else ROW_SLACK
-    off = (totals == 0) | (totals == np.inf) if normalize else np.abs(totals - 1) > slack
-    if off.any():
-        with np.errstate(all="ignore"):
-            columns_fit = bool((np.abs(matrix.sum(axis=0) - 1) <= max(slack, 1e-6)).all())
-        raise _refuse_rows(name, totals, off, columns_fit, FLOAT)
+    if normalize or worst > slack:
+        off = (totals == 0) | (totals == np.inf) if normalize else np.abs(totals - 1) > slack
+        if off.any():
+            with np.errstate(all="ignore"):
+                columns_fit = bool((np.abs(matrix.sum(axis=0) - 1) <= max(slack, 1e-6)).all())
+            raise _refuse_rows(name, totals, off, columns_fit, FLOAT)
     if normalize:
         edges = np.count_nonzero(values)
         values /= totals.repeat(np.diff(matrix.indptr)) if is_sparse else totals[:, None]

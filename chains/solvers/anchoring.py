@@ -5,18 +5,22 @@ anchor (Grassmann, Taksar and Heyman). The same factors solve the Poisson equati
 solution held at zero on the anchor.
 """
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from chains.solvers import checks, select
+from chains.accuracy import RARE_ANCHOR
+from chains.arithmetic.wide import Wide
+from chains.solvers import checks, select, small
 from chains.solvers.interface import Equilibrium, Estimated, Moments, Solver
+from chains.solvers.iterative import wells
+from chains.solvers.iterative.equilibrium import Iterated
+from chains.solvers.iterative.jumps import jump_chain
 from chains.storage.base import Storage
 from chains.typing import Array, Indices, Numbers
-
-# The Poisson solve loses as many digits as the anchor is rarer than the heaviest state.
-_RARE = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,29 @@ class _NothingToSolve(Solver):
         return b
 
 
-def _anchor_at(storage: Storage, anchor: int) -> Anchored:
-    storage, arithmetic = storage.explicit, storage.arithmetic
-    rest = np.delete(np.arange(storage.size), anchor)
+def _anchored_by(storage: Storage, anchor: int, solver_on: Callable[[Indices], Solver]) -> Anchored:
+    arithmetic, rest = storage.arithmetic, np.delete(np.arange(storage.size), anchor)
     visits = arithmetic.lift(arithmetic.ones(storage.size))
     if not len(rest):
         return Anchored(anchor, rest, _NothingToSolve(), visits)
-    solver = select.eliminator(storage, rest)
+    solver = solver_on(rest)
     visits[rest] = solver.left(storage.row(anchor)[rest])
     law = visits / visits.sum()
-    checks.require_stationary(storage, law)
+    checks.require_stationary(storage, law, solver.relative_error)
     return Anchored(anchor, rest, solver, law)
+
+
+def _anchor_at(storage: Storage, anchor: int) -> Anchored:
+    return _anchored_by(storage.explicit, anchor, partial(select.eliminator, storage))
+
+
+def _with_heavy_anchor(
+    storage: Storage, guess: Anchored, at: Callable[[int], Anchored]
+) -> Anchored:
+    law, heaviest = guess.law, storage.arithmetic.heaviest(guess.law)
+    if heaviest == guess.anchor or law[guess.anchor] > law[heaviest] * RARE_ANCHOR:
+        return guess
+    return at(heaviest)
 
 
 def anchored(storage: Storage) -> Anchored:
@@ -57,27 +73,23 @@ def anchored(storage: Storage) -> Anchored:
 
 def heavily_anchored(storage: Storage) -> Anchored:
     """The same, factored again if the guess was bad."""
-
-    def settle() -> Anchored:
-        guess = anchored(storage)
-        law, heaviest = guess.law, storage.arithmetic.heaviest(guess.law)
-        if heaviest == guess.anchor or law[guess.anchor] > law[heaviest] * _RARE:
-            return guess
-        return _anchor_at(storage, heaviest)
-
-    return storage.cache.once("heavily anchored", settle)
+    at = partial(_anchor_at, storage)
+    return storage.cache.once(
+        "heavily anchored", lambda: _with_heavy_anchor(storage, anchored(storage), at)
+    )
 
 
-class Eliminated(Equilibrium):
+class _ByAnchor(Equilibrium):
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
 
     @property
-    def law(self) -> Numbers:
-        return anchored(self._storage).law
+    @abstractmethod
+    def _base(self) -> Anchored:
+        """The chain anchored at a heavy state."""
 
     def potential(self, f: Array) -> Estimated:
-        arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
+        arithmetic, base = self._storage.arithmetic, self._base
         centred = arithmetic.centred(base.law, f)
         b = centred.values[base.rest]
 
@@ -92,7 +104,7 @@ class Eliminated(Equilibrium):
         return Estimated(spread(base.solver.right(b)), error)
 
     def moments(self, fs: Sequence[Array]) -> Moments:
-        arithmetic, base = self._storage.arithmetic, heavily_anchored(self._storage)
+        arithmetic, base = self._storage.arithmetic, self._base
         law, rest = base.law, base.rest
         centred = [arithmetic.centred(law, f) for f in fs]
         us, vs = [(law * f.values)[rest] for f in centred], [f.values[rest] for f in centred]
@@ -105,3 +117,38 @@ class Eliminated(Equilibrium):
         return Moments(
             arithmetic.stack(base.solver.forms(us, vs)), arithmetic.stack(static), errors
         )
+
+
+class Eliminated(_ByAnchor):
+    @property
+    def law(self) -> Numbers:
+        plain = small.law(self._storage)
+        return anchored(self._storage).law if plain is None else Wide(plain)
+
+    @property
+    def _base(self) -> Anchored:
+        return heavily_anchored(self._storage)
+
+
+class Censored(_ByAnchor):
+    """For a large chain with deep wells. `iterated` gives the law if that needs no solve."""
+
+    def __init__(self, storage: Storage, iterated: Iterated) -> None:
+        super().__init__(storage)
+        self._iterated = iterated
+
+    @property
+    def law(self) -> Numbers:
+        return self._iterated.law if self._iterated.knows_law else self._base.law
+
+    @cached_property
+    def _base(self) -> Anchored:
+        storage, solver_on = self._storage, partial(select.censoring, self._storage)
+        if self._iterated.knows_law:
+            anchor = storage.arithmetic.heaviest(self.law)
+            rest = np.delete(np.arange(storage.size), anchor)
+            return Anchored(anchor, rest, solver_on(rest), self.law)
+        jumps, everywhere = jump_chain(storage, None), np.ones(storage.size, dtype=bool)
+        guess = int((wells.piled_up(jumps, everywhere, everywhere) / jumps.rates).argmax())
+        at = partial(_anchored_by, storage, solver_on=solver_on)
+        return _with_heavy_anchor(storage, at(guess), at)

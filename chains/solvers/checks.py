@@ -24,7 +24,7 @@ from chains.accuracy import CHECK_TOLERANCE, EPSILON, FLOW_TOLERANCE, TINY
 from chains.arithmetic.wide import Wide
 from chains.errors import InternalCheckError
 from chains.storage.base import Storage
-from chains.typing import Array, Indices, Numbers
+from chains.typing import Array, Indices, Mask, Numbers
 
 # The rows of a dense matrix are multiplied this many at a time.
 _SLAB = 256
@@ -56,14 +56,13 @@ def _dense_product(matrix: Array, vectors: Array) -> Array:
         corner = rows[:, first:last].copy()
         np.fill_diagonal(corner, 0)
         image[first:last] = corner @ vectors[first:last]
-        if len(matrix) > _SLAB:
-            image[first:last] += rows[:, :first] @ vectors[:first] + rows[:, last:] @ vectors[last:]
+        image[first:last] += rows[:, :first] @ vectors[:first] + rows[:, last:] @ vectors[last:]
     return image
 
 
 def _without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
     rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-    values = np.where(rows == matrix.indices, 0.0, matrix.data)
+    values = matrix.data * (rows != matrix.indices)
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
@@ -78,11 +77,14 @@ class Equations:
         self.tolerance = FLOW_TOLERANCE
         if not self._is_operator:
             terms = self._size
-            if sparse.issparse(self._matrix):
+            if not isinstance(self._matrix, np.ndarray):
                 self._matrix = _without_diagonal(self._matrix)
                 terms = max(
                     np.diff(self._matrix.indptr).max(), np.bincount(self._matrix.indices).max()
                 )
+            elif self._size <= _SLAB:
+                self._matrix = self._matrix.copy()
+                self._matrix.flat[:: self._size + 1] = 0
             self.leaving = self.moved(np.ones(self._size))
             self.tolerance = CHECK_TOLERANCE + 2 * EPSILON * terms
 
@@ -91,7 +93,7 @@ class Equations:
         if self._is_operator:
             return np.asarray((self._matrix.rmatvec if flow else self._matrix.matvec)(values))
         matrix = self._matrix.T if flow else self._matrix
-        if isinstance(matrix, np.ndarray):
+        if self._size > _SLAB and isinstance(matrix, np.ndarray):
             return _dense_product(matrix, values)
         return np.asarray(matrix @ values)
 
@@ -115,7 +117,7 @@ class Equations:
         reward: Numbers,
         size: Numbers,
         *,
-        on: Indices | None = None,
+        on: Indices | Mask | None = None,
         flow: bool = False,
         error: float = 0,
     ) -> bool:
@@ -137,7 +139,8 @@ class Equations:
                 defect += reward
                 defect -= values * self.leaving
                 within = np.abs(defect, out=defect) <= size * self.leaving * tolerance + TINY
-        return bool((within if on is None else within[on]).all())
+        checked = within if on is None else within[on]
+        return np.count_nonzero(checked) == len(checked)
 
 
 def equations(storage: Storage) -> Equations:
@@ -157,6 +160,28 @@ def require_stationary(storage: Storage, law: Numbers, error: float = 0) -> None
         law, 0.0, law, flow=True, error=error
     ):
         raise failure("the stationary distribution")
+
+
+def require_variance(
+    storage: Storage, variance: float, law: Array, vectors: Array, anchor: int
+) -> None:
+    """The rows of `vectors` are `f − πf`, the Poisson solution that gives this σ², and its size."""
+    centred, g, size = vectors
+    chain, weighted = equations(storage), law * centred
+    size = size + np.abs(centred)
+    allowed = 2 * chain.tolerance * np.abs(weighted).dot(size)
+    size[anchor] = np.inf  # Its equation follows from the others, but with their rounding.
+    if not (
+        chain.hold(g, centred, size)
+        and abs(2 * weighted.dot(g) - weighted.dot(centred) - variance) <= allowed
+    ):
+        raise failure("the asymptotic variance")
+
+
+def require_first_steps(storage: Storage, values: Array, reward: Array, on: Mask) -> None:
+    """Where marked, each value must be its reward plus the mean of the next step's values."""
+    if not equations(storage).hold(values, reward, values, on=on):
+        raise failure("a hitting probability or time")
 
 
 def require_hitting_probabilities(

@@ -6,7 +6,7 @@ import numpy as np
 
 from chains.errors import PrecisionError
 from chains.solvers import checks, select
-from chains.solvers.anchoring import Eliminated, anchored
+from chains.solvers.anchoring import Censored, Eliminated, anchored
 from chains.solvers.fallback import FallbackEquilibrium
 from chains.solvers.interface import Equilibrium
 from chains.solvers.iterative.equilibrium import Iterated
@@ -20,13 +20,21 @@ def _eliminated(storage: Storage) -> Equilibrium:
     return Eliminated(storage)
 
 
+def _after_iteration(storage: Storage, iterated: Iterated) -> Equilibrium:
+    if not select.can_censor(storage):
+        return _eliminated(storage)
+    last = partial(_eliminated, storage)
+    return FallbackEquilibrium(Censored(storage, iterated), last, (PrecisionError,))
+
+
 def equilibrium(storage: Storage) -> Equilibrium:
     """That of an irreducible chain, by the method that `select` chooses, and then by the other."""
 
     def chosen() -> Equilibrium:
         if select.iterates(storage, None):
-            second = partial(_eliminated, storage)
-            return FallbackEquilibrium(Iterated(storage), second, (PrecisionError,))
+            first = Iterated(storage)
+            second = partial(_after_iteration, storage, first)
+            return FallbackEquilibrium(first, second, (PrecisionError,))
         if select.can_iterate(storage):
             return FallbackEquilibrium(Eliminated(storage), partial(Iterated, storage))
         return Eliminated(storage)

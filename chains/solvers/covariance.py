@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from chains.accuracy import TOLERANCE, elimination_error
+from chains.solvers import small
 from chains.solvers.closed import equilibrium
 from chains.solvers.interface import product_error
 from chains.solvers.poisson import Potential, Visits
@@ -89,6 +90,8 @@ def _has_no_variance(storage: Storage, f: Array) -> bool:
 
 def covariance(storage: Storage, *fs: Array) -> Numbers | None:
     """The matrix for these functions; `None` if floats cannot give it to `TOLERANCE`."""
+    if len(fs) == 1 and (plain := small.variance(storage, fs[0])) is not None:
+        return np.array([[plain]])
     first, first_holds = _by_inner_products(storage, fs)
     if first_holds.all():
         return first

@@ -13,6 +13,9 @@ from chains.typing import Array, Numbers
 T = TypeVar("T")
 R = TypeVar("R")
 
+# With more right-hand sides than this, factors pay for themselves.
+_MANY_COLUMNS = 200
+
 
 class Fallback(Generic[T]):
     """Moves on from `first` to `second()` at a failed check, or at one of the `shortfalls`.
@@ -28,13 +31,13 @@ class Fallback(Generic[T]):
         self._failures: tuple[type[ChainError], ...] = (InternalCheckError, *shortfalls)
         self._lock = threading.RLock()
 
-    def _switch(self) -> bool:
-        if self._second is None:
+    def _switch(self, method: Callable[[], T] | None) -> bool:
+        """Go over to `method` for good, unless it is too large to make."""
+        if method is None:
             return False
         try:
-            self._current = self._second()
+            self._current = method()
         except TooLargeError:
-            self._second = None
             return False
         self._second = None
         return True
@@ -44,14 +47,15 @@ class Fallback(Generic[T]):
             try:
                 return question(self._current)
             except self._failures:
-                if not self._switch():
+                if not self._switch(self._second):
+                    self._second = None
                     raise
             return question(self._current)
 
 
 class FallbackSolver(Fallback[Solver], Solver):
-    # Past this many right-hand sides at once, the second method is the quicker.
-    most_columns = math.inf
+    # A method that is quicker for many right-hand sides at once, if there is one.
+    for_many_columns: Callable[[], Solver] | None = None
     _error = 0.0
 
     @property
@@ -66,8 +70,9 @@ class FallbackSolver(Fallback[Solver], Solver):
 
     def right(self, b: Numbers) -> Numbers:
         with self._lock:
-            if math.prod(b.shape[1:]) > self.most_columns:
-                self._switch()
+            if math.prod(b.shape[1:]) > _MANY_COLUMNS:
+                self._switch(self.for_many_columns)
+                self.for_many_columns = None
             return self._solved(lambda solver: solver.right(b))
 
     def left(self, b: Numbers) -> Numbers:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from chains.arithmetic.base import Table
+from chains.arithmetic.wide import Wide
 from chains.typing import Array, Numbers
 
 Vectors = list[Numbers]
@@ -27,6 +28,13 @@ class Solver(ABC):
     @abstractmethod
     def left(self, b: Numbers) -> Numbers:
         """`b A⁻¹`, for a vector."""
+
+    def right_by_columns(self, b: Wide) -> Wide:
+        """`right(b)`, for a solver that takes one vector at a time."""
+        solved = b.copy()
+        for k in range(b.shape[1]):
+            solved[:, k] = self.right(b[:, k])
+        return solved
 
     def right_as_stored(self, b: Numbers) -> Numbers:
         """`right(b)` for the entries as they are, even if some stand for ones that underflowed."""

@@ -4,6 +4,7 @@ A float solver comes wrapped twice: `CheckedSolver` holds each answer against it
 `FallbackSolver` turns to a second method if that check fails or iteration falls short.
 """
 
+import contextlib
 from enum import Enum
 from functools import partial
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from chains.solvers.elimination.rational import RationalSolver
 from chains.solvers.fallback import FallbackSolver
 from chains.solvers.interface import Solver
 from chains.solvers.iterative.absorbing import IterativeSolver
+from chains.solvers.iterative.censored import CensoredSolver
 from chains.solvers.iterative.jumps import jump_chain
 from chains.storage.base import Entries, Storage
 from chains.storage.build import as_sparse
@@ -33,6 +35,8 @@ from chains.storage.listed import ListedStorage
 from chains.storage.sparse import SparseStorage
 from chains.typing import Array, Indices
 
+# Up to this many states, a call's overhead outweighs its arithmetic.
+_SMALL_STATES = 128
 # Up to this many states, ordering them costs more than dense elimination does.
 _DENSE_STATES = 1000
 # Up to this many, a sparse chain is made dense if its sparse elimination fails the check.
@@ -40,8 +44,6 @@ _DENSE_RETRY_STATES = 5000
 # Multiplications: those always spent on sparse elimination, those spent on it for each entry of
 # the matrix, and those spent when iteration has failed.
 _CHEAP_WORK, _WORK_PER_ENTRY, _MOST_WORK = 5e10, 1e5, 2e13
-# With more right-hand sides than this, factors pay for themselves.
-_ITERATED_COLUMNS = 200
 
 
 class Method(Enum):
@@ -100,10 +102,21 @@ def choose(storage: Storage, inside: Indices) -> Choice:
 def iterates(storage: Storage, inside: Indices | None) -> bool:
     """Whether iteration comes first on `inside`, or with `None` for the stationary law."""
     if inside is None:
-        if not isinstance(storage, SparseStorage):
+        if not isinstance(storage, SparseStorage) or storage.size <= _DENSE_STATES:
             return storage.is_matrix_free and storage.size > 1
         inside = np.delete(np.arange(storage.size), heavy_state(storage))
     return choose(storage, inside).method is Method.ITERATION
+
+
+def is_small(storage: Storage) -> bool:
+    """Whether the law and σ² are first sought by `solvers.small`."""
+    is_plain = isinstance(storage, FloatStorage) and not storage.underflowed
+    return is_plain and 1 < storage.size <= _SMALL_STATES
+
+
+def tries_components(storage: Storage) -> bool:
+    """Whether hitting probabilities and times are first sought by `solvers.components`."""
+    return isinstance(storage, SparseStorage) and not storage.underflowed
 
 
 def can_iterate(storage: Storage) -> bool:
@@ -172,6 +185,24 @@ def _iteration(storage: Storage, inside: Indices) -> Solver:
     return CheckedSolver(storage, inside, IterativeSolver(jump_chain(storage, inside)))
 
 
+def can_censor(storage: Storage) -> bool:
+    """Whether to look for deep wells, should iteration fall short, before trying elimination."""
+    return storage.size > _DENSE_RETRY_STATES
+
+
+def censoring(storage: Storage, inside: Indices) -> Solver:
+    """Iteration between the deep wells, and elimination of their bottoms."""
+    return CheckedSolver(storage, inside, CensoredSolver(storage, inside))
+
+
+def _after_iteration(storage: Storage, inside: Indices) -> Solver:
+    last = partial(eliminator, storage, inside)
+    if can_censor(storage):
+        with contextlib.suppress(PrecisionError):
+            return FallbackSolver(censoring(storage, inside), last, (PrecisionError,))
+    return last()
+
+
 def eliminator(storage: Storage, inside: Indices) -> Solver:
     """Elimination on the sorted states `inside`, however much it fills in."""
     listed = storage.explicit
@@ -186,9 +217,9 @@ def eliminator(storage: Storage, inside: Indices) -> Solver:
 
 def _new_solver(storage: Storage, inside: Indices) -> Solver:
     if iterates(storage, inside):
-        second = partial(eliminator, storage, inside)
+        second = partial(_after_iteration, storage, inside)
         found = FallbackSolver(_iteration(storage, inside), second, (PrecisionError,))
-        found.most_columns = _ITERATED_COLUMNS
+        found.for_many_columns = partial(eliminator, storage, inside)
         return found
     if can_iterate(storage):
         return FallbackSolver(eliminator(storage, inside), partial(_iteration, storage, inside))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from chains.storage import graphs
 from chains.storage.base import Entries, Storage
 from chains.storage.floats import FloatStorage
 from chains.typing import Array, Indices, Mask, Numbers
+
+# A loop over small chains would otherwise spend a tenth of its time on making these.
+_one_class = lru_cache(maxsize=64)(graphs.Partition.whole)
 
 
 def _runs(indices: Indices) -> list[tuple[slice, slice]]:
@@ -42,8 +45,8 @@ class DenseStorage(FloatStorage):
 
     @cached_property
     def partition(self) -> graphs.Partition:
-        if graphs.spans(self.stored) and graphs.spans(self.stored.T):
-            return graphs.Partition.whole(self.size)
+        if graphs.is_strongly_connected(self.stored):
+            return _one_class(self.size)
         return graphs.partition(self.graph)
 
     @cached_property

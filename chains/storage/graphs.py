@@ -21,7 +21,7 @@ class Partition:
 
     @classmethod
     def whole(cls, size: int) -> "Partition":
-        return cls(np.zeros(size, dtype=np.int32), np.ones(1, dtype=bool))
+        return cls(np.zeros(size, dtype=np.int32), np.array([True]))
 
     def members_of(self, wanted: Mask) -> list[Indices]:
         """The states of each class that is marked."""
@@ -130,14 +130,22 @@ def periods(graph: sparse.csr_array, classes: Partition) -> Indices:
     return found
 
 
-def spans(matrix: Array) -> bool:
-    """Whether state 0 reaches every state of a dense matrix. No graph is built."""
-    unseen = np.ones(len(matrix), dtype=bool)
-    unseen[0] = False
-    stack, left = [0], len(matrix) - 1
-    while stack and left:
-        fresh = np.flatnonzero((matrix[stack.pop()] > 0) & unseen)
-        unseen[fresh] = False
-        left -= len(fresh)
-        stack += fresh.tolist()
-    return left == 0
+def _first_reaches_all(is_edge: Mask) -> bool:
+    """A search in which a set of states is the bits of one integer."""
+    rows = np.packbits(is_edge, axis=1, bitorder="little")
+    packed, width = rows.tobytes(), rows.shape[1]
+    unseen, waiting = (1 << len(rows)) - 2, 1
+    while waiting and unseen:
+        state = waiting.bit_length() - 1
+        fresh = int.from_bytes(packed[state * width : (state + 1) * width], "little") & unseen
+        unseen ^= fresh
+        waiting ^= fresh | 1 << state
+    return not unseen
+
+
+def is_strongly_connected(matrix: Array) -> bool:
+    """Whether every state of a dense matrix reaches every other. No graph is built."""
+    if np.count_nonzero(matrix[0]) == np.count_nonzero(matrix[:, 0]) == len(matrix):
+        return True
+    is_edge = matrix > 0
+    return _first_reaches_all(is_edge) and _first_reaches_all(is_edge.T)

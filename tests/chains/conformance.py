@@ -92,6 +92,14 @@ def as_sparse(kind):
     return lambda weights: kind(floats(weights))
 
 
+def fall_short(*arguments):
+    raise chains.PrecisionError("as iteration does in a deep well")
+
+
+class FallingShort:
+    right = left = fall_short
+
+
 class Route(NamedTuple):
     """A form of input, the settings that lead it to one solver, and the sizes that it affords."""
 
@@ -101,9 +109,20 @@ class Route(NamedTuple):
     left_out: tuple = ()
 
 
-SPARSE_ELIMINATION = (("chains.solvers.select._DENSE_STATES", 0),)
-NO_PLAIN_FLOATS = (("chains.solvers.elimination.guarded.UNDERFLOW_FLOOR", 2),)
+NO_SHORT_CUTS = (
+    ("chains.solvers.select._SMALL_STATES", 0),
+    ("chains.solvers.select.tries_components", lambda storage: False),
+)
+SPARSE_ELIMINATION = (*NO_SHORT_CUTS, ("chains.solvers.select._DENSE_STATES", 0))
+NO_PLAIN_FLOATS = (*NO_SHORT_CUTS, ("chains.solvers.elimination.guarded.UNDERFLOW_FLOOR", 2))
 NO_CHEAP_PLAN = (("chains.solvers.select._cheap_plan", lambda storage, inside: None),)
+CENSORING = (
+    ("chains.solvers.select._iteration", lambda storage, inside: FallingShort()),
+    ("chains.solvers.iterative.equilibrium.Iterated.moments", fall_short),
+    ("chains.solvers.iterative.equilibrium.Iterated.potential", fall_short),
+    ("chains.solvers.select.can_censor", lambda storage: True),
+    ("chains.solvers.iterative.wells.bottoms", lambda jumps: np.arange(0, jumps.size - 1, 3)),
+)
 COMPILED = (("chains._support.compiling.INTERPRETED_STEPS", 0),)
 INTERPRETED = (("chains._support.compiling.INTERPRETED_STEPS", np.inf),)
 CSR = as_sparse(sparse.csr_array)
@@ -112,6 +131,9 @@ ROUTES = {
     "dense": Route(floats),
     "dense, interpreted": Route(floats, INTERPRETED, 400),
     "dense, compiled": Route(floats, COMPILED),
+    "dense, in blocks": Route(floats, NO_SHORT_CUTS),
+    "components, interpreted": Route(CSR, INTERPRETED, 70),
+    "components, compiled": Route(CSR, COMPILED),
     "fortran": Route(lambda weights: np.asfortranarray(floats(weights))),
     "strided": Route(strided),
     "read-only": Route(read_only),
@@ -128,6 +150,7 @@ ROUTES = {
     "multifrontal": Route(CSR, SPARSE_ELIMINATION + COMPILED),
     "multifrontal, interpreted": Route(CSR, SPARSE_ELIMINATION + INTERPRETED, 12),
     "iterative": Route(CSR, SPARSE_ELIMINATION + NO_CHEAP_PLAN, 70),
+    "censored": Route(CSR, SPARSE_ELIMINATION + NO_CHEAP_PLAN + CENSORING, 30),
     "operator": Route(lambda weights: aslinearoperator(floats(weights)), most_states=70),
     "exact": Route(fractions, most_states=70),
     "symbolic": Route(with_a_symbol, (), 4, ("mixing_time", "distance_to_stationarity")),

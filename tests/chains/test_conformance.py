@@ -12,7 +12,16 @@ from tests.chains.conformance import ROUTES, STRUCTURES, assert_conforms, floats
 
 # Where a solver or a check changes its blocks, or one method gives way to another.
 BOUNDARIES = (96, 128, 256, 384, 768, 1000, 1024)
-SOLVERS = ("dense, interpreted", "dense, compiled", "multifrontal", "wide", "operator", "exact")
+SOLVERS = (
+    "dense, interpreted",
+    "dense, compiled",
+    "dense, in blocks",
+    "components, compiled",
+    "multifrontal",
+    "wide",
+    "operator",
+    "exact",
+)
 # On a large chain the oracle for these takes minutes.
 COSTLY = ("spectral_gap", "maximal_correlation", "period", "mixing_time")
 

@@ -36,20 +36,16 @@ def test_an_operator_gives_the_closed_forms():
     assert_close(chains.stationary(pickle.loads(pickle.dumps(chain)))[0], (2 / 3) ** BITS, 1e-9)
 
 
-@pytest.mark.parametrize(("coupling", "is_answered"), [(1e-3, True), (1e-10, False)])
-def test_a_small_residual_is_not_taken_for_a_right_answer(coupling, is_answered):
+@pytest.mark.parametrize("coupling", [1e-3, 1e-10])
+def test_a_small_residual_is_not_taken_for_a_right_answer(coupling):
     matrix = large.cube([0.3] * 12 + [coupling], [0.6] * 12 + [2 * coupling])
     well = np.arange(SIZE) >> 12
     wrong = np.tile(2.0 ** (12 - ONES[:4096]) / 3**12, 2) / 2  # Each well with half of the mass.
     assert np.abs(wrong @ matrix / wrong - 1).max() < coupling
     chain = free(matrix)
-    if is_answered:
-        assert_close(chains.stationary(chain) @ well, 1 / 3, 1e-9)
-        variance = large.bit_variance(coupling, 2 * coupling, BITS)
-        assert_close(chains.asymptotic_variance(chain, well), variance, 1e-9)
-    else:
-        with pytest.raises(chains.PrecisionError, match=r"reached .* 1e-9 is promised"):
-            chains.stationary(chain)
+    assert_close(chains.stationary(chain) @ well, 1 / 3, 1e-9)
+    variance = large.bit_variance(coupling, 2 * coupling, BITS)
+    assert_close(chains.asymptotic_variance(chain, well), variance, 1e-9)
 
 
 def test_a_small_metastable_operator_falls_back_on_elimination():

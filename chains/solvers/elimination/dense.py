@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from chains.arithmetic.floats import smallest_nonzero
-from chains.solvers.elimination import blas
+from chains.solvers.elimination import blas, small
 from chains.typing import Array
 
 _LEAF = 32
@@ -27,13 +27,7 @@ def _eliminate_leaf(block: Array, exits: Array) -> None:
     size = len(block)
     work = np.empty((size, size + 1))
     work[:, :size], work[:, size] = block, exits
-    total = np.add.reduce
-    for k in range(size):
-        row = work[k, k + 1 :]
-        work[k, k] = pivot = -total(row)
-        row /= pivot
-        below = work[k + 1 :, k + 1 :]
-        below -= work[k + 1 :, k, None] * row
+    small.eliminate(work)
     block[...] = work[:, :size]
 
 

@@ -92,10 +92,7 @@ class IterativeSolver(Solver):
     """Each solve is within `TOLERANCE` in every component, or raises `PrecisionError`."""
 
     def __init__(self, jumps: Jumps) -> None:
-        self._jumps, self._weights, self._error = jumps, None, 0.0
-        if jumps.reversible:
-            weights = (Wide.of(jumps.weights) * jumps.rates).scaled()[0]
-            self._weights = weights if weights.min() > UNDERFLOW_FLOOR**0.5 else None
+        self._jumps, self._weights, self._error = jumps, jumps.symmetrising_weights(), 0.0
 
     @property
     def relative_error(self) -> float:
@@ -123,12 +120,9 @@ class IterativeSolver(Solver):
 
     def right(self, b: Numbers) -> Wide:
         given = Wide.of(b)
-        if len(given.shape) == 1:
-            return self._signed(given / self._jumps.rates, left=False)
-        solved = given.copy()
-        for k in range(given.shape[1]):
-            solved[:, k] = self.right(given[:, k])
-        return solved
+        if len(given.shape) == 2:
+            return self.right_by_columns(given)
+        return self._signed(given / self._jumps.rates, left=False)
 
     def left(self, b: Numbers) -> Wide:
         return self._signed(Wide.of(b), left=True) / self._jumps.rates

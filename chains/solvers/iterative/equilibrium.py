@@ -61,6 +61,11 @@ class Iterated(Equilibrium):
     def __init__(self, storage: Storage) -> None:
         self._storage, self._jumps = storage, jump_chain(storage, None)
 
+    @property
+    def knows_law(self) -> bool:
+        """Whether the law comes from the chain's construction, or from detailed balance."""
+        return self._jumps.weights is not None
+
     @cached_property
     def _found(self) -> _Law:
         jumps = self._jumps

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chains.accuracy import TARGET_ERROR
+from chains.accuracy import TARGET_ERROR, UNDERFLOW_FLOOR
+from chains.arithmetic.wide import Wide
 from chains.errors import PrecisionError
 from chains.solvers.balance import balancing_weights
 from chains.storage.base import Storage
@@ -31,6 +32,13 @@ class Jumps:
     # Weights that are invariant by construction or by detailed balance, if any are known.
     weights: Numbers | None = None
     reversible: bool = False
+
+    def symmetrising_weights(self) -> Array | None:
+        """Those under which `N` is self-adjoint, if there are any and floats can hold them."""
+        if not self.reversible:
+            return None
+        weights = (Wide.of(self.weights) * self.rates).scaled()[0]
+        return weights if weights.min() > UNDERFLOW_FLOOR**0.5 else None
 
 
 def not_converged(what: str, error: float) -> PrecisionError:

@@ -1,5 +1,7 @@
 """Eigenvalues of a symbolic block, in closed form."""
 
+import functools
+
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
@@ -34,6 +36,11 @@ def eigenvalues(block: Array, closed: bool) -> list[Number]:
     return roots
 
 
+def _larger(a: Number, b: Number) -> Number:
+    """`Max` refuses values that it cannot see to be real, even after numbers are put in."""
+    return (a + b + sympy.Abs(a - b, evaluate=False)) / 2
+
+
 def gap(roots: list[Number], absolute: bool) -> Number:
     """One minus the largest modulus or real part. Symbols are taken to be real."""
     if not roots:
@@ -44,7 +51,7 @@ def gap(roots: list[Number], absolute: bool) -> Number:
     if not any(root.free_symbols for root in roots):
         return 1 - size(max(roots, key=lambda root: size(root.evalf(50))))
     if any(map(_is_unwieldy, roots)):
-        return 1 - sympy.Max(*(size(root, evaluate=False) for root in roots), evaluate=False)
+        return 1 - functools.reduce(_larger, (size(root, evaluate=False) for root in roots))
     return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
 
 
