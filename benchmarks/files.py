@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import chains
 from benchmarks.harness import Result, agree, peak_bytes, race, slower
@@ -29,6 +30,37 @@ def _model(folder: str, states: int) -> Path:
     return path
 
 
+def _log(folder: str, rows: int, format: str, unit: str) -> Path:
+    """A hundred records for each id, shuffled. `unit` is that of the times, which are uneven."""
+    rng, path = np.random.default_rng(0), Path(folder) / f"{rows}{unit}.csv"
+    offsets = rng.integers(1, 30 if unit == "D" else 10**5, (rows // 100, 100)).cumsum(axis=1)
+    dates = pd.Timestamp("2015-01-01") + pd.to_timedelta(offsets.ravel(), unit)
+    states = rng.choice(["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"], rows)
+    frame = pd.DataFrame({"id": np.arange(rows) // 100, "date": dates, "state": states})
+    frame.sample(frac=1, random_state=0).to_csv(path, index=False, date_format=format)
+    return path
+
+
+def _counts_by_pandas(path: Path, format: str) -> Any:
+    frame = pd.read_csv(path, parse_dates=["date"], date_format=format).sort_values(["id", "date"])
+    frame["next"] = frame.groupby("id")["state"].shift(-1)
+    return frame.groupby(["state", "next"]).size().unstack()
+
+
+def _fitting_a_log(path: Path, format: str, what: str) -> Result:
+    ours, peer = race(lambda: chains.fit(path), lambda: _counts_by_pandas(path, format), repeats=3)
+    agree(ours.answer.counts, peer.answer, 0)
+    return slower(f"a CSV log of 1e6 rows, {what}: time over pandas", ours, peer, 5)
+
+
+def _logs(folder: str) -> Iterator[Result]:
+    large, small = (_log(folder, rows, "%Y-%m-%d", "D") for rows in (10**6, 10**5))
+    yield _fitting_a_log(large, "%Y-%m-%d", "with ids and dates")
+    yield from _growth("the same", lambda: chains.fit(large), lambda: chains.fit(small))
+    for format, what in (("%Y-%m-%d %H:%M:%S", "ISO"), ("%d/%m/%Y %H:%M:%S", "day-first")):
+        yield _fitting_a_log(_log(folder, 10**6, format, "s"), format, f"with {what} timestamps")
+
+
 def results() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         large, small = _model(folder, 200_000), _model(folder, 20_000)
@@ -42,3 +74,5 @@ def results() -> Iterator[Result]:
     agree(ours.answer.counts.ravel(), peer.answer, 0)
     yield slower("fitting 1e7 observations: time over `numpy.bincount`", ours, peer, 3)
     yield from _growth("the same", lambda: chains.fit(path), lambda: chains.fit(path[: 10**6]))
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _logs(folder)

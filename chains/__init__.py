@@ -76,7 +76,9 @@ from chains.errors import (
     TooLargeError,
     UnknownStateError,
 )
-from chains.fitting.estimation import Fit, OrderTest, fit
+from chains.fitting.estimation import fit, fit_counts
+from chains.fitting.orders import OrderComparison, OrderTest, compare_orders
+from chains.fitting.result import Fit
 from chains.formats.reading import read
 from chains.formats.writing import write
 from chains.labelled import Labelled
@@ -99,6 +101,7 @@ __all__ = [
     "InvalidChainError",
     "Labelled",
     "NotUniqueError",
+    "OrderComparison",
     "OrderTest",
     "PrecisionError",
     "Product",
@@ -118,6 +121,7 @@ __all__ = [
     "censored",
     "classes",
     "compare",
+    "compare_orders",
     "conductance",
     "cyclic_classes",
     "distance_to_stationarity",
@@ -132,6 +136,7 @@ __all__ = [
     "expected_visits",
     "first_passage_law",
     "fit",
+    "fit_counts",
     "flows",
     "fundamental_matrix",
     "gallery",

@@ -8,14 +8,13 @@ examples:
 import argparse
 
 from chains.cli import options as shared
-from chains.formats.reading import FORMATS
-from chains.formats.writing import save
+from chains.formats.writing import WRITERS, save
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_file(parser, json_output=False)
     parser.add_argument("out", metavar="OUT", help="the file to write, or - for standard output")
-    parser.add_argument("--to", choices=FORMATS, help="the format, if the name does not tell")
+    parser.add_argument("--to", choices=WRITERS, help="the format, if the name does not tell")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -35,9 +35,9 @@ def _states(chain: chains.Chain, texts: list[str]) -> Any:
         try:
             mask |= chain.mask(text if text in labels else {shared.state_named(chain, text)})
         except chains.UnknownStateError as error:
-            raise type(error)(
-                f"{error}" + f" The labels are {', '.join(labels)}." * bool(labels)
-            ) from None
+            if not labels:
+                raise
+            raise type(error)(f"{error} The labels are {', '.join(labels)}.") from None
     return set(chain.select(np.flatnonzero(mask)))
 
 
@@ -64,14 +64,13 @@ def run(options: argparse.Namespace) -> None:
             }
         )
         return
-    limits = f" before {', '.join(options.avoid)}" * bool(options.avoid)
+    limits = f" before {', '.join(options.avoid)}" if options.avoid else ""
     limits += f" within {options.within:,} steps" if options.within is not None else ""
-    sentences = ["The mean time is infinite where arrival is not certain."] * bool(
-        (times == np.inf).any()
-    )
-    sentences += [
-        f"The probability is of arrival{limits}; the mean time has no such limit."
-    ] * bool(limits)
+    sentences = []
+    if (times == np.inf).any():
+        sentences.append("The mean time is infinite where arrival is not certain.")
+    if limits:
+        sentences.append(f"The probability is of arrival{limits}; the mean time has no such limit.")
     rows = zip(
         chain.select(shown[: None if options.all else SHOWN_ROWS]),
         chances.tolist(),

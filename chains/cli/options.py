@@ -8,8 +8,9 @@ from typing import Any
 from chains._support.display import printable
 from chains.chain import Chain
 from chains.errors import InvalidArgumentError
-from chains.formats.draft import Repairs
-from chains.formats.reading import load
+from chains.formats.draft import Repairs, finish
+from chains.formats.reading import draft_of, naming
+from chains.formats.request import Request
 from chains.report.findings import jsonable
 from chains.report.sections import Section
 from chains.typing import State
@@ -24,8 +25,19 @@ def add_file(parser: argparse.ArgumentParser, json_output: bool = True) -> None:
     group.add_argument("--transpose", action="store_true", help='columns are the "from" states')
     for name, does in (("--drop", "leave a state out"), ("--absorbing", "make a state stay put")):
         group.add_argument(name, action="append", default=[], metavar="STATE", help=does)
+    add_table_options(group)
     if json_output:
         add_json(parser)
+
+
+def add_table_options(group: "argparse._ArgumentGroup") -> None:
+    """The options of every command that reads a table."""
+    group.add_argument("--source", metavar="COLUMN", help="in a list of moves, the state left")
+    group.add_argument("--target", metavar="COLUMN", help="in a list of moves, the state entered")
+    group.add_argument("--weight", metavar="COLUMN", help="the probabilities or counts")
+    group.add_argument("--decimal", metavar="MARK", help=". or , if the other groups thousands")
+    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--encoding", help="of the text, if it is not UTF or Windows-1252")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +46,11 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def read_chain(options: argparse.Namespace) -> tuple[Chain, list[str]]:
     repairs = Repairs(options.transpose, options.drop, options.absorbing, options.normalize)
-    return load(options.file, options.format, "exact" if options.exact else None, repairs)
+    columns = options.source, options.target, options.weight
+    request = Request(options.exact, None, *columns, options.decimal)
+    with naming(options.file):
+        draft = draft_of(options.file, request, options.format, options.encoding, options.sheet)
+        return finish(draft, "exact" if options.exact else None, repairs), draft.notes
 
 
 def state_named(chain: Chain, text: str) -> State:

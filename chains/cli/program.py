@@ -1,6 +1,7 @@
 """Parsing the command line, and turning a refusal into one message and exit status 2."""
 
 import argparse
+import codecs
 import io
 import os
 import sys
@@ -13,6 +14,18 @@ from chains.cli import convert, fit, hit, report, simulate, variance
 from chains.errors import ChainError
 
 _COMMANDS = (report, variance, hit, simulate, fit, convert)
+# Our own signs, for a stream that cannot hold them, such as a pipe on Windows.
+_SPELLED = {
+    **{"π": "pi", "σ": "sigma", "τ": "tau", "λ": "lambda", "χ": "chi", "ε": "epsilon", "²": "^2"},
+    **{"→": "->", "≈": "~", "≤": "<=", "≥": ">=", "±": "+-", "×": "x", "∞": "inf", "…": "..."},
+    **{"–": "-", "−": "-", "·": "*"},
+}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(sign, ascii(sign)[1:-1]) for sign in signs), error.end
 
 
 def _version() -> str:
@@ -50,9 +63,10 @@ def _complain(kind: str, message: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    codecs.register_error("chains.spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="chains.spell_out")
     options = _parser().parse_args(arguments)
     digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)  # An exact answer may be longer than Python prints by default.

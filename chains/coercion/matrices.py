@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from chains._support import memory
-from chains._support.display import brief, some
+from chains._support.display import brief
 from chains._support.simplest import rationalize
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
-from chains.coercion import scalars
-from chains.coercion.names import is_a, is_default_index
+from chains.coercion import frames, scalars
+from chains.coercion.names import is_a
 from chains.coercion.validation import Namer, checked_entries, checked_floats
 from chains.errors import InvalidChainError
 from chains.spaces import Listed, Space
@@ -113,33 +113,6 @@ def _from_graph(graph: Any) -> dict[State, dict[State, Any]]:
     return rows
 
 
-def _from_frame(frame: Any, space: Space | None) -> tuple[Array, Space | None]:
-    _check_shape(frame.shape, space)
-    rows, columns = Listed.checked(frame.index), Listed.checked(frame.columns)
-    if set(rows) != set(columns):
-        as_text = Listed.checked(map(str, columns))
-        if set(map(str, rows)) == set(as_text):  # read_csv makes numbers of row names only.
-            columns = Listed(sorted(rows, key=lambda state: as_text.index(str(state))))
-        elif is_default_index(frame.index):
-            rows = columns
-        else:
-            raise InvalidChainError(
-                f"The frame's rows are {some(rows)}, but its columns are {some(columns)}. "
-                "Give both the same names, or pass frame.to_numpy()."
-            )
-    if space is None:
-        space = rows
-    elif set(space) != set(rows) and rows != tuple(range(len(rows))):
-        raise InvalidChainError(
-            f"The frame's states are {some(rows)}, not {some(space)}. To rename them, pass "
-            "frame.to_numpy()."
-        )
-    order = space if set(space) == set(rows) else rows
-    places = np.ix_(list(map(rows.index, order)), list(map(columns.index, order)))
-    single = all(str(kind) == "Float32" for kind in frame.dtypes)
-    return frame.to_numpy(np.float32 if single else None)[places], space
-
-
 def _from_mapping(
     matrix: Mapping[State, Any], space: Space | None
 ) -> tuple[Space, Indices, Indices, list[Any]]:
@@ -211,8 +184,8 @@ def to_storage(
         return checked_operator(matrix, _namer(space), normalize, assume_irreducible), space
     if is_a(matrix, "networkx", "Graph"):
         matrix = _from_graph(matrix)
-    if is_a(matrix, "pandas", "DataFrame"):
-        matrix, space = _from_frame(matrix, space)
+    if frames.is_frame(matrix):
+        matrix, space = frames.contents(matrix, space)
     elif is_a(matrix, "sympy", "MatrixBase"):
         matrix = matrix.tolist()
     if isinstance(matrix, Mapping) and not sparse.issparse(matrix):

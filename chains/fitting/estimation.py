@@ -1,9 +1,10 @@
-"""Estimating a chain from observed sequences."""
+"""Estimating a chain from observed sequences, or from their counts.
 
-import warnings
-from collections.abc import Iterable
+The chain of greatest likelihood divides each row of counts by its sum.
+"""
+
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,178 +12,310 @@ from scipy import sparse
 
 from chains._support import memory, options
 from chains._support.display import some
-from chains._support.frozen import cached_array, read_only
 from chains.chain import Chain
 from chains.coercion import scalars
-from chains.errors import ChainWarning, InvalidArgumentError
-from chains.spaces import Listed, as_space
-from chains.typing import Array, Indices, Number, State
-
-_DENSE_STATES = 2_000
-_PIECE = 2**17
-
-
-@dataclass(frozen=True)
-class OrderTest:
-    """The likelihood-ratio test of first order against second. A small `p_value` rejects first.
-
-    >>> chains.fit([0, 0, 1, 1] * 20).order_test.p_value < 1e-6
-    True
-    """
-
-    statistic: float
-    degrees_of_freedom: int
-    p_value: float
+from chains.coercion.frames import is_frame
+from chains.errors import InvalidArgumentError
+from chains.fitting import counting, tables
+from chains.fitting.counting import Counts
+from chains.fitting.observations import Observations
+from chains.fitting.orders import require_sequences
+from chains.fitting.result import DENSE_STATES, Fit
+from chains.fitting.reversible import reversible_counts
+from chains.fitting.sequences import is_file, observations_in
+from chains.formats.logs.rows import MatrixError
+from chains.formats.logs.table import Layout
+from chains.formats.notes import Doubt, warn_of_doubts
+from chains.formats.reading import draft_of, naming
+from chains.formats.request import Request
+from chains.spaces import Numbered, Space, as_space
+from chains.typing import Mask, Number, State
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`counts[i, j]` is the number of steps seen from state `i` to `j`; sparse past 2,000 states.
+class _Model:
+    """The checked arguments that say which chain is wanted."""
 
-    `unobserved` lists the states that were never left. `notes` say how a table was read.
-
-    >>> chains.fit([0, 0, 1, 1] * 20).counts.tolist()
-    [[20, 20], [19, 20]]
-    """
-
-    chain: Chain
+    pseudo_count: float
     level: float
-    _counts: Array | sparse.csr_array
-    _unobserved: tuple[State, ...]
-    _notes: tuple[str, ...]
-    # All observations in a row, as numbers. `_gap` is the number of a break or a missing value.
-    _codes: Indices
-    _gap: int
+    arithmetic: str
+    reversible: bool
+    order: int
+    lag: int
 
-    @property
-    def counts(self) -> Any:
-        """A read-only array, or a fresh `csr_array`."""
-        counts = self._counts
-        return read_only(counts) if isinstance(counts, np.ndarray) else counts.copy()
-
-    @property
-    def unobserved(self) -> list[State]:
-        return list(self._unobserved)
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self._notes)
-
-    def __repr__(self) -> str:
-        shown = ("chain", "counts", "unobserved", "level", "notes")
-        return f"Fit({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
-
-    @cached_array
-    def intervals(self) -> Array:
-        """Wilson's interval for each probability, as `[i, j, (low, high)]`, from the raw counts."""
-        from scipy.special import ndtri
-
-        memory.require(64 * len(self.chain) ** 2, "An interval for every pair", "Use counts.")
-        counts = self._counts if isinstance(self._counts, np.ndarray) else self._counts.toarray()
-        z, totals = -ndtri((1 - self.level) / 2), counts.sum(axis=1, keepdims=True)
-        centre = counts + z * z / 2
-        spread = z * np.sqrt(counts * ((totals - counts) / np.maximum(totals, 1)) + z * z / 4)
-        low = np.where(counts == 0, 0, (centre - spread) / (totals + z * z))
-        high = np.where(counts == totals, 1, (centre + spread) / (totals + z * z))
-        return np.stack([low, high], axis=-1)
-
-    @cached_property
-    def order_test(self) -> OrderTest:
-        """Whether, given the present state, the next is independent of the last."""
-        from scipy.special import chdtrc
-
-        base, codes = self._gap + 1, self._codes.astype(np.int64)
-        whole = (codes[:-2] != self._gap) & (codes[1:-1] != self._gap) & (codes[2:] != self._gap)
-        pairs, numbers = np.unique((codes[:-2] * base + codes[1:-1])[whole], return_inverse=True)
-        keys, counts = np.unique(numbers * base + codes[2:][whole], return_counts=True)
-        before, now = keys // base, pairs[keys // base] % base
-        onward, after = np.unique(now * base + keys % base, return_inverse=True)
-        expected = (
-            np.bincount(before, counts)[before]
-            * np.bincount(after, counts)[after]
-            / np.bincount(now, counts)[now]
+    @classmethod
+    def checked(
+        cls,
+        pseudo_count: Number,
+        level: float,
+        arithmetic: str,
+        reversible: bool,
+        order: int = 1,
+        lag: int = 1,
+    ) -> "_Model":
+        model = cls(
+            scalars.real(pseudo_count, "pseudo_count"),
+            scalars.real(level, "level", 0, 1),
+            arithmetic,
+            options.flag(reversible, "reversible"),
+            options.whole(order, "order", 1),
+            options.whole(lag, "lag", 1),
         )
-        statistic = max(float(2 * counts @ np.log(counts / expected)), 0.0)
-        ways_in, ways_out = (
-            np.bincount(pairs % base, minlength=base),
-            np.bincount(onward // base, minlength=base),
-        )
-        freedom = int(((ways_in - 1) * (ways_out - 1))[ways_in > 0].sum())
-        return OrderTest(statistic, freedom, float(chdtrc(freedom, statistic)) if freedom else 1.0)
+        if model.pseudo_count < 0:
+            raise InvalidArgumentError(f"pseudo_count is {pseudo_count}; it cannot be negative.")
+        if model.reversible and model.order > 1:
+            raise InvalidArgumentError(
+                f"A chain on runs of {order} states is never reversible, since a run cannot step "
+                "back. Leave out reversible=True, or order=."
+            )
+        if model.reversible and arithmetic in ("exact", "symbolic"):
+            raise InvalidArgumentError(
+                "The reversible estimate is irrational in general. Use arithmetic='float'."
+            )
+        return model
 
 
-def _count_pairs(codes: Indices, base: int) -> sparse.csr_array:
-    if base > 1024:
-        return sparse.csr_array(
-            (np.ones(len(codes) - 1, dtype=np.int64), (codes[:-1], codes[1:])), (base, base)
+def _prior(states: Space, is_left: Mask, model: _Model) -> sparse.csr_array:
+    """What is added to the counts: pseudo-counts, and a loop for each row that is still empty."""
+    size = states.size
+    prior = sparse.csr_array((size, size), dtype=np.int64)
+    if model.pseudo_count and model.order > 1:
+        prior = model.pseudo_count * counting.possible_moves(states, model.order)
+    elif model.pseudo_count:
+        memory.require(64 * size**2, f"Pseudo-counts on {size:,} states", "Leave them out.")
+        prior = sparse.csr_array(np.outer(is_left, np.full(size, model.pseudo_count)))
+    is_empty = ~is_left & (prior.sum(axis=1) == 0)
+    return sparse.csr_array(prior + sparse.diags_array(is_empty, dtype=np.int64))
+
+
+def _estimate(
+    counts: Counts, model: _Model, notes: list[str], observations: Observations | None = None
+) -> tuple[Fit, list[str]]:
+    """The fit, and the warnings that it deserves."""
+    table, size = counts.table, counts.table.shape[0]
+    states = Numbered(range(size)) if counts.states is None else counts.states
+    is_left = table.sum(axis=1) > 0
+    prior, doubts = _prior(states, is_left, model), list[str]()
+    unobserved = [states[k] for k in np.flatnonzero(~is_left).tolist()]
+    if unobserved:
+        row = "the absorbing row, which stays put with probability 1"
+        if model.pseudo_count and model.order > 1:
+            row = "the pseudo-counts alone"
+        seen = f"No step out of {some(unobserved)} was observed"
+        doubts.append(Doubt(f"{seen}, so the data say nothing of that row. It was given {row}."))
+    weights = table + prior
+    if model.reversible:
+        weights, transient = reversible_counts(weights)
+        if len(transient):
+            doubts.append(
+                Doubt(
+                    f"The data leave {some([states[k] for k in transient[:7].tolist()])} and never "
+                    "come back, so the fit makes them transient, and is reversible only within its "
+                    "closed classes. For one class, add a pseudo_count or cut those steps out."
+                )
+            )
+    is_dense = size <= DENSE_STATES or (model.pseudo_count and model.order == 1)
+    matrix = weights.toarray() if is_dense else weights
+    chain = Chain(matrix, counts.states, arithmetic=model.arithmetic, normalize=True)
+    posterior = sparse.csr_array(table / model.lag + prior)
+    posterior.eliminate_zeros()
+    settings = model.level, model.order, model.lag
+    found = Fit(chain, *settings, table, posterior, tuple(unobserved), tuple(notes), observations)
+    return found, notes + doubts
+
+
+def _counts(
+    table: Any,
+    space: Space | None,
+    notes: list[str],
+    request: Request,
+    encoding: str | None,
+    sheet: str | None,
+) -> Counts:
+    if is_file(table) or (is_frame(table) and request.names_columns):
+        with naming(table):
+            draft = draft_of(table, request, None, encoding, sheet)
+    elif request.names_columns:
+        raise InvalidArgumentError("source=, target= and weight= need a frame or a file.")
+    else:
+        draft = tables.in_memory(table)
+    notes += draft.notes
+    counts = tables.counts_in(draft, space)
+    sums = counts.table.sum(axis=1)
+    if counts.table.dtype.kind == "f" and np.allclose(sums[sums > 0], 1, 0.01):
+        notes.append(
+            Doubt(
+                "Each row sums to 1, so these seem to be probabilities and not counts, and the "
+                "intervals mean little. For a chain, use chains.Chain or chains.read."
+            )
         )
-    counts, step = np.zeros(base * base, dtype=np.int64), max(_PIECE, 8 * base * base)
-    for at in range(0, len(codes), step):  # In pieces that stay in the cache.
-        piece = codes[at : at + step + 1].astype(np.uint32)
-        counts += np.bincount(piece[:-1] * base + piece[1:], minlength=base * base)
-    return sparse.csr_array(counts.reshape(base, base))
+    return counts
 
 
 def fit(
     sequences: Any,
     *,
     states: Iterable[State] | None = None,
+    order: int = 1,
+    lag: int = 1,
+    reversible: bool = False,
+    weights: Any = None,
     pseudo_count: Number = 0,
     level: float = 0.95,
     arithmetic: str = "float",
-    id: Any = None,
-    time: Any = None,
-    state: Any = None,
+    id: Hashable | list[Hashable] = None,
+    time: Hashable | list[Hashable] = None,
+    state: Hashable = None,
+    source: Hashable = None,
+    target: Hashable = None,
+    weight: Hashable = None,
+    ignore: Hashable | list[Hashable] = None,
     wide: bool | None = None,
     header: bool | None = None,
+    dayfirst: bool | None = None,
+    time_format: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Fit:
     """The maximum-likelihood chain for one sequence, a list of them, a frame, or a table's path.
 
     No transition is counted across a missing value (`None`, NaN) or between sequences. A state
-    that is never left is made absorbing, with a warning. `pseudo_count` is added to every count
-    of the other rows. `id`, `time` and `state` name the columns of a long table; `wide=True` says
-    that each row is a sequence.
+    that is never left is made absorbing, with a warning. In a table, a column that is not used and
+    could change the answer stops the call; docs/fitting.md has the rules.
 
+    Parameters
+    ----------
+    states
+        The states and their order. A value that is listed here is never taken as missing.
+    order
+        At order `k`, a state of the chain is a tuple of `k` values, oldest first.
+    lag
+        Count every pair of observations this many steps apart.
+    reversible
+        Give the most likely of the reversible chains.
+    weights
+        How often each sequence counts: a list, a dict or series by id, or a column's heading.
+    pseudo_count
+        Added to the count of every move from a state that was left.
+    level
+        Of the intervals.
+    arithmetic
+        `"float"` or `"exact"`.
+    id, time, state
+        The columns of a long table. `id` and `time` may each be a list of columns.
+    source, target, weight
+        The columns of a table of moves. `weight` may also weight the rows of any other table.
+    ignore
+        Columns that play no part.
+    wide
+        Whether each row is a sequence. For an array, `False` makes each row one state, a tuple.
+    header
+        Whether the first line of a file has headings.
+    dayfirst, time_format
+        Whether `01/02/2024` is in February; or the times' format for `datetime.strptime`.
+    encoding, sheet
+        As for `read`.
+
+    Returns
+    -------
+    Fit
+
+    References
+    ----------
+    Anderson and Goodman, "Statistical inference about Markov chains", Annals of Mathematical
+    Statistics 28 (1957).
+
+    Examples
+    --------
     >>> found = fit([["a", "a", "b", None, "a"], ["b", "a", "b"]], arithmetic="exact")
     >>> found.counts.tolist(), str(found.chain.matrix[0, 1])
     ([[1, 2], [1, 0]], '2/3')
+    >>> fit("aabaabaa", order=2).chain.states
+    (('a', 'a'), ('a', 'b'), ('b', 'a'))
     """
-    from chains.fitting.sequences import coded, sequences_in
-    from chains.formats.draft import warn_of_doubts
-    from chains.formats.observations import Layout
+    model = _Model.checked(pseudo_count, level, arithmetic, reversible, order, lag)
+    space, notes = None if states is None else as_space(states), list[str]()
+    layout = Layout.checked(
+        space,
+        id=id,
+        time=time,
+        state=state,
+        source=source,
+        target=target,
+        weight=weight,
+        ignore=ignore,
+        wide=wide,
+        header=header,
+        dayfirst=dayfirst,
+        time_format=time_format,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    is_one_step = model.order == model.lag == 1
+    try:
+        observations = observations_in(sequences, weights, layout, notes)
+    except MatrixError as error:
+        is_used_up = isinstance(sequences, str) and sequences == "-"
+        if not (error.holds_counts and is_one_step) or weights is not None or is_used_up:
+            raise
+        notes = ["Read as a matrix of counts."]
+        counts = _counts(sequences, space, notes, Request(shape="matrix"), encoding, sheet)
+        found, doubts = _estimate(counts, model, notes)
+    else:
+        if not is_one_step:
+            require_sequences(observations, "A higher order or a lag")
+        if model.order == 1:
+            counts = counting.first_order(observations, model.lag, space)
+        else:
+            every_run = model.pseudo_count > 0
+            counts = counting.higher_order(observations, model.order, model.lag, space, every_run)
+        kept = None if observations.are_moves else observations
+        found, doubts = _estimate(counts, model, notes, kept)
+    warn_of_doubts(doubts)
+    return found
 
-    wide = None if wide is None else options.flag(wide, "wide")
-    header = None if header is None else options.flag(header, "header")
-    notes: list[str] = []
-    extra, level = scalars.single(pseudo_count, "pseudo_count"), scalars.real(level, "level", 0, 1)
-    if extra < 0:
-        raise InvalidArgumentError(f"pseudo_count is {pseudo_count}; it cannot be negative.")
-    values, codes = coded(sequences_in(sequences, Layout(id, time, state, wide, header), notes))
-    warn_of_doubts(notes)
-    with_gaps = _count_pairs(codes, len(values) + 1)
-    seen = np.flatnonzero(with_gaps.sum(axis=1)[:-1])
-    found = sparse.coo_array(with_gaps[seen][:, seen])
-    if not found.nnz:
-        raise InvalidArgumentError(
-            "There is no transition to count: no two observations are in a row."
-        )
-    space = Listed(values[k] for k in seen) if states is None else as_space(states)
-    places, size = np.array([space.index(values[k]) for k in seen]), space.size
-    counts = sparse.csr_array((found.data, (places[found.row], places[found.col])), (size, size))
-    never = counts.sum(axis=1) == 0
-    weights = counts + sparse.diags_array(never, dtype=np.int64)
-    if extra:
-        memory.require(32 * size**2, f"Pseudo-counts on {size:,} states", "Leave them out.")
-        weights = weights.toarray() + np.where(never[:, None], 0, float(extra))
-    if size <= _DENSE_STATES:
-        counts, weights = counts.toarray(), weights if extra else weights.toarray()
-    unobserved = [space[k] for k in np.flatnonzero(never).tolist()]
-    if unobserved:
-        warnings.warn(
-            f"No step out of {some(unobserved)} was observed, so the data say nothing of that row. "
-            "It was given the absorbing row, which stays put with probability 1.",
-            ChainWarning,
-            stacklevel=2,
-        )
-    chain = Chain(weights, space, arithmetic=arithmetic, normalize=True)
-    return Fit(chain, level, counts, tuple(unobserved), tuple(notes), codes, len(values))
+
+def fit_counts(
+    table: Any,
+    *,
+    states: Iterable[State] | None = None,
+    reversible: bool = False,
+    pseudo_count: Number = 0,
+    level: float = 0.95,
+    arithmetic: str = "float",
+    source: Hashable = None,
+    target: Hashable = None,
+    weight: Hashable = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Fit:
+    """The maximum-likelihood chain for a table of how often each move was seen.
+
+    Parameters
+    ----------
+    table
+        A square matrix, dense or sparse, whose rows are the "from" states; a dict of dicts; a dict
+        by `(from, to)`; or a frame or a file that holds a matrix or a list of moves.
+    states, reversible, pseudo_count, level, arithmetic
+        As for `fit`.
+    source, target, weight, decimal, encoding, sheet
+        As for `read`.
+
+    Returns
+    -------
+    Fit
+        It has everything but an `order_test`, which needs the sequences.
+
+    Examples
+    --------
+    >>> found = fit_counts({"dry": {"dry": 6, "wet": 2}, "wet": {"dry": 1, "wet": 1}})
+    >>> found.chain.matrix.tolist()
+    [[0.75, 0.25], [0.5, 0.5]]
+    """
+    model = _Model.checked(pseudo_count, level, arithmetic, reversible)
+    space, notes = None if states is None else as_space(states), list[str]()
+    request = Request(source=source, target=target, weight=weight, decimal=decimal)
+    found, doubts = _estimate(_counts(table, space, notes, request, encoding, sheet), model, notes)
+    warn_of_doubts(doubts)
+    return found

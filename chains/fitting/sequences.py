@@ -1,38 +1,39 @@
-"""Observed sequences in any form, as one array of state numbers."""
+"""Every form in which observed sequences, and their weights, may be given."""
 
-import contextlib
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from chains._support.display import brief
-from chains._support.states import freeze
-from chains.coercion.names import is_a
-from chains.errors import ChainError, InvalidArgumentError
-from chains.formats import observations
-from chains.formats.observations import Layout
-from chains.spaces import Listed
-from chains.typing import Indices
-
-_SMALL_RANGE = 250
-
-
-def _is_missing(value: Any) -> bool:
-    return (
-        value is None
-        or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
-        or value != value
-    )
+from chains._support.display import brief, some
+from chains.arithmetic import arithmetics
+from chains.coercion import scalars
+from chains.coercion.frames import is_frame
+from chains.coercion.names import is_a, is_default_index
+from chains.errors import InvalidArgumentError
+from chains.fitting import arrays
+from chains.fitting.observations import Observations, end_to_end, observed
+from chains.formats.logs import files, frames, rows, shapes
+from chains.formats.logs.roles import ARGUMENTS
+from chains.formats.logs.table import Column, Layout, Sequences, Table, numbered
+from chains.formats.names import look_alikes
+from chains.formats.notes import Doubt
+from chains.formats.reading import naming
+from chains.typing import Array
 
 
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list | range | np.ndarray) or is_a(value, "pandas", "Series")
+def _is_series(value: object) -> bool:
+    return is_a(value, "pandas", "Series") or is_a(value, "polars", "Series")
 
 
-def is_file(given: Any) -> bool:
+def _is_sequence(value: object) -> bool:
+    return isinstance(value, list | range | np.ndarray) or _is_series(value)
+
+
+def is_file(given: object) -> bool:
     """A string is a path if it looks like one, and otherwise a sequence of letters."""
     return isinstance(given, os.PathLike) or (
         isinstance(given, str)
@@ -40,83 +41,111 @@ def is_file(given: Any) -> bool:
     )
 
 
-def sequences_in(given: Any, layout: Layout, notes: list[str]) -> list[Any]:
-    if is_file(given):
-        try:
-            return observations.read(given, layout, notes)
-        except ChainError as error:
-            raise type(error)(f"{given}: {error}") from None
-    if is_a(given, "pandas", "DataFrame"):
-        columns = [
-            [None if _is_missing(v) else v for v in column.tolist()] for _, column in given.items()
-        ]
-        for k, (name, column) in enumerate(given.items()):
-            if getattr(column.dtype, "ordered", False) and observations.is_time(name, layout):
-                columns[k] = [None if code < 0 else code for code in column.cat.codes.tolist()]
-        return observations.from_columns(list(given.columns), columns, layout, notes)
+def _has_ids_or_times(series: Any) -> bool:
+    """Whether the index of a pandas series says more than the position of each state."""
+    index = series.index
+    is_timed = any(is_a(index, "pandas", kind) for kind in ("DatetimeIndex", "PeriodIndex"))
+    is_informative = index.nlevels > 1 or index.name is not None or is_timed
+    return is_informative and not any(map(_is_sequence, series.head(1)))
+
+
+def _from_series(series: Any, layout: Layout, notes: list[str]) -> Sequences:
+    name = "(values)" if series.name is None or series.name in series.index.names else series.name
+    table = frames.table(series.to_frame(name), layout)
+    return shapes.sequences(table, replace(layout, state=name), notes)
+
+
+def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
+    if named := [role for role in ARGUMENTS if layout.columns(role)]:
+        raise InvalidArgumentError(
+            f"{named[0]}= names a column, and {brief(given)} has none. Pass a frame or a table."
+        )
     if isinstance(given, Mapping):
-        return list(given.values())
+        parts = list(given.values())
+        if any(isinstance(part, Mapping) or not isinstance(part, Iterable) for part in parts):
+            raise InvalidArgumentError(
+                f"{brief(given)} is not a dict of sequences. For counts, use chains.fit_counts."
+            )
+        return end_to_end(parts, list(given))
+    if is_a(given, "scipy.sparse", "sparray") or is_a(given, "scipy.sparse", "spmatrix"):
+        raise rows.matrix_error()
     if not isinstance(given, Iterable) or isinstance(given, set | frozenset):
         raise InvalidArgumentError(f"{brief(given)} is not a sequence of states.")
-    if isinstance(given, np.ndarray) and given.dtype != object:
-        return [given] if given.ndim == 1 or given.shape[1:] == (1,) else list(given)
+    if isinstance(given, np.ndarray) and (given.dtype != object or given.ndim > 1):
+        return end_to_end(arrays.sequences_in(given, layout, notes))
     if isinstance(given, Iterator):  # It may refill one buffer for every sequence.
         given = (copy.copy(item) if _is_sequence(item) else item for item in given)
-    items = list(given)
-    return items if items and all(map(_is_sequence, items)) else [items]
+    items = [given] if isinstance(given, str) and " > " in given else list(given)
+    if items and all(map(_is_sequence, items)):
+        arrays.refuse_a_matrix(items, layout)
+        return end_to_end(items, list(given.index) if is_a(given, "pandas", "Series") else None)
+    found = end_to_end([items])
+    texts = [value for value in found.values if isinstance(value, str)]
+    if texts and rows.holds_paths(Column("", texts, found.codes), layout):
+        paths = Column("", *numbered(item if isinstance(item, str) else "" for item in items))
+        return shapes.sequences(Table([paths]), layout, notes)
+    return found
 
 
-def _small_integers(sequences: list[Any]) -> tuple[list[Any], list[Indices]] | None:
-    """The quick way: a state's number is its distance from the least."""
-    if not all(
-        type(s) is np.ndarray and s.ndim == 1 and s.dtype.kind in "iu" and len(s) for s in sequences
-    ):
-        return None
-    low, high = min(int(s.min()) for s in sequences), max(int(s.max()) for s in sequences)
-    if high - low < _SMALL_RANGE:
-        return list(range(low, high + 1)), [
-            s.astype(np.uint8) - np.uint8(low % 256) for s in sequences
-        ]
-    values, codes = np.unique(np.concatenate(sequences), return_inverse=True)
-    return values.tolist(), np.split(codes, np.cumsum(list(map(len, sequences)))[:-1])
-
-
-def _in_order(values: list[Any]) -> list[Any]:
-    """Numbers, also as text, by size; other states sorted if they can be."""
-    for key in (float, lambda value: value):
-        with contextlib.suppress(TypeError, ValueError):
-            return sorted(values, key=key)  # type: ignore[arg-type]
-    return values
-
-
-def _as_list(sequence: Any) -> Any:
-    """An array as a list of Python values. A single column is one sequence."""
-    if getattr(sequence, "shape", ())[1:] == (1,):
-        sequence = sequence.ravel()
-    return sequence.tolist() if hasattr(sequence, "tolist") else sequence
-
-
-def coded(sequences: list[Any]) -> tuple[Listed, Indices]:
-    """Possible states, and all observations in a row. `len(states)` marks a break or a gap."""
-    quick = _small_integers(sequences) if sequences else None
-    if quick is not None:
-        values, parts = quick
+def _sequences(given: Any, layout: Layout, notes: list[str]) -> Sequences:
+    if is_a(given, "pandas", "Series") and _has_ids_or_times(given):
+        return _from_series(given, layout, notes)
+    if is_frame(given):
+        found = shapes.sequences(frames.table(given, layout), layout, notes)
+        if found.names is None and hasattr(given, "index") and len(given) == len(found.lengths):
+            found = replace(found, names=list(given.index))
+    elif is_file(given):
+        with naming(given):
+            stored = files.read(given, layout, notes)
+            found = stored if isinstance(stored, Sequences) else _from_memory(stored, layout, notes)
     else:
-        lists = list(map(_as_list, sequences))
-        try:
-            seen = dict.fromkeys(value for s in lists for value in s)
-        except TypeError:
-            lists = [list(map(freeze, s)) for s in lists]
-            seen = dict.fromkeys(value for s in lists for value in s)
-        values = _in_order([freeze(value) for value in seen if not _is_missing(value)])
-        if all(isinstance(value, float) and value.is_integer() for value in values):
-            values = list(map(int, values))  # A NaN makes floats of whole numbers.
-        places = {value: k for k, value in enumerate(values)}
-        parts = [
-            np.array([places.get(value, len(values)) for value in s], dtype=int) for s in lists
-        ]
-    kind = np.min_scalar_type(len(values))
-    gap = np.full(1, len(values), dtype=kind)
-    return Listed(values), np.concatenate(
-        [gap, *(x for part in parts for x in (part.astype(kind, copy=False), gap))]
-    )
+        return _from_memory(given, layout, notes)
+    alike = look_alikes(found.values)
+    if alike and not layout.declared.keys() >= set(map(str, found.values)):
+        notes.append(Doubt(f"{alike} If they are two, list the states in states=."))
+    return found
+
+
+def _weights(given: Any, sequences: Sequences) -> Array:
+    """A weight for each sequence: by its name from a dict or a series, and otherwise in order."""
+    count = len(sequences.lengths)
+    names = list(range(count)) if sequences.names is None else sequences.names
+    if is_a(given, "pandas", "Series"):
+        is_by_name = not is_default_index(given.index) or set(names) == set(given.index)
+        given = dict(given.items()) if is_by_name else given.tolist()
+    if isinstance(given, Mapping):
+        by_text = {str(name): weight for name, weight in given.items()}
+        if absent := [name for name in names if name not in given and str(name) not in by_text]:
+            raise InvalidArgumentError(f"weights has no value for the sequence {some(absent)}.")
+        given = [given[name] if name in given else by_text[str(name)] for name in names]
+    if not isinstance(given, Iterable) or isinstance(given, set | frozenset):
+        raise InvalidArgumentError(f"weights is {brief(given)}; give one for each sequence.")
+    values = scalars.collect(given, lambda k: f"weights[{k}]")
+    weights = arithmetics.of(values).floats(values)
+    if weights.shape != (count,):
+        raise InvalidArgumentError(
+            f"weights has {weights.size:,} values, and there are {count:,} sequences. Give one for "
+            "each sequence."
+        )
+    for k, weight in enumerate(weights.tolist()):
+        if not 0 <= weight < np.inf:
+            raise InvalidArgumentError(
+                f"The weight of sequence {brief(names[k])} is {weight}; it must be finite, and not "
+                "negative."
+            )
+    return weights
+
+
+def observations_in(given: Any, weights: Any, layout: Layout, notes: list[str]) -> Observations:
+    """What was observed. How a table was read is added to `notes`."""
+    if isinstance(weights, str):
+        layout, weights = replace(layout, weight=weights), None
+    sequences = _sequences(given, layout, notes)
+    if weights is not None:
+        if sequences.weights is not None:
+            raise InvalidArgumentError(
+                "The table has a column of weights, and weights= was given too. Leave one out, or "
+                "set the column aside with ignore=."
+            )
+        sequences = replace(sequences, weights=_weights(weights, sequences))
+    return observed(sequences)

@@ -1,7 +1,8 @@
-"""NumPy's `.npy` and SciPy's `.npz`. Nothing is ever unpickled."""
+"""NumPy's `.npy`, SciPy's `.npz` and MATLAB's `.mat`. Nothing is ever unpickled."""
 
 import io
 import math
+import re
 import warnings
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
+from chains._support.display import some
 from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import triples
 from chains.formats.draft import Draft, checked_size
-from chains.formats.source import Source, damaged
+from chains.formats.request import Request
+from chains.formats.source import Source, damaged, most_unpacked
 from chains.storage.convert import stored_as
 from chains.typing import Array
 
@@ -33,25 +36,55 @@ def _array(data: bytes) -> Array:
 
 def _sparse(source: Source, parts: dict[str, Array]) -> Any:
     checked_size(int(parts["shape"].max()), parts["data"].size)
-    matrix = sparse.load_npz(io.BytesIO(source.data))
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-    return matrix
+    return sparse.load_npz(io.BytesIO(source.data))
 
 
-def read(source: Source, exact: bool) -> Draft:
-    with damaged("NumPy"), warnings.catch_warnings():
+def _matlab(source: Source) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    if source.data.startswith(b"MATLAB 7.3"):
+        raise FormatError("This is a version 7.3 file, which is HDF5. Save it with -v7.")
+    numeric = re.compile(r"double|single|sparse|logical|u?int\d+")
+    listed = [v for v in whosmat(io.BytesIO(source.data)) if numeric.fullmatch(v[2])]
+    cells = sum(max(shape) if kind == "sparse" else math.prod(shape) for _, shape, kind in listed)
+    if cells > most_unpacked(len(source.data)):
+        raise FormatError("The file unpacks to more than its size allows.")
+    names = [name for name, shape, _ in listed if math.prod(shape) > 1 or len(listed) == 1]
+    variables = loadmat(io.BytesIO(source.data), variable_names=names)
+    return {name: variables[name] for name in names}
+
+
+def stored(source: Source) -> dict[str, Any]:
+    """The arrays in the file, by name. A sparse matrix is one of them."""
+    with damaged("NumPy or MATLAB"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if source.data.startswith(b"\x93NUMPY"):
+            return {"": _array(source.data)}
         if source.data.startswith(b"PK"):
             archive = source.zipped()
             parts = {
                 name.removesuffix(".npy"): _array(archive.read(name)) for name in archive.namelist()
             }
-            if "format" not in parts and len(parts) != 1:
-                raise FormatError(f"The archive has {len(parts)} arrays; save just the matrix.")
-            matrix = _sparse(source, parts) if "format" in parts else next(iter(parts.values()))
+            parts = {"": _sparse(source, parts)} if "format" in parts else parts
         else:
-            matrix = _array(source.data)
+            parts = _matlab(source)
+    if not parts:
+        raise FormatError("The file holds no array of numbers.")
+    return parts
+
+
+def read(source: Source, request: Request) -> Draft:
+    parts = stored(source)
+    squares = {name: x for name, x in parts.items() if x.ndim == 2 and x.shape[0] == x.shape[1]}
+    if len(parts) > 1 and len(squares) != 1:
+        raise FormatError(
+            f"The file has {len(parts)} arrays, {some(list(parts))}; save just the matrix."
+        )
+    name, matrix = next(iter((squares or parts).items()))
+    with damaged("NumPy or MATLAB"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
         if (
             matrix.ndim != 2
             or matrix.shape[0] != matrix.shape[1]
@@ -59,13 +92,17 @@ def read(source: Source, exact: bool) -> Draft:
             or not matrix.shape[0]
         ):
             raise FormatError(
-                f"The array is {matrix.dtype} of shape {matrix.shape}, not a square real matrix."
+                f"The array is {matrix.dtype} of shape {matrix.shape}, not a square real matrix. "
+                "For observed states, use `chains fit`."
             )
         listed = sparse.coo_array(matrix.astype(float))
     triples.require_within(matrix.shape[0], 0, listed.row, listed.col)
     single = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
     kind = "sparse" if sparse.issparse(matrix) else "dense"
-    return Draft(matrix.shape[0], listed.row, listed.col, listed.data, single=single, storage=kind)
+    draft = Draft(matrix.shape[0], listed.row, listed.col, listed.data, single=single, storage=kind)
+    if len(parts) > 1:
+        draft.notes.append(f"Read {name!r}, the one square matrix among {some(list(parts))}.")
+    return draft
 
 
 def write(chain: Chain, as_sparse: bool) -> bytes:

@@ -37,12 +37,15 @@ def cures(rows: Array, columns: Array, name: Callable[[int], State], normalize: 
     found, filled = [], rows[rows > 0]
     is_turned = are_laws(columns) and (not are_laws(rows) or (_are_one(columns) and columns.all()))
     if is_turned:
-        both = not (_are_one(columns) or normalize)
-        return [
-            f"The columns sum to {'about ' * both}{100 if columns.max() > 50 else 1}: if they are "
-            f'the "from" states, pass --transpose{" --normalize" * both} '
-            f"(transpose=True{', normalize=True' * both})."
-        ]
+        total = 100 if columns.max() > 50 else 1
+        if _are_one(columns) or normalize:
+            sums, cure = f"{total}", "--transpose (transpose=True)"
+        else:
+            sums, cure = (
+                f"about {total}",
+                "--transpose --normalize (transpose=True, normalize=True)",
+            )
+        return [f'The columns sum to {sums}: if they are the "from" states, pass {cure}.']
     if np.isinf(rows).any():
         return ["The entries are too large to add; scale them down."]
     if len(empty := np.flatnonzero(rows == 0)[:7].tolist()):

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,10 +13,12 @@ from chains._support.display import brief
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
-from chains.formats import explicit, numerals, tables, triples
+from chains.formats import diagnosis, explicit, numerals, tables, triples
 from chains.formats.draft import Draft, checked_size
 from chains.formats.grid import Row, is_number
 from chains.formats.names import guarded
+from chains.formats.notes import Doubt
+from chains.formats.request import Request
 from chains.formats.source import Source, damaged
 from chains.spaces import Listed, Product
 from chains.storage.sparse import SparseStorage
@@ -69,7 +72,7 @@ def _whole_numbers(values: Any) -> Any:
     return np.array(values, dtype=np.int64)
 
 
-def _own(document: dict[str, Any], exact: bool) -> Draft:
+def _own(document: dict[str, Any]) -> Draft:
     if document.get("version") != VERSION:
         raise FormatError(
             f"The file has format version {brief(document.get('version'))}, and this release reads "
@@ -141,7 +144,27 @@ def _as_grid(document: Any) -> tuple[list[list[Any]], str | None]:
     )
 
 
-def read(source: Source, exact: bool) -> Draft:
+def is_json(text: str) -> bool:
+    """Whether text in square brackets is JSON, and not a matrix as NumPy or MATLAB prints it."""
+    try:
+        return isinstance(json.loads(text), list)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _may_be_by_columns(document: Any, text: str, draft: Draft) -> bool:
+    """Whether this may be from `DataFrame.to_json`, whose outer keys are the columns."""
+    if not isinstance(document, dict) or '":{"' not in text or draft.is_symmetric():
+        return False
+    if not all(
+        isinstance(row, dict) and row.keys() == document.keys() for row in document.values()
+    ):
+        return False
+    by_rows, by_columns = (diagnosis.are_laws(draft.sums(k)) for k in (draft.rows, draft.columns))
+    return by_columns or not by_rows
+
+
+def read(source: Source, request: Request) -> Draft:
     with damaged("JSON"):
         try:
             # Decimals stay text, so that one too small for a float is noticed.
@@ -149,14 +172,22 @@ def read(source: Source, exact: bool) -> Draft:
         except RecursionError:
             raise FormatError("The JSON is nested too deeply to be a chain.") from None
         if isinstance(document, dict) and document.get("format") == NAME:
-            return _own(document, exact)
+            return _own(document)
         cells, shape = _as_grid(document)
         rows = [Row(k, list(map(str, row))) for k, row in enumerate(cells, 1)]
     try:
-        draft = tables.from_rows(rows, exact, shape)
+        draft = tables.from_rows(rows, replace(request, shape=shape or request.shape, decimal="."))
     except FormatError as error:
         raise FormatError(f"as a table: {error}") from None
     draft.lines = {}
+    if not request.rows_are_sources and _may_be_by_columns(document, source.text, draft):
+        draft.notes.append(
+            Doubt(
+                'The outer keys were taken as the "from" states, but pandas saves a frame by '
+                "columns. If it did, pass --transpose (transpose=True). If not, say so with "
+                '--source rows (source="rows").'
+            )
+        )
     return draft
 
 

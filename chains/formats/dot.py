@@ -5,6 +5,7 @@ from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
 from chains.formats.draft import Draft
+from chains.formats.request import Request
 from chains.formats.source import Source
 
 
@@ -14,7 +15,7 @@ def _quoted(value: object) -> str:
     return f'"{text}"'
 
 
-def read(source: Source, exact: bool) -> Draft:
+def read(source: Source, request: Request) -> Draft:
     raise FormatError("DOT is written, but not read. Keep the chain as JSON or CSV.")
 
 

@@ -1,19 +1,21 @@
 """What a reader found in a file, before it is checked, and the repairs that users may ask for."""
 
-import warnings
+import contextlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from chains._support.display import brief, some
+from chains._support.simplest import simplest_between, simplest_fraction
 from chains.arithmetic import arithmetics
 from chains.arithmetic.floats import FLOAT
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
 from chains.errors import (
-    ChainWarning,
     FormatError,
     InvalidArgumentError,
     InvalidChainError,
@@ -25,16 +27,6 @@ from chains.storage.convert import stored_as
 from chains.typing import Array, Indices, State
 
 UNMENTIONED_STATES = 100_000
-
-
-class Doubt(str):
-    """A note on a guess that changes the answer if it is wrong. Python's users get a warning."""
-
-
-def warn_of_doubts(notes: list[str]) -> None:
-    for note in notes:
-        if isinstance(note, Doubt):
-            warnings.warn(str(note), ChainWarning, stacklevel=3)
 
 
 def checked_size(size: int, entries: int) -> int:
@@ -94,6 +86,17 @@ class Draft:
         order = np.argsort(keys, kind="stable")
         return int(order[1:][np.diff(keys[order]) == 0].min())
 
+    def sums(self, by: Indices) -> Array:
+        """The sums of the rows or of the columns, as floats."""
+        arithmetic = arithmetics.of(self.values)
+        with np.errstate(over="ignore"):
+            return arithmetic.floats(arithmetic.sum_by(self.values, by, self.size))
+
+    def is_symmetric(self) -> bool:
+        entries = zip(self.rows.tolist(), self.columns.tolist(), self.values.tolist(), strict=True)
+        found = {(i, j): value for i, j, value in entries if value}
+        return all(found.get((j, i)) == value for (i, j), value in found.items())
+
     def keep(self, entries: Array) -> None:
         self.rows, self.columns = self.rows[entries], self.columns[entries]
         self.values = self.values[entries]
@@ -145,30 +148,34 @@ def _drop(draft: Draft, states: list[State]) -> None:
     draft.lines = {int(places[k]): line for k, line in draft.lines.items() if kept[k]}
 
 
-def _sums(draft: Draft, by: Indices) -> Array:
-    arithmetic = arithmetics.of(draft.values)
-    with np.errstate(over="ignore"):
-        return arithmetic.floats(arithmetic.sum_by(draft.values, by, draft.size))
-
-
 def _explained(error: RowSumError, draft: Draft, repairs: Repairs) -> InvalidChainError:
     """The error with its line, and with the options that cure it."""
     where = f"line {draft.lines[error.row]}: " if error.row in draft.lines else ""
-    sums = _sums(draft, draft.rows), _sums(draft, draft.columns)
+    sums = draft.sums(draft.rows), draft.sums(draft.columns)
     cures = "\n".join(diagnosis.cures(*sums, draft.name, repairs.normalize))
     return InvalidChainError(f"{where}{str(error).splitlines()[0]}\n{cures}{draft.hint}")
 
 
 def _normalising(draft: Draft) -> list[str]:
-    sums = _sums(draft, draft.rows)
+    sums = draft.sums(draft.rows)
     off = sums[(np.abs(sums - 1) > 1e-14) & (sums > 0)]
     if not len(off):
         return []
     span = " to ".join(dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max())))
     notes = [f"Normalised {len(off):,} of {draft.size:,} rows, which summed to {span}."]
-    if diagnosis.are_laws(_sums(draft, draft.columns)) and not diagnosis.are_laws(sums):
+    if diagnosis.are_laws(draft.sums(draft.columns)) and not diagnosis.are_laws(sums):
         notes.append('The columns were laws. If they are the "from" states, pass --transpose.')
     return notes
+
+
+def _simplest(decimal: Fraction) -> Fraction:
+    """The simplest fraction that prints as this decimal, to the 15 digits that R and Excel keep."""
+    if decimal.denominator < 10**9:
+        return decimal
+    if Fraction(f"{float(decimal):.15g}") != decimal:
+        return simplest_fraction(float(decimal))
+    half_unit = Fraction(10) ** (math.floor(math.log10(decimal)) - 14) / 2
+    return simplest_between(decimal - half_unit, decimal + half_unit)
 
 
 def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
@@ -210,7 +217,11 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         return build(draft.values)
     except RowSumError as error:
         rounded = arithmetic == "exact" and arithmetics.of(draft.values).name == "exact"
-        if not rounded or np.abs(_sums(draft, draft.rows) - 1).max() > 1e-14:
+        if not rounded or np.abs(draft.sums(draft.rows) - 1).max() > 1e-14:
             raise _explained(error, draft, repairs) from None
     draft.notes.append("The decimals are rounded floats, and were read as the simplest fractions.")
+    simplest = np.array(list(map(_simplest, draft.values.tolist())), dtype=object)
+    with contextlib.suppress(RowSumError):
+        return build(simplest)
+    draft.notes[-1] = "The decimals are rounded floats, and each row was scaled to sum to 1."
     return build(FLOAT.array(draft.values))

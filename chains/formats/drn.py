@@ -11,6 +11,7 @@ from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import explicit, numerals, triples
 from chains.formats.draft import Draft, checked_size
+from chains.formats.request import Request
 from chains.formats.source import Source
 
 
@@ -28,7 +29,7 @@ def _header(lines: Iterator[triples.Line]) -> dict[str, list[str]]:
     raise FormatError("There is no @model section. Is the file whole?")
 
 
-def read(source: Source, exact: bool) -> Draft:
+def read(source: Source, request: Request) -> Draft:
     lines = triples.lines(source, "//")
     header = _header(lines)
     explicit.require_dtmc(" ".join(header.get("@type", ["untyped"])))
@@ -54,7 +55,8 @@ def read(source: Source, exact: bool) -> Draft:
             for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', rest):
                 labels[quoted or bare].append(state)
         elif words[0] == "action":
-            if (actions := actions + 1) > 1:
+            actions += 1
+            if actions > 1:
                 explicit.require_dtmc("mdp")
         else:
             column, colon, cell = "".join(words).partition(":")
@@ -70,25 +72,31 @@ def read(source: Source, exact: bool) -> Draft:
             places.append(number)
     size = checked_size(triples.whole("".join(header.get("@nr_states", [])), 1), len(rows))
     triples.require_count(size, state + 1, "states")
-    values = numerals.numbers(cells, lambda k: f"line {places[k]}", exact)
+    values = numerals.numbers(cells, lambda k: f"line {places[k]}", request.exact)
     draft = Draft(size, np.array(rows, dtype=int), np.array(columns, dtype=int), values)
     triples.require_within(size, 0, draft.columns)
-    draft.labels, draft.lines = (
-        explicit.label_indices(labels, size),
-        dict(zip(rows[::-1], places[::-1], strict=True)),
-    )
+    if explicit.ADDED_INIT in source.text[:200]:
+        labels.pop("init", None)
+    draft.labels = explicit.label_indices(labels, size)
+    draft.lines = dict(zip(rows[::-1], places[::-1], strict=True))
     return draft
+
+
+def _label(name: str) -> str:
+    if not re.fullmatch(r'[^"\s]+( [^"\s]+)*', name) or not name.isprintable():
+        raise FormatError(f"The label {brief(name)} cannot be written in this format. Use JSON.")
+    return name if re.fullmatch(r"\w+", name) else f'"{name}"'
 
 
 def write(chain: Chain) -> bytes:
     moves = list(map("\t\t{} : {}\n".format, chain.storage.entries.columns, numerals.texts(chain)))
-    names = [name if re.fullmatch(r"\w+", name) else f'"{name}"' for name in chain.labels]
+    labelling = explicit.labelling(chain)
+    names = list(map(_label, labelling.names))
     starts, size = chain.storage.graph.indptr, len(chain)
-    parts = [
-        "@type: "
-        f"DTMC\n@parameters\n\n@reward_models\n\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
-    ]
-    for i, labels in enumerate(explicit.label_lists(chain)):
+    parts = [f"// {explicit.ADDED_INIT}\n"] if labelling.has_added_init else []
+    parts.append("@type: DTMC\n@parameters\n\n@reward_models\n\n")
+    parts.append(f"@nr_states\n{size}\n@nr_choices\n{size}\n@model\n")
+    for i, labels in enumerate(labelling.of_state):
         parts += [
             " ".join([f"state {i}", *(names[k] for k in labels)]),
             "\n\taction 0\n",

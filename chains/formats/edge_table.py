@@ -1,13 +1,20 @@
-"""A grid that holds one transition to a row: from, to and probability."""
+"""A grid that holds one transition to a row: from, to and probability.
+
+The direction comes from `source=` and `target=`, or from the headings. With no headings it is
+from, to. Under headings that do not tell, only the sums of the probabilities can settle it.
+"""
 
 import re
 from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from chains._support.display import brief
+from chains._support.display import brief, some
+from chains.coercion import headings
 from chains.errors import FormatError
-from chains.formats import numerals
+from chains.formats import diagnosis, numerals
 from chains.formats.draft import Draft
 from chains.formats.grid import (
     TOTAL,
@@ -19,68 +26,113 @@ from chains.formats.grid import (
     skipped_note,
     sums_to_one,
 )
-from chains.formats.names import look_alikes, plain_numbers, unguarded, words
+from chains.formats.names import look_alikes, plain_numbers, unguarded
+from chains.formats.notes import argument
+from chains.formats.request import Request
 from chains.spaces import Listed
 
-_FROM = {"from", "source", "src", "origin", "start", "current", "prev", "previous", "before", "von"}
-_TO = {"to", "target", "dst", "dest", "destination", "end", "next", "after", "nach"}
-_CHANCE = {"probability", "prob", "p", "pr", "chance", "share", "percent", "pct"}
-_WEIGHT = {"weight", "value", "count", "n", "freq", "frequency"}
 _ARROWS = {"->", "-->", "=>", "→"}
-
-Located = tuple[list[int], list[Row]]
-
-
-def end_columns(names: list[str]) -> list[int] | None:
-    """The two columns whose names say "from" and "to"."""
-    found = [
-        [k for k, name in enumerate(names) if role & set(words(name))] for role in (_FROM, _TO)
-    ]
-    tails, heads = (set(a) - set(b) for a, b in (found, found[::-1]))
-    return [*tails, *heads] if len(tails) == len(heads) == 1 else None
+_HEADER_WITHIN = 50
+_MOST_HEADINGS = 20
 
 
-def _by_header(rows: list[Row]) -> Located | None:
-    for k, row in enumerate(rows[:50]):
-        ends = end_columns(row.cells) if len(row.filled) <= 20 else None
-        if ends is None:
-            continue
+class Edges(NamedTuple):
+    """The three columns, and the rows below the header. `is_directed` if the direction is known."""
+
+    source: int
+    target: int
+    weight: int
+    header: Row | None
+    rows: list[Row]
+    is_directed: bool = True
+
+
+def _weight_column(header: Row, ends: Iterable[int], below: list[Row]) -> list[int]:
+    others = [k for k, cell in enumerate(header.cells) if cell and k not in ends]
+    numeric = [k for k in others if any(is_number(row.cell(k)) for row in below)]
+    return headings.weight_columns(header.cells, others) or numeric or others
+
+
+def _only(candidates: list[int], header: Row) -> int:
+    if len(candidates) != 1:
+        names = some([header.cells[k] for k in candidates] or header.filled)
+        raise FormatError(
+            f"line {header.line}: it is not clear which of {names} holds the probabilities. Name "
+            f"it with {argument('weight')}. For observed moves, use `chains fit`."
+        )
+    return candidates[0]
+
+
+def _by_request(rows: list[Row], request: Request) -> Edges:
+    """The columns that the user named. With no header, they are numbered from 1."""
+    given: list[Hashable] = [request.source, request.target, request.weight]
+    names = [str(name) for name in given if name is not None]
+    top = rows[:_HEADER_WITHIN]
+    found = next((k for k, row in enumerate(top) if set(names) <= set(row.cells)), None)
+    if all(map(str.isdigit, names)) and (found is None or is_number(rows[found].filled[-1])):
+        header = Row(0, [str(k + 1) for k in range(max(row.width for row in top))])
+        below = rows
+    elif found is None:
+        raise FormatError(
+            f"No line has the headings {some(names)}. Line {top[0].line} has {some(top[0].filled)}."
+        )
+    else:
+        header, below = rows[found], rows[found + 1 :]
+    if len(set(names)) < len(names) or not set(names) <= set(header.cells):
+        raise FormatError(f"{some(names)} must be different columns among {some(header.filled)}.")
+    source, target, weight = (None if x is None else header.cells.index(str(x)) for x in given)
+    if source is None and target is None:
+        source, target = headings.end_columns(header.cells) or (None, None)
+    if source is None or target is None:
+        raise FormatError(f"Give both {argument('source')} and {argument('target')}.")
+    if weight is None:
+        weight = _only(_weight_column(header, (source, target), below[:200]), header)
+    return Edges(source, target, weight, header, below)
+
+
+def _heads_a_matrix(header: Row, ends: headings.Ends, below: list[Row]) -> bool:
+    """Whether "start" and "end", or the like, are the names of states."""
+    table = [row for row in below if len(row.filled) > 1]
+    has_row = not {header.cells[k] for k in ends}.isdisjoint(row.cells[0] for row in table)
+    if has_row and not any(is_text(cell) for row in table for cell in row.cells[1:]):
+        return True
+    names = [row.cell(k) for row in table for k in ends]
+    if not names or not all(is_number(name) or name in ZEROS for name in names):
+        return False
+    weights = _weight_column(header, ends, below)
+    is_side = any(row.cells[0] in (header.cells[k] for k in ends) for row in below)
+    is_square = len(below) == len(header.filled) and all(sums_to_one(row.cells) for row in below)
+    return (
+        is_side or is_square or len(weights) != 1 or bool(TOTAL.fullmatch(header.cells[weights[0]]))
+    )
+
+
+def _by_header(rows: list[Row]) -> Edges | None:
+    for k, header in enumerate(rows[:_HEADER_WITHIN]):
+        ends = headings.end_columns(header.cells) if len(header.filled) <= _MOST_HEADINGS else None
         below = rows[k + 1 : k + 200]
-        others = [c for c, cell in enumerate(row.cells) if cell and c not in ends]
-        named = [
-            [c for c in others if role & set(words(row.cells[c]))] for role in (_CHANCE, _WEIGHT)
-        ]
-        numeric = [c for c in others if any(is_number(later.cell(c)) for later in below)]
-        values = named[0] or named[1] or numeric or others
-        # A matrix may have states called "start" and "end". It has only numbers under them.
-        names = [later.cell(c) or "0" for later in below for c in ends if len(later.filled) > 1]
-        if names and all(is_number(name) or name in ZEROS for name in names):
-            is_side = any(later.cells[0] in (row.cells[c] for c in ends) for later in below)
-            is_square = len(below) == len(row.filled) and all(sums_to_one(r.cells) for r in below)
-            if is_side or is_square or len(values) != 1 or TOTAL.fullmatch(row.cells[values[0]]):
-                continue
-        if len(values) > 1:
-            raise FormatError(
-                f"line {row.line}: {row.cells[values[0]]!r} and {row.cells[values[1]]!r} could "
-                "each hold the probabilities. Name just one of them 'probability'."
-            )
-        if values:
-            return [*ends, *values], rows[k + 1 :]
+        if ends is None or _heads_a_matrix(header, ends, below):
+            continue
+        if weights := _weight_column(header, ends, below):
+            return Edges(*ends, _only(weights, header), header, rows[k + 1 :])
     return None
 
 
 def _looks_like_edges(triples: list[list[str]], header: Row | None) -> bool:
     """With no header to say so: the first two columns share states, and it is no matrix."""
     totals: dict[str, float] = defaultdict(float)
-    for tail, _, value in triples:
-        totals[tail] += rough(value)
-    heads = {head for _, head, _ in triples}
-    is_header = len(triples) == 3 and set(triples[0][1:]) == {triples[1][0], triples[2][0]}
-    if not heads & totals.keys() or (is_header and not any(is_text(t[1]) for t in triples[1:])):
+    for source, _, value in triples:
+        totals[source] += rough(value)
+    targets = {target for _, target, _ in triples}
+    if not targets & totals.keys():
         return False
-    if not all(map(is_number, heads - ZEROS)):
+    if len(triples) == 3:
+        top, first, second = triples
+        if set(top[1:]) == {first[0], second[0]} and not (is_text(first[1]) or is_text(second[1])):
+            return False  # A matrix of two states, with its names.
+    if not all(map(is_number, targets - ZEROS)):
         return True
-    if heads & ZEROS or not all(rough(name) % 1 == 0 for name in (*totals, *heads)):
+    if targets & ZEROS or not all(rough(name) % 1 == 0 for name in (*totals, *targets)):
         return False
     is_chain = all(abs(total - 1) < 0.02 for total in totals.values())
     if len(triples) > 4:
@@ -89,15 +141,22 @@ def _looks_like_edges(triples: list[list[str]], header: Row | None) -> bool:
     is_matrix = (len(triples) > 2 and all(map(sums_to_one, triples[-3:]))) or (
         header is not None and set(header.cells[1:3]) == totals.keys()
     )
-    pairs = len({(tail, head) for tail, head, _ in triples})
-    is_plain = pairs == len(triples) and all(rough(value) > 0 for _, _, value in triples)
-    return is_chain and is_plain and not is_matrix
+    pairs = len({(source, target) for source, target, _ in triples})
+    has_no_zero = all(rough(value) > 0 for _, _, value in triples)
+    is_every_pair = pairs == len(totals) ** 2 == 4
+    return is_chain and pairs == len(triples) and (is_every_pair or (has_no_zero and not is_matrix))
 
 
-def _by_content(rows: list[Row], certain: bool) -> Located | None:
+def _has_row_numbers(rows: list[Row]) -> bool:
+    """Whether the first column has no heading, and a whole number of its own in each row."""
+    numbers = [row.cells[0] for row in rows[1:]]
+    is_unnamed = not rows[0].cells[0] and len(rows[0].filled) == 3
+    return is_unnamed and all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
+
+
+def _by_content(rows: list[Row], is_certain: bool) -> Edges | None:
     """Three columns side by side, which may follow one of row numbers."""
-    for first in (0, 1):
-        columns = [first, first + 1, first + 2]
+    for first in (1,) if is_certain and _has_row_numbers(rows) else (0, 1):
         found = [
             k
             for k, row in enumerate(rows)
@@ -106,79 +165,119 @@ def _by_content(rows: list[Row], certain: bool) -> Located | None:
         if not found:
             continue
         body, header = [rows[k] for k in found], rows[found[0] - 1] if found[0] else None
-        if certain:
-            return columns, rows[found[0] :]
-        triples = [list(map(row.cell, columns)) for row in body]
-        if any(is_number(cell) for row in rows for cell in row.cells[first + 3 : first + 9]):
-            continue
-        if first and not (header and all(row.cells[0].isdigit() for row in body)):
-            continue
-        if first and all(is_number(head) for _, head, _ in triples) and len(body) <= 4:
-            continue
-        if len(body) > 1 and _looks_like_edges(triples, header):
-            return columns, rows[found[0] :]
+        triples = [row.cells[first : first + 3] for row in body]
+        if not is_certain:
+            if any(is_number(cell) for row in rows for cell in row.cells[first + 3 : first + 9]):
+                continue
+            if first and not (header and all(row.cells[0].isdigit() for row in body)):
+                continue
+            if first and all(is_number(target) for _, target, _ in triples) and len(body) <= 4:
+                continue
+            if len(body) < 2 or not _looks_like_edges(triples, header):
+                continue
+        edges = Edges(first, first + 1, first + 2, None, rows[found[0] :])
+        if header is None or not all(map(header.cell, range(first, first + 3))):
+            return edges
+        if header.width > first + 3 and header.line < 3 and not is_number(header.cells[-1]):
+            return edges  # A title, split at its spaces.
+        if ends := headings.ordered_columns(header.cells[first : first + 2]):
+            return edges._replace(
+                source=first + ends.source, target=first + ends.target, header=header
+            )
+        return edges._replace(header=header, is_directed=is_certain)
     return None
 
 
-def _transitions(rows: list[Row], columns: list[int]) -> list[Row]:
+def _transitions(edges: Edges) -> list[Row]:
     """The rows without comments, a line of units, and totals or remarks at the end."""
-    tail, head, value = columns
+    ends = edges.source, edges.target
     body = [
         row
-        for row in rows
-        if (row.cell(tail) or row.cell(head) or is_number(row.cell(value)))
-        and (not row.cells[0].startswith("#") or is_number(row.cell(value)))
+        for row in edges.rows
+        if is_number(row.cell(edges.weight))
+        or (any(map(row.cell, ends)) and not row.cells[0].startswith("#"))
     ]
-    names = {row.cell(c) for row in body if row.cell(tail) and row.cell(head) for c in (tail, head)}
+    names = {row.cell(k) for row in body if all(map(row.cell, ends)) for k in ends}
     while body:
         last = body[-1]
-        is_whole = last.cell(tail) and last.cell(head)
+        is_whole = all(map(last.cell, ends))
         if is_whole or (last.filled[0] in names and not TOTAL.fullmatch(last.filled[0])):
             break
         body.pop()
     if not body:
         raise FormatError("The edge list has no transitions.")
     for row in body:
-        for column in (tail, head):
+        for column in ends:
             if not row.cell(column):
                 raise FormatError(f"{row.place(column)}: a state name is missing.")
     return body
 
 
-def read(rows: list[Row], exact: bool, certain: bool = False) -> Draft | None:
-    """`None` if the grid is not an edge list. With `certain`, the user has said that it is."""
+def _require_direction(draft: Draft, header: Row, edges: Edges) -> None:
+    """The first column is "from" if its probabilities alone sum to one, or if it cannot matter."""
+    outward, inward = draft.sums(draft.rows), draft.sums(draft.columns)
+    if diagnosis.are_laws(outward) and not (diagnosis.are_laws(inward) and inward.all()):
+        return
+    if diagnosis.are_laws(inward) and not diagnosis.are_laws(outward):
+        return  # The sums are refused later, with the cure.
+    if not draft.is_symmetric():
+        names = header.cell(edges.source), header.cell(edges.target)
+        raise FormatError(
+            f"line {header.line}: the headings {some(names)} do not say which way the moves go. "
+            f"Name the columns with {argument('source')} and {argument('target')}."
+        )
+
+
+def read(rows: list[Row], request: Request) -> Draft | None:
+    """`None` if the grid is not an edge list."""
     if rows[-1].cell(1) in _ARROWS:
         rows = [
             row._replace(cells=[c for c in row.cells if c not in _ARROWS] or [""]) for row in rows
         ]
-    named = _by_header(rows)
-    located = named or _by_content(rows, certain)
-    if located is None:
+    if request.names_columns:
+        edges: Edges | None = _by_request(rows, request)
+    else:
+        edges = _by_header(rows) or _by_content(rows, request.shape == "edges")
+    if edges is None:
         return None
-    columns, below = located
-    body, value = _transitions(below, columns), columns[2]
+    body, header = _transitions(edges), edges.header
 
     def place(k: int) -> str:
-        return body[k].place(value)
+        return body[k].place(edges.weight)
 
-    cells = ["0" if row.cell(value) in ZEROS else row.cell(value) for row in body]
-    values = numerals.numbers(numerals.with_decimal_points(cells, place), place, exact)
-    ends = plain_numbers([row.cells[column] for column in columns[:2] for row in body])
+    cells = [row.cell(edges.weight) for row in body]
+    values = numerals.table_numbers(cells, place, request)
+    ends = plain_numbers([row.cells[k] for k in (edges.source, edges.target) for row in body])
     names = list(dict.fromkeys(ends))
     if all(re.fullmatch(r"-?\d{1,18}", name, re.ASCII) for name in names):
         names.sort(key=int)
-    tails, heads = np.array(list(map(Listed(names).index, ends))).reshape(2, -1)
-    draft = Draft(len(names), tails, heads, values, Listed.checked(map(unguarded, names)))
-    draft.lines = {i: row.line for i, row in zip(tails.tolist()[::-1], body[::-1], strict=True)}
-    draft.notes += skipped_note(rows, [*body, rows[-len(below) - 1]] if named else body)
-    if not named:
-        draft.notes.append("Read as an edge list: from, to, probability.")
+    sources, targets = np.array(list(map(Listed(names).index, ends))).reshape(2, -1)
+    draft = Draft(len(names), sources, targets, values, Listed.checked(map(unguarded, names)))
+    draft.lines = {i: row.line for i, row in zip(sources.tolist()[::-1], body[::-1], strict=True)}
+    draft.notes += skipped_note(rows, [*body, header] if header else body)
+    draft.notes += _column_notes(edges)
     if alike := look_alikes(names):
         draft.notes.append(alike)
         draft.hint = f"\n{alike}"
     if (k := draft.repeated()) is not None:
-        move = f"{brief(names[tails[k]])} → {brief(names[heads[k]])}"
+        move = f"{brief(names[sources[k]])} → {brief(names[targets[k]])}"
         raise FormatError(
-            f"line {body[k].line}: {move} is given a second time. Keep one, or add them up."
+            f"line {body[k].line}: {move} is given a second time. Keep one, or add them up. For "
+            "observed moves, use `chains fit`."
         )
+    if header and not edges.is_directed:
+        _require_direction(draft, header, edges)
     return draft
+
+
+def _column_notes(edges: Edges) -> list[str]:
+    """What was done with each column, unless the header is the plain one."""
+    if edges.header is None:
+        return ["Read as an edge list: from, to, probability."]
+    used = edges.source, edges.target, edges.weight
+    source, target, weight = map(edges.header.cell, used)
+    unused = [cell for k, cell in enumerate(edges.header.cells) if cell and k not in used]
+    if (source.lower(), target.lower()) == ("from", "to") and not unused:
+        return []
+    note = f"Read as an edge list: from {brief(source)}, to {brief(target)}, by {brief(weight)}."
+    return [f"{note} Not used: {some(unused)}." if unused else note]

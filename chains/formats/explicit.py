@@ -1,7 +1,8 @@
 """PRISM's and Storm's explicit files: `.tra`, with labels in `.lab` and valuations in `.sta`."""
 
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from chains.chain import Chain
 from chains.errors import ChainError, FormatError
 from chains.formats import numerals, triples
 from chains.formats.draft import Draft, checked_size
+from chains.formats.request import Request
 from chains.formats.source import Source
 from chains.spaces import Listed
 from chains.typing import Indices
@@ -24,6 +26,10 @@ _MODELS = {
     "lts": "a transition system without probabilities",
     "smg": "a stochastic game",
 }
+# PRISM may give an initial state in the `.tra` itself.
+_INITIAL = re.compile(r"^- (\d{1,18}) [-1][ \t]*(?=\r?$)", re.MULTILINE)
+# The model checkers need an initial state. This comment says that the chain itself had none.
+ADDED_INIT = "The chain has no initial state, so state 0 was marked as one."
 
 
 def require_dtmc(kind: str) -> None:
@@ -50,14 +56,18 @@ def _labels(source: Source) -> dict[str, list[int]]:
         body = triples.lines(source, "#", source.text.count("\n", 0, declared.end()) + 1)
     else:
         body = triples.lines(source, "#")
-        names = dict(re.findall(r'(\d+)="([^"]*)"', " ".join(next(body, (0, []))[1])))
+        head = next(body, triples.Line(0, []))
+        names = dict(re.findall(r'(\d+)="([^"]*)"', " ".join(head.words)))
     labels: dict[str, list[int]] = {name: [] for name in names.values()}
     for number, words in body:
-        state, *keys = " ".join(words).replace(":", " ", not declared).split() or [""]
+        text = " ".join(words) if declared else " ".join(words).replace(":", " ", 1)
+        state, *keys = text.split() or [""]
         for key in keys:
             if key not in names:
                 raise FormatError(f"line {number}: the label {brief(key)} was not declared.")
             labels[names[key]].append(triples.whole(state, number))
+    if ADDED_INIT in source.text:
+        labels.pop("init", None)
     return labels
 
 
@@ -79,7 +89,7 @@ def _valuations(source: Source, size: int) -> Listed:
     return Listed.checked(states[k] for k in range(size))
 
 
-def read(source: Source, exact: bool) -> Draft:
+def read(source: Source, request: Request) -> Draft:
     if named := re.search(r"^#\s*Transitions\s*\((\w+)\)", source.text[:2000], re.MULTILINE):
         require_dtmc(named[1])
     number, words = next(triples.lines(source, "#"), (1, [""]))
@@ -94,12 +104,17 @@ def read(source: Source, exact: bool) -> Draft:
         raise FormatError(
             f"line {number} should be `dtmc`, or the numbers of states and transitions."
         )
-    rows, columns, values = triples.read(source, "#", number, exact, actions=not is_storm)
+    initial = [int(state) for state in _INITIAL.findall(source.text)] if "- " in source.text else []
+    if initial:
+        source = replace(source, data=_INITIAL.sub("", source.text).encode(), encoding="utf-8")
+    rows, columns, values = triples.read(source, "#", number, request.exact, actions=not is_storm)
     if is_storm:
         size = checked_size(int(max(rows.max(initial=-1), columns.max(initial=-1))) + 1, len(rows))
     else:
         size = checked_size(triples.whole(words[0], number), len(rows))
-        triples.require_count(triples.whole(words[1], number), len(rows), "transitions")
+        declared = triples.whole(words[1], number)
+        if declared != len(rows) + len(initial):
+            triples.require_count(declared, len(rows), "transitions")
         triples.require_within(size, 0, rows, columns)
     draft = Draft(size, rows, columns, values)
     if not is_storm and not named:
@@ -118,40 +133,84 @@ def read(source: Source, exact: bool) -> Draft:
                 draft.states = _valuations(other, size)
         except ChainError as error:
             raise FormatError(f"the {suffix} file beside it: {error}") from None
+    if initial:
+        draft.labels |= label_indices({"init": initial}, size)
     return draft
 
 
-def label_lists(chain: Chain) -> list[list[int]]:
-    """For each state, the numbers of its labels."""
-    lists: list[list[int]] = [[] for _ in range(len(chain))]
-    for k, (name, members) in enumerate(chain.labels.items()):
-        if not re.fullmatch(r'[^"\s]+( [^"\s]+)*', name) or not name.isprintable():
-            raise FormatError(
-                f"The label {brief(name)} cannot be written in this format. Use JSON."
-            )
+class Labelling(NamedTuple):
+    """The labels as the model checkers need them, and for each state the numbers of its own."""
+
+    names: list[str]
+    of_state: list[list[int]]
+    has_added_init: bool
+
+
+def identifiers(names: list[str]) -> list[str]:
+    """Labels as PRISM takes them: letters, digits and underscores, with no digit first.
+
+    >>> identifiers(["the goal", "the_goal", "6+"])
+    ['the_goal_', 'the_goal', '_6_']
+    """
+    found: list[str] = []
+    for name in names:
+        spelled = re.sub(r"\W|^(?=\d|$)", "_", name, flags=re.ASCII)
+        while spelled != name and (spelled in names or spelled in found):
+            spelled += "_"
+        found.append(spelled)
+    return found
+
+
+def labelling(chain: Chain) -> Labelling:
+    labels = {str(name): list(map(chain.index, states)) for name, states in chain.labels.items()}
+    has_added_init = not labels.get("init")
+    if has_added_init:
+        labels["init"] = [0]
+    of_state: list[list[int]] = [[] for _ in range(len(chain))]
+    for k, members in enumerate(labels.values()):
         for state in members:
-            lists[chain.index(state)].append(k)
-    return lists
+            of_state[state].append(k)
+    return Labelling(list(labels), of_state, has_added_init)
 
 
-def write(chain: Chain) -> dict[str, bytes]:
-    """PRISM's files, by suffix."""
+def _transitions(chain: Chain) -> str:
     rows, columns, _ = chain.storage.entries
-    body = "".join(map("{} {} {}\n".format, rows, columns, numerals.texts(chain)))
-    files = {".tra": f"# Transitions (DTMC)\n{len(chain)} {len(rows)}\n{body}"}
-    if chain.labels:
-        head = " ".join(f'{k}="{name}"' for k, name in enumerate(chain.labels))
-        marked = (
-            f"{i}: {' '.join(map(str, ks))}\n" for i, ks in enumerate(label_lists(chain)) if ks
-        )
-        files[".lab"] = f"{head}\n{''.join(marked)}"
+    return "".join(map("{} {} {}\n".format, rows, columns, numerals.texts(chain)))
+
+
+def _valuation_text(chain: Chain) -> str | None:
+    """`None` unless the states are tuples of whole numbers and booleans, each in its place."""
     states = chain.states
-    if all(
-        type(x) is tuple and len(x) == len(states[0]) > 0 and {int, bool} >= set(map(type, x))
-        for x in states
-    ):
-        head = ",".join(f"x{k}" for k in range(len(states[0])))
-        files[".sta"] = f"({head})\n" + "".join(
-            f"{i}:({','.join(map(str, x)).lower()})\n" for i, x in enumerate(states)
-        )
+    if not all(type(state) is tuple for state in states):
+        return None
+    kinds = {tuple(map(type, state)) for state in states}
+    if len(kinds) > 1 or not states[0] or not {int, bool}.issuperset(*kinds):
+        return None
+    head = ",".join(f"x{k}" for k in range(len(states[0])))
+    lines = (f"{i}:({','.join(map(str, state)).lower()})\n" for i, state in enumerate(states))
+    return f"({head})\n{''.join(lines)}"
+
+
+def write_prism(chain: Chain) -> dict[str, bytes]:
+    """PRISM's files, by suffix. Without a `.lab`, PRISM starts from state 0."""
+    count = len(chain.storage.entries.rows)
+    files = {".tra": f"# Transitions (DTMC)\n{len(chain)} {count}\n{_transitions(chain)}"}
+    if chain.labels:
+        names, of_state, has_added_init = labelling(chain)
+        lines = [f"# {ADDED_INIT}"] if has_added_init else []
+        lines.append(" ".join(f'{k}="{name}"' for k, name in enumerate(identifiers(names))))
+        lines += [f"{i}: {' '.join(map(str, own))}" for i, own in enumerate(of_state) if own]
+        files[".lab"] = "\n".join(lines) + "\n"
+    if valuations := _valuation_text(chain):
+        files[".sta"] = valuations
     return {suffix: text.encode() for suffix, text in files.items()}
+
+
+def write_storm(chain: Chain) -> dict[str, bytes]:
+    """Storm's files, by suffix. It needs both, and reads only decimals."""
+    names, of_state, _ = labelling(chain)
+    names = identifiers(names)
+    lines = ["#DECLARATION", " ".join(names), "#END"]
+    lines += [f"{i} {' '.join(names[k] for k in own)}" for i, own in enumerate(of_state) if own]
+    transitions = f"dtmc\n{_transitions(chain.astype('float'))}"
+    return {".tra": transitions.encode(), ".lab": ("\n".join(lines) + "\n").encode()}

@@ -2,21 +2,25 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from chains._support.display import some
+from chains._support import memory
 from chains.errors import FormatError
+from chains.formats.notes import on_lines
 
+_MOST_LINES = 10_000_000
 _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"[\t;|]|\d[, ]+[\d.]")
 _PADDING = " \t\r\n\x1a\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32}
-_RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
+RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
 # A matrix as NumPy, MATLAB or Python prints it.
 BRACKETED = re.compile(r"\s*(\[\s*){1,2}[\d.][\d\s\[\].,;eE+/-]*\]\s*", re.ASCII)
 ZEROS = {"", "-", "–", "—", ".", "·"}
@@ -84,8 +88,7 @@ def sums_to_one(cells: list[str]) -> bool:
 
 def skipped_note(rows: list[Row], kept: list[Row]) -> list[str]:
     lines = sorted({row.line for row in rows} - {row.line for row in kept})
-    note = f"Skipped text outside the table, on line{'s' * (len(lines) > 1)} {some(lines)}."
-    return [note] if lines else []
+    return [f"Skipped text outside the table, {on_lines(lines)}."] if lines else []
 
 
 def _has_spaced_names(lines: list[str]) -> bool:
@@ -95,30 +98,33 @@ def _has_spaced_names(lines: list[str]) -> bool:
     return bool(inner) and not any(is_number(word) for words in inner for word in words)
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
+def _records(text: str, delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
         lines = [line.replace("\t", " ").replace(" %", "%").strip() for line in text.splitlines()]
         text = "\n".join(lines)
         if _has_spaced_names(lines):
             text, delimiter = re.sub(r" {2,}", "\t", text), "\t"
-    stream = io.StringIO(text, newline="")
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
-        return [Row(reader.line_num, list(map(cleaned, cells))) for cells in reader]
+        yield from reader
     except csv.Error as error:
         raise FormatError(f"line {reader.line_num}: {error}. Check the quotes.") from None
+
+
+def _rows(records: Iterator[list[str]]) -> list[Row]:
+    return [Row(line, list(map(cleaned, cells))) for line, cells in enumerate(records, 1) if cells]
 
 
 def _misfit(sample: str, delimiter: str) -> float:
     """How badly a delimiter splits the sample: by rows left whole and cells run together."""
     try:
-        rows = [row for row in _split(sample, delimiter) if row.filled]
+        rows = [row for row in _rows(_records(sample, delimiter)) if row.filled]
     except FormatError:
-        return 3
+        return math.inf
     rows = [row for row in rows if not row.cells[0].startswith("#")] or rows
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     if not widths:
-        return 2
+        return math.inf
     cells = [cell for row in rows if len(row.cells) > 1 for cell in row.filled] or [""]
     merged = sum(
         not is_number(cell) and cell[:1] != "'" and bool(_RUN_TOGETHER.search(cell))
@@ -127,13 +133,14 @@ def _misfit(sample: str, delimiter: str) -> float:
     stray = sum(
         (cell.endswith((",", ";")) and cell[:1] != "'") or cell.count('"') == 1 for cell in cells
     )
-    whole = 1 - widths.total() / len(rows)
-    return (merged + stray) / len(cells) + (whole > 0.6) * whole
+    unsplit = 1 - widths.total() / len(rows)
+    is_mostly_unsplit = unsplit > 0.6  # Fewer are titles and remarks.
+    return (merged + stray) / len(cells) + (unsplit if is_mostly_unsplit else 0)
 
 
 def tidy(rows: list[Row]) -> list[Row]:
     """The rows without blank ones and ruled lines, and without blank columns on the left."""
-    rows = [row for row in rows if not all(map(_RULE.fullmatch, row.filled))]
+    rows = [row for row in rows if not all(map(RULE.fullmatch, row.filled))]
     if not rows:
         raise FormatError("The file is empty.")
     wide = [row for row in rows if len(row.filled) > 1 or is_number(row.filled[0])] or rows
@@ -141,16 +148,24 @@ def tidy(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[offset:], offset) for row in rows if any(row.cells[offset:])]
 
 
-def split(text: str) -> list[Row]:
-    """All rows of cells. The delimiter is the one that leaves the cleanest cells."""
+def records(text: str, most_lines: int, spaces: bool = True) -> Iterator[list[str]]:
+    """The cells of each line, by the delimiter that leaves the cleanest. `spaces` may be one."""
+    if max(text.count("\n"), text.count("\r")) > most_lines:
+        raise FormatError(f"The file has more than the limit of {most_lines:,} lines.")
+    memory.require(30 * len(text), "Reading this table", "Split it, or store it as an array.")
     if BRACKETED.fullmatch(text):
         ends = re.sub(r"[\];][\],; \t]*(?:\r?\n)?", "\n", text)
-        return _split(ends.replace("[", " ").replace(",", " "), " ")
+        return _records(ends.replace("[", " ").replace(",", " "), " ")
     declared = re.match(r'"?sep=(.)"?\r?\n', text)
     if declared and declared[1] in _DELIMITERS:
-        return _split("\n" + text[declared.end() :], declared[1])
-    lines = text[:1_000_000].splitlines()
-    sample = "\n".join(line[:2000] for line in lines[:60])
+        return _records("\n" + text[declared.end() :], declared[1])
+    sample = "\n".join(line[:2000] for line in text[:1_000_000].splitlines()[:60])
     misfits = {delimiter: _misfit(sample, delimiter) for delimiter in _DELIMITERS}
-    best = min(_DELIMITERS, key=lambda d: misfits[d] + 0.05 * (d == " "))
-    return _split(text, best if misfits[best] < 2 else "\t")
+    misfits[" "] += 0.05 if spaces else math.inf  # Spaces are also found within names.
+    best = min(misfits, key=misfits.__getitem__)
+    return _records(text, best if misfits[best] < 2 else "\t")
+
+
+def split(text: str) -> list[Row]:
+    """The rows of cells, without empty lines."""
+    return _rows(records(text, _MOST_LINES))

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from chains.coercion.headings import matched
 from chains.errors import FormatError
 from chains.formats.grid import TOTAL, ZEROS, Row, is_number, is_text, rough, sums_to_one
-from chains.formats.names import matched
 
 _HEADER_WITHIN = 50
 _TITLE = re.compile(r"\b(matrix|transitions?|probabilities|markov|table)\b", re.IGNORECASE)
@@ -33,7 +33,7 @@ def _is_data(row: Row) -> bool:
     """Mostly numbers, after a name if there is one."""
     if row.cells[0].startswith("#") and not all(map(is_number, row.filled[1:] or [""])):
         return False
-    values = row.filled[is_text(row.cells[0]) : 40]
+    values = row.filled[1:40] if is_text(row.cells[0]) else row.filled[:40]
     numbers = sum(not is_text(cell) for cell in values)
     return 2 * numbers > len(values) or (is_number(row.cells[0]) and "." in row.cells[0])
 
@@ -108,9 +108,11 @@ def _by_names(rows: list[Row]) -> Frame | None:
         for side in sorted({0, 1, 2, header.width - 1, header.width}):
             if frame := _named_frame(header, side, rows[k + 1 :]):
                 count = len(matched([row.cell(side) for row in frame.body], header.filled))
-                best, most = (frame, count) if count > most else (best, most)
+                if count > most:
+                    best, most = frame, count
         # Below a row of probabilities, or several of numbers, no header can follow.
-        numeric += _is_data(given) and len(given.filled) > 2
+        if _is_data(given) and len(given.filled) > 2:
+            numeric += 1
         if numeric > 2 or (len(given.filled) > 1 and sums_to_one(given.cells)):
             break
     if best is None or best.header is None:
@@ -129,8 +131,9 @@ def _header_above(rows: list[Row], block: list[Row], width: int, has_side: bool)
     header = above[-1]
     if header.cells[0].startswith("#"):
         name = header.cells[0].lstrip("# ")
-        header = header._replace(cells=[name] * bool(name) + header.cells[1:])
-    if len(header.filled) < width - has_side or _TITLE.search(" ".join(header.cells[has_side:])):
+        header = header._replace(cells=[name, *header.cells[1:]] if name else header.cells[1:])
+    first = 1 if has_side else 0
+    if len(header.filled) < width - first or _TITLE.search(" ".join(header.cells[first:])):
         return None
     if has_side and len(header.cells) == width - 1:
         header = Row(header.line, ["", *header.cells], header.offset - 1)
@@ -163,7 +166,7 @@ def _shapes(rows: list[Row], block: list[Row]) -> Iterator[Frame]:
         totalled = Frame(_header_above(rows, block, width, False), None, block, list(range(width)))
         is_named = totalled.header and TOTAL.fullmatch(totalled.header.cell(height))
         if is_named or all(
-            sums_to_one(row.cells[:height]) and abs(rough(row.cell(height)) - 1) % 99 < 1e-9
+            sums_to_one(row.cells[:height]) and round(rough(row.cell(height)), 9) in (1, 100)
             for row in block
         ):
             yield totalled
@@ -205,7 +208,9 @@ def _by_shape(rows: list[Row]) -> Frame:
     has_side = 2 * sum(is_text(row.cells[0]) for row in block) > len(block)
     width = max(row.width for row in block)
     header = _header_above(rows, block, width, has_side)
-    return Frame(header, 0 if has_side else None, block, list(range(has_side, width)))
+    if has_side:
+        return Frame(header, 0, block, list(range(1, width)))
+    return Frame(header, None, block, list(range(width)))
 
 
 def locate(rows: list[Row]) -> Frame:

@@ -6,10 +6,11 @@ from chains.chain import Chain
 from chains.errors import FormatError
 from chains.formats import numerals, triples
 from chains.formats.draft import Draft, checked_size
+from chains.formats.request import Request
 from chains.formats.source import Source
 
 
-def read(source: Source, exact: bool) -> Draft:
+def read(source: Source, request: Request) -> Draft:
     banner = source.text[:200].lstrip().partition("\n")[0].lower().split()
     if (
         banner[:2] != ["%%matrixmarket", "matrix"]
@@ -18,7 +19,8 @@ def read(source: Source, exact: bool) -> Draft:
     ):
         raise FormatError("line 1 should be like `%%MatrixMarket matrix coordinate real general`.")
     layout, field, symmetry = banner[2:5]
-    if field not in ("real", "double", "integer") or symmetry not in ("general", "symmetric"):
+    is_real = field in ("real", "double", "integer", "unsigned-integer")
+    if not is_real or symmetry not in ("general", "symmetric"):
         raise FormatError(
             f"A {field} {symmetry} matrix holds no probabilities. It must be real or integer, and "
             "general or symmetric."
@@ -28,7 +30,7 @@ def read(source: Source, exact: bool) -> Draft:
     if len(sizes) != (3 if layout == "coordinate" else 2) or sizes[0] != sizes[1]:
         raise FormatError(f"line {header.number}: the size line must describe a square matrix.")
     if layout == "coordinate":
-        rows, columns, values = triples.read(source, "%", header.number, exact)
+        rows, columns, values = triples.read(source, "%", header.number, request.exact)
         triples.require_count(sizes[2], len(rows), "entries")
         size = checked_size(sizes[0], len(rows))
         triples.require_within(size, 1, rows, columns)
@@ -42,7 +44,7 @@ def read(source: Source, exact: bool) -> Draft:
             size * size if symmetry == "general" else size * (size + 1) // 2, len(cells), "entries"
         )
         values = numerals.numbers(
-            [word for _, word in cells], lambda k: f"line {cells[k][0]}", exact
+            [word for _, word in cells], lambda k: f"line {cells[k][0]}", request.exact
         )
         columns, rows = (
             np.divmod(np.arange(size**2), size) if symmetry == "general" else np.triu_indices(size)

@@ -1,16 +1,20 @@
 """A grid that holds a matrix, with or without state names along its top and its side."""
 
 import re
+import statistics
 
 import numpy as np
 
 from chains._support.display import brief, some
+from chains.coercion.headings import matched
 from chains.errors import FormatError
 from chains.formats import numerals
-from chains.formats.draft import Doubt, Draft
+from chains.formats.draft import Draft
 from chains.formats.grid import TOTAL, ZEROS, Row, is_number, rough, skipped_note, sums_to_one
 from chains.formats.matrix_frame import Frame, locate
-from chains.formats.names import matched, unguarded
+from chains.formats.names import unguarded
+from chains.formats.notes import Doubt
+from chains.formats.request import Request
 from chains.spaces import Listed
 
 # What pandas and R call rows and columns that have no names.
@@ -141,16 +145,19 @@ def _names(frame: Frame, notes: list[str]) -> tuple[list[str], list[str]]:
 def _require_shape(frame: Frame) -> None:
     header, side, body, columns = frame
     width = max(columns, default=0) + 1
-    common = max({row.width for row in body}, key=[row.width for row in body].count, default=0)
+    common = statistics.mode([row.width for row in body] or [0])
     for row in body:
         is_long = row.width > (header.width if header else common) and row.width == width
-        if is_long and (header is not None or len(body) == common - (side is not None)):
+        if is_long and (
+            header is not None or len(body) == (common if side is None else common - 1)
+        ):
             expected = header.width if header else common
             raise FormatError(f"line {row.line} has {row.width} cells; the table has {expected}.")
     for row in body:
         if len(row.cells) < width and (side is None or len(row.filled) > 1):
+            cells = "1 cell" if len(row.cells) == 1 else f"{len(row.cells)} cells"
             raise FormatError(
-                f"line {row.line} has {len(row.cells)} cell{'s' * (len(row.cells) > 1)}, and the "
+                f"line {row.line} has {cells}, and the "
                 f"table has {width} columns. A row must have a cell for every state, which may "
                 "be blank for zero."
             )
@@ -164,27 +171,27 @@ def _require_shape(frame: Frame) -> None:
         )
 
 
-def read(rows: list[Row], exact: bool) -> Draft:
+def read(rows: list[Row], request: Request) -> Draft:
     whole = locate(rows)
     notes = skipped_note(rows, whole.body + ([whole.header] if whole.header else []))
     frame = header, side, body, columns = _without_extras(whole, notes)
     _require_shape(frame)
-    cells = [cell if cell not in ZEROS else "0" for row in body for cell in map(row.cell, columns)]
+    cells = [cell for row in body for cell in map(row.cell, columns)]
 
     def place(k: int) -> str:
         return body[k // len(columns)].place(columns[k % len(columns)])
 
-    values = numerals.numbers(numerals.with_decimal_points(cells, place), place, exact)
+    values = numerals.table_numbers(cells, place, request)
     down, across = _names(frame, notes)
     names = Listed(dict.fromkeys(down + across))
     heads = np.array([names.index(name) for name in across] or range(len(body)))
     if header and side is not None and _TO_THEN_FROM.match(header.cell(side)):
         note = (
             f"The corner says {header.cell(side)!r}. Without --transpose (transpose=True), rows "
-            'are the "from" states.'
+            'are the "from" states. If they are, say so with --source rows (source="rows").'
         )
         is_plain = frame.fits() and not all(sums_to_one([r.cell(k) for r in body]) for k in columns)
-        notes.append(note if is_plain else Doubt(note))
+        notes.append(note if is_plain or request.rows_are_sources else Doubt(note))
     return Draft(
         len(names) or len(body),
         np.arange(len(body)).repeat(len(columns)),

@@ -12,32 +12,61 @@ from chains.accuracy import TINY
 from chains.chain import Chain
 from chains.coercion import scalars
 from chains.errors import FormatError
+from chains.formats.grid import ZEROS, rough
+from chains.formats.request import Request
 from chains.typing import Array
 
-_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _may_be_percentages(cells: list[str]) -> bool:
+    """Whether, read as decimals, the cells could fill rows that each sum to 100."""
+    values = list(map(rough, cells))
+    rows = round(sum(values) / 100)
+    return rows > 0 and max(values) <= 100 and abs(sum(values) / 100 - rows) < 0.001 * rows
 
 
 def with_decimal_points(cells: list[str], place: Callable[[int], str]) -> list[str]:
-    """The cells of a table, with decimal commas turned into points."""
-    commas, points = ([k for k, cell in enumerate(cells) if mark in cell] for mark in ",.")
-    if points and all(_GROUPED.fullmatch(cells[k].replace(".", ",")) for k in points):
-        largest = max((float(cell) for cell in cells if cell.isdecimal()), default=0)
-        if largest > 100 or commas:  # Too large for a percentage, or beside a decimal comma.
+    """The cells of a table, with decimal commas turned into points.
+
+    `1.200` or `1,200` is refused where every mark could group thousands, and other cells are
+    whole numbers or use the other mark.
+    """
+    marked = {mark: [k for k, cell in enumerate(cells) if mark in cell] for mark in ".,"}
+    for mark, name in ((".", "point"), (",", "comma")):
+        found = marked[mark]
+        if not found or not all(_GROUPED.fullmatch(cells[k]) for k in found):
+            continue
+        are_units = set(cells) <= {"0", "1", f"1{mark}000"}  # As a permutation is printed.
+        has_whole = any(cell.isdigit() and cell.strip("0") for cell in cells) and not are_units
+        if all(marked.values()) or (has_whole and not _may_be_percentages(cells)):
             raise FormatError(
-                f"{place(points[0])}: {cells[points[0]]!r} is ambiguous, since the point may mark "
-                "decimals or thousands. Save the table without thousands separators."
+                f"{place(found[0])}: {cells[found[0]]!r} is ambiguous, since the {name} may mark "
+                "decimals or thousands. Give the decimal mark with --decimal (decimal='.' or "
+                "','), or save the table without thousands separators."
             )
-    if not commas:
-        return cells
-    whole = any(cell.isdigit() and cell.strip("0") not in ("", "1") for cell in cells)
-    if all(_GROUPED.fullmatch(cells[k]) for k in commas) and (
-        whole or any("." in cell for cell in cells)
-    ):
-        raise FormatError(
-            f"{place(commas[0])}: {cells[commas[0]]!r} is ambiguous, since the comma may mark "
-            "decimals or thousands. Save the table without thousands separators."
-        )
-    return [cell.replace(",", ".") for cell in cells]
+    return [cell.replace(",", ".") for cell in cells] if marked[","] else cells
+
+
+def ungrouped(cell: str, decimal: str) -> str:
+    """A number without the marks that group its thousands. Any other cell stays as it is.
+
+    >>> ungrouped("1.200,5", ","), ungrouped("1 200", "."), ungrouped("1.20", ",")
+    ('1200,5', '1200', '1.20')
+    """
+    groups = "[, ']" if decimal == "." else "[. ']"
+    is_grouped = re.fullmatch(rf"[1-9]\d{{0,2}}({groups}\d{{3}})+(\{decimal}\d*)?", cell)
+    return re.sub(groups, "", cell) if is_grouped else cell
+
+
+def table_numbers(cells: list[str], place: Callable[[int], str], request: Request) -> Array:
+    """The numbers in the cells of a table, where a blank or a dash is zero."""
+    cells = ["0" if cell in ZEROS else cell for cell in cells]
+    if request.decimal is None:
+        cells = with_decimal_points(cells, place)
+    elif request.decimal == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
+    return numbers(cells, place, request.exact)
 
 
 def numbers(cells: list[str], place: Callable[[int], str], exact: bool) -> Array:
@@ -59,7 +88,7 @@ def numbers(cells: list[str], place: Callable[[int], str], exact: bool) -> Array
         except ValueError as problem:
             reason = str(problem).split(". ")[0]
             is_date = re.fullmatch(r"\d\d?-[A-Z][a-z]{2}|\d{4}-\d\d-\d\d.*", cell)
-            cure = " A spreadsheet may have made a date of a fraction." * bool(is_date)
+            cure = " A spreadsheet may have made a date of a fraction." if is_date else ""
             raise FormatError(f"{place(k)}: {brief(cell)} {reason}.{cure}") from None
         if value < 0:
             raise FormatError(

@@ -1,43 +1,28 @@
 """A file's bytes and text, whatever the encoding."""
 
-import codecs
 import contextlib
 import gzip
 import io
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from chains.errors import ChainError, FormatError
+from chains.formats.notes import argument
 
 MOST_BYTES, _PIECE = 2**31, 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 
 PathLike = str | os.PathLike[str]
 
 
-def described(path: PathLike) -> str:
+def described(path: object) -> str:
     """A path, for a message."""
     return "standard input" if isinstance(path, str) and path == "-" else str(path)[:500]
-
-
-def _encodings(data: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return (encoding,)
-    head = data[:2000]
-    if 3 * head.count(0) > len(head):
-        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    return ("utf-8-sig", "cp1252")
 
 
 def most_unpacked(size: int) -> int:
@@ -65,16 +50,33 @@ def _within_limit(stream: BinaryIO) -> bytes:
     return b"".join(parts)
 
 
+class _Decoded(NamedTuple):
+    text: str
+    encoding: str
+
+
+def _implausibility(reading: _Decoded) -> tuple[bool, bool, bool]:
+    """A table has line ends and no NUL, and bytes are hardly ever valid UTF-8 by chance."""
+    return "\n" not in reading.text, "\0" in reading.text, reading.encoding != "utf_8"
+
+
 @dataclass
 class Source:
     """`path` is `None` for standard input. `sheet` is the one to read of a workbook."""
 
     path: Path | None
     data: bytes
+    encoding: str | None = None
     sheet: str | None = None
 
     @classmethod
-    def open(cls, path: PathLike) -> "Source":
+    def open(
+        cls, path: PathLike, encoding: str | None = None, sheet: str | None = None
+    ) -> "Source":
+        return replace(cls._opened(path), encoding=encoding, sheet=sheet)
+
+    @classmethod
+    def _opened(cls, path: PathLike) -> "Source":
         if not isinstance(path, str | os.PathLike):
             raise FormatError(f"Give the path of a file, not a {type(path).__name__}.")
         if path == "-":
@@ -113,7 +115,7 @@ class Source:
         for ending in (suffix, suffix.upper(), f"{suffix}.gz") if self.path else ():
             path = self.path and self.path.with_suffix(ending)
             if path and path != self.path and path.is_file():
-                return Source.open(path)
+                return Source.open(path, self.encoding)
         return None
 
     def zipped(self) -> Any:
@@ -126,14 +128,36 @@ class Source:
         return archive
 
     @cached_property
-    def text(self) -> str:
-        for encoding in _encodings(self.data):
+    def _decoded(self) -> _Decoded:
+        if self.encoding is not None:
             try:
-                text = self.data.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            if "\0" not in text:
-                return text
+                return _Decoded(self.data.decode(self.encoding), self.encoding)
+            except (LookupError, TypeError, ValueError) as error:
+                raise FormatError(
+                    f"encoding={self.encoding!r} does not read it: {error}."
+                ) from None
+        from charset_normalizer import from_bytes
+
+        # The threshold turns off the library's test for prose, which tables of numbers fail.
+        matches = from_bytes(
+            self.data, threshold=100, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        )
+        if not matches:
+            raise FormatError(
+                "The file is not text in UTF-8, UTF-16 or Windows-1252. Give its "
+                f"{argument('encoding')}."
+            )
+        return min((_Decoded(str(m), m.encoding) for m in matches), key=_implausibility)
+
+    @cached_property
+    def text(self) -> str:
+        text = self._decoded.text.removeprefix("\ufeff")
+        if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise FormatError(f"line {line} has a NUL character, so the file is not plain text.")
-        raise FormatError("The file is not text in UTF-8, UTF-16 or Windows-1252.")
+        return text
+
+    def encoding_notes(self) -> list[str]:
+        if self.encoding is not None or self._decoded.encoding.startswith("utf"):
+            return []
+        return [f"Read as Windows-1252. If names look wrong, give the {argument('encoding')}."]

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from chains._support.display import some
 from chains.chain import Chain
@@ -11,10 +11,17 @@ from chains.errors import FormatError
 from chains.formats import tables
 from chains.formats.draft import Draft
 from chains.formats.grid import Row, cleaned
+from chains.formats.request import Request
 from chains.formats.source import Source, damaged
 
 _MOST_CELLS = 50_000_000
 Found = TypeVar("Found")
+
+
+class _Failure(NamedTuple):
+    cells: int
+    title: str
+    error: FormatError
 
 
 def _library() -> Any:
@@ -37,13 +44,15 @@ def _rows(sheet: Any, formulas: Any) -> list[Row]:
     rows, cells = [], 0
     for each in (sheet, formulas):
         each.reset_dimensions()  # A file may claim any size.
-    both = zip(sheet.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=True)
-    for line, (values, written) in enumerate(both, 1):
-        rows.append(Row(line, list(map(_text, values))))
-        if (cells := cells + len(values) + 20) > _MOST_CELLS:
+    both = zip(sheet.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
+    for line, (saved, written) in enumerate(both, 1):
+        rows.append(Row(line, [_text(cell.value) for cell in saved]))
+        cells += len(saved) + 20  # An empty row costs memory too.
+        if cells > _MOST_CELLS:
             raise FormatError(f"The sheet has more than the limit of {_MOST_CELLS:,} cells.")
-        for column, (value, formula) in enumerate(zip(values, written, strict=True)):
-            if value is None and formula is not None:
+        for column, (cell, formula) in enumerate(zip(saved, written, strict=True)):
+            # A formula that gave empty text has the type "str", and no value.
+            if cell.value is None and formula is not None and cell.data_type not in ("s", "str"):
                 raise FormatError(
                     f"{rows[-1].place(column)}: this formula has no saved value. Open the file "
                     "and save it."
@@ -67,33 +76,37 @@ def from_sheet(source: Source, parse: Callable[[list[Row], list[str]], Found]) -
         if source.sheet is not None and source.sheet not in titles:
             raise FormatError(f"There is no sheet {source.sheet!r}; there are {some(titles, 20)}.")
         visible = [sheet.title for sheet in books[0].worksheets if sheet.sheet_state == "visible"]
-        found, errors = {}, []
+        found: dict[str, Found] = {}
+        failures: list[_Failure] = []
         for title in visible if source.sheet is None else [source.sheet]:
-            notes = [f"Read the sheet {title!r}, one of {len(titles)}."] * (len(titles) > 1)
+            notes = [f"Read the sheet {title!r}, one of {len(titles)}."] if titles[1:] else []
             rows = []
             try:
                 rows = _rows(*(book[title] for book in books))
                 found[title] = parse(rows, notes)
             except FormatError as error:
-                errors.append((sum(len(row.filled) for row in rows), title, error))
+                failures.append(_Failure(sum(len(row.filled) for row in rows), title, error))
     if len(found) > 1:
         raise FormatError(
             f"The sheets {some(list(found))} each hold a table. Choose one with --sheet (sheet=)."
         )
-    if not found:
-        _, title, problem = max(errors, key=lambda e: e[0], default=(0, "", "The file is empty."))
-        raise FormatError(f"sheet {title!r}: " * (len(titles) > 1) + str(problem))
-    return next(iter(found.values()))
+    if found:
+        return next(iter(found.values()))
+    if not failures:
+        raise FormatError("The file is empty.")
+    fullest = max(failures, key=lambda failure: failure.cells)
+    if len(titles) == 1:
+        raise fullest.error
+    raise FormatError(f"sheet {fullest.title!r}: {fullest.error}")
 
 
-def read(source: Source, exact: bool, shape: str | None = None) -> Draft:
-    return from_sheet(source, lambda rows, notes: _draft(rows, notes, exact, shape))
+def read(source: Source, request: Request) -> Draft:
+    def draft_of(rows: list[Row], notes: list[str]) -> Draft:
+        draft = tables.from_rows(rows, request)
+        draft.notes += notes
+        return draft
 
-
-def _draft(rows: list[Row], notes: list[str], exact: bool, shape: str | None) -> Draft:
-    draft = tables.from_rows(rows, exact, shape)
-    draft.notes += notes
-    return draft
+    return from_sheet(source, draft_of)
 
 
 def write(chain: Chain) -> bytes:

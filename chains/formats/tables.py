@@ -3,30 +3,45 @@
 import csv
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from chains.chain import Chain
+from chains.coercion.frames import named_series
 from chains.errors import FormatError
 from chains.formats import edge_table, grid, matrix_table, numerals
 from chains.formats.draft import Draft
 from chains.formats.names import guarded
+from chains.formats.request import Request
 from chains.formats.source import Source
 
 # A larger chain with mostly zeros is written as an edge list.
 _MATRIX_STATES = 200
 
 
-def from_rows(rows: list[grid.Row], exact: bool, shape: str | None = None) -> Draft:
-    """`shape` is "matrix" or "edges" if the user has said which."""
+def from_rows(rows: list[grid.Row], request: Request) -> Draft:
+    if (decimal := request.decimal) is not None:
+        rows = [r._replace(cells=[numerals.ungrouped(c, decimal) for c in r.cells]) for r in rows]
     rows = grid.tidy(rows)
-    edges = None if shape == "matrix" else edge_table.read(rows, exact, shape == "edges")
-    if edges is None and shape == "edges":
+    edges = None if request.shape == "matrix" else edge_table.read(rows, request)
+    if edges is None and request.shape == "edges":
         raise FormatError("No line has the three cells of an edge list: from, to, probability.")
-    return edges or matrix_table.read(rows, exact)
+    return edges or matrix_table.read(rows, request)
 
 
-def read(source: Source, exact: bool, shape: str | None = None) -> Draft:
-    return from_rows(grid.split(source.text), exact, shape)
+def from_frame(frame: Any, request: Request) -> Draft:
+    """A frame as the rows of its CSV file."""
+    columns = [
+        [str(name), *("" if blank else str(x) for x, blank in zip(s, s.is_null(), strict=True))]
+        for name, s in named_series(frame)
+    ]
+    lines = enumerate(zip(*columns, strict=True), 1)
+    rows = [grid.Row(line, list(map(grid.cleaned, cells))) for line, cells in lines]
+    return from_rows(rows, replace(request, decimal=request.decimal or "."))
+
+
+def read(source: Source, request: Request) -> Draft:
+    return from_rows(grid.split(source.text), request)
 
 
 def cells(chain: Chain) -> Iterator[list[Any]]:

@@ -1,0 +1,150 @@
+"""What the headings of a table say. Files and frames are both read by these rules."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+_EARLIER = {
+    *("from", "source", "src", "origin", "start", "prev", "previous", "before", "old", "prior"),
+    *("last", "lag", "lagged", "initial", "von"),
+}
+_PRESENT = {"current", "curr", "now", "present", "today"}
+_LATER = {
+    *("to", "target", "dst", "dest", "destination", "end", "next", "after", "new", "then"),
+    *("lead", "final", "tomorrow", "nach"),
+}
+_DIRECTION_PREFIX = re.compile(rf"^({'|'.join(sorted(_EARLIER | _PRESENT | _LATER))})[ _:]+")
+# Pairs of headings whose direction is a convention of matrices and graphs.
+_CONVENTIONS = [("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("tail", "head")]
+
+STATE_WORDS = {"state", "status", "stage", "rating", "grade", "class", "category", "observation"}
+CHANCE_WORDS = {"probability", "prob", "p", "pr", "chance", "share", "percent", "pct"}
+COUNT_WORDS = {"count", "counts", "n", "freq", "frequency", "weight", "weights"}
+
+
+class Ends(NamedTuple):
+    """The positions of the columns that hold the state left and the state entered."""
+
+    source: int
+    target: int
+
+
+def words(heading: Hashable) -> list[str]:
+    """The words of a heading, in lower case.
+
+    >>> words("PatientID"), words("from_state (t)")
+    (['patient', 'id'], ['from', 'state', 't'])
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)[:200])
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def says(heading: Hashable, vocabulary: set[str]) -> bool:
+    return not vocabulary.isdisjoint(words(heading))
+
+
+def direction(heading: Hashable) -> str:
+    """One of "earlier", "present" and "later"; empty if the heading says none, or two of them."""
+    kinds = {"earlier": _EARLIER, "present": _PRESENT, "later": _LATER}
+    said = [kind for kind, vocabulary in kinds.items() if says(heading, vocabulary)]
+    return said[0] if len(said) == 1 else ""
+
+
+def _subject(heading: Hashable) -> list[str]:
+    """The words of a heading, without those that give a direction."""
+    return [word for word in words(heading) if word not in _EARLIER | _PRESENT | _LATER]
+
+
+def end_columns(headings: Sequence[Hashable]) -> Ends | None:
+    """The two columns of a table of moves, if the headings say which comes first.
+
+    A heading with no direction, beside the same heading with one, stands for the present.
+
+    >>> end_columns(["to", "n", "from"]), end_columns(["state", "prev_state"])
+    (Ends(source=2, target=0), Ends(source=1, target=0))
+    """
+    found: dict[str, list[int]] = {"earlier": [], "present": [], "later": [], "": []}
+    for k, heading in enumerate(headings):
+        if not says(heading, CHANCE_WORDS | COUNT_WORDS) or says(heading, STATE_WORDS):
+            found[direction(heading)].append(k)
+    earlier, present, later = found["earlier"], found["present"], found["later"]
+    if not present and len(earlier + later) == 1:
+        subject = _subject(headings[(earlier + later)[0]])
+        present = [k for k in found[""] if subject and words(headings[k]) == subject]
+        present = present or [k for k in found[""] if says(headings[k], STATE_WORDS)]
+    for sources, targets in ((earlier, later), (present, later), (earlier, present)):
+        if sources and targets:
+            return Ends(sources[0], targets[0]) if len(sources) == len(targets) == 1 else None
+    return None
+
+
+def ordered_columns(headings: Sequence[Hashable]) -> Ends | None:
+    """The two columns whose headings differ only by a number, or are a usual pair of letters.
+
+    >>> ordered_columns(["state(t+1)", "state(t)", "n"]), ordered_columns(["i", "j", "p"])
+    (Ends(source=1, target=0), Ends(source=0, target=1))
+    """
+    lowered = [str(heading)[:200].lower() for heading in headings]
+    for source, target in _CONVENTIONS:
+        if source in lowered and target in lowered:
+            return Ends(lowered.index(source), lowered.index(target))
+    by_stem: dict[str, list[tuple[int, int]]] = {}
+    for k, heading in enumerate(lowered):
+        offset = re.search(r"((?<![a-z])t ?(?:-|minus)[ _]?)?(\d+)\W*$", heading)
+        number = 0 if offset is None else -int(offset[2]) if offset[1] else int(offset[2])
+        stem = "".join(w for w in words(heading) if w.isalpha() and w not in ("plus", "minus"))
+        by_stem.setdefault(stem, []).append((number, k))
+    pairs = [sorted(found) for stem, found in by_stem.items() if stem and len(found) == 2]
+    if len(pairs) != 1:
+        return None
+    (first_number, first), (second_number, second) = pairs[0]
+    return Ends(first, second) if first_number < second_number else None
+
+
+def weight_columns(headings: Sequence[Hashable], among: Iterable[int]) -> list[int]:
+    """Those of the columns that are headed as probabilities, or else those headed as counts."""
+    among = list(among)
+    chances = [k for k in among if says(headings[k], CHANCE_WORDS)]
+    return chances or [k for k in among if says(headings[k], COUNT_WORDS | {"value"})]
+
+
+def _loosely(name: str) -> str:
+    bare = _DIRECTION_PREFIX.sub("", " ".join(name.casefold().split()))
+    is_number = len(bare) < 16 and re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", bare)
+    return repr(float(bare.replace(",", "."))) if is_number else bare
+
+
+def _as_r_spells(names: Iterable[str]) -> list[str]:
+    """R's `make.names`, which a data frame applies to its columns but not to its rows."""
+    reserved = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
+    reserved |= {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"}
+    spelled, uses = [], Counter[str]()
+    for name in names:
+        valid = re.sub(r"[^\w.]", ".", name if name[:1].isalpha() else f"X{name}")
+        valid = f"{valid}." if valid in reserved else valid
+        spelled.append(f"{valid}.{uses[valid]}" if uses[valid] else valid)
+        uses[valid] += 1
+    return spelled
+
+
+def matched(down: Iterable[str], across: Iterable[str]) -> dict[str, str]:
+    """For each row's name, the column's name that means the same state, if one does.
+
+    >>> matched(["sun", "6+", "fog"], ["X6.", "Sun"])
+    {'sun': 'Sun', '6+': 'X6.'}
+    """
+    rows, columns = (dict.fromkeys(filter(None, names)) for names in (down, across))
+    found = {name: name for name in rows if name in columns}
+
+    def match_the_rest(row_keys: Iterable[str], column_key: Callable[[str], str]) -> None:
+        taken = set(found.values())
+        left = [(key, name) for key, name in zip(row_keys, rows, strict=True) if name not in found]
+        free = [(column_key(name), name) for name in columns if name not in taken]
+        uses, offered = Counter(key for key, _ in left + free), dict(free)
+        found.update((name, offered[k]) for k, name in left if k in offered and uses[k] == 2)
+
+    if len(found) < min(len(rows), len(columns)):
+        match_the_rest(map(_loosely, rows), _loosely)
+        match_the_rest(_as_r_spells(rows), str)
+    return found

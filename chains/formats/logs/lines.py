@@ -1,0 +1,291 @@
+"""The lines of a log as a table. Each line is a title, the header, a record or a remark.
+
+Only the filled cells are kept, as numbers, so that time and memory follow the size of the file
+whatever its shape.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from chains._support.display import brief
+from chains.coercion import headings
+from chains.errors import FormatError
+from chains.formats import grid
+from chains.formats.logs import shapes
+from chains.formats.logs.roles import ARGUMENTS, is_headed
+from chains.formats.logs.rows import ARROW
+from chains.formats.logs.table import (
+    MISSING,
+    Column,
+    Layout,
+    Sequences,
+    Table,
+    numbered,
+    renumbered,
+)
+from chains.formats.notes import Doubt, on_lines
+from chains.typing import Indices, Mask
+
+_BATCH = 500
+_TITLE_LINES = 50
+# A table may be padded with blanks to this many times its filled cells, and a million more.
+_MOST_PADDING = 20
+# In one column of more lines than this, a first word that never comes again is the header.
+_FEW_LINES = 10
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cell `k` is `words[codes[k]]`, at `lines[k]` (from 1) and `columns[k]`, in reading order."""
+
+    words: list[str]
+    codes: Indices
+    lines: Indices
+    columns: Indices
+
+    @classmethod
+    def of(cls, records: Iterable[list[str]]) -> "Cells":
+        numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+        codes, widths, records = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], iter(records)
+        while batch := list(itertools.islice(records, _BATCH)):
+            cells = itertools.chain.from_iterable(batch)
+            codes.append(np.fromiter(map(numbers.__getitem__, cells), dtype=np.int32))
+            widths.append(np.fromiter(map(len, batch), dtype=np.int32))
+        raw = list(numbers)
+        words = list(map(grid.cleaned, raw))
+        merged: Indices = np.arange(len(raw), dtype=np.int32)
+        if words != raw:
+            words, merged = numbered(words)
+        flat, width = merged[np.concatenate(codes)], np.concatenate(widths)
+        lines = np.arange(1, len(width) + 1, dtype=np.int32).repeat(width)
+        columns = np.arange(len(flat)) - (np.cumsum(width) - width).repeat(width)
+        found = cls(words, flat, lines, columns)
+        return found.where(flat != words.index("")) if "" in words else found
+
+    def where(self, kept: Mask) -> "Cells":
+        return Cells(self.words, self.codes[kept], self.lines[kept], self.columns[kept])
+
+    @cached_property
+    def starts(self) -> Indices:
+        """The first cell of each row. A row is a line that is not blank."""
+        return np.flatnonzero(np.diff(self.lines, prepend=0))
+
+    @cached_property
+    def filled(self) -> Indices:
+        """The number of cells in each row."""
+        return np.diff(self.starts, append=len(self.codes))
+
+    @cached_property
+    def uses(self) -> Indices:
+        """How often each word occurs."""
+        return np.bincount(self.codes, minlength=len(self.words))
+
+    def without(self, rows: Mask) -> "Cells":
+        return self.where(~rows.repeat(self.filled)) if rows.any() else self
+
+    def line_numbers(self, rows: Mask) -> list[int]:
+        return self.lines[self.starts[rows]].tolist()
+
+    def span(self, row: int) -> slice:
+        return slice(self.starts[row], self.starts[row] + self.filled[row])
+
+    def texts(self, row: int) -> list[str]:
+        return [self.words[code] for code in self.codes[self.span(row)].tolist()]
+
+    def copies_of(self, row: int) -> Mask:
+        """The rows that are the same as this one."""
+        found = np.flatnonzero(self.filled == self.filled[row])
+        for offset, code in enumerate(self.codes[self.span(row)][:_TITLE_LINES]):
+            found = found[self.codes[self.starts[found] + offset] == code]
+        return np.isin(np.arange(len(self.starts)), found)
+
+
+def _remarks(cells: Cells) -> Mask:
+    """Comments, ruled lines, a last line of totals, and lone text among rows of several cells."""
+    firsts, is_lone = cells.codes[cells.starts], cells.filled == 1
+    found = np.zeros(len(firsts), dtype=bool)
+    if 2 * is_lone.sum() < len(firsts):
+        in_rows = np.bincount(cells.without(is_lone).codes, minlength=len(cells.words))
+        found = is_lone & (in_rows[firsts] == 0)
+        if grid.TOTAL.fullmatch(cells.words[firsts[-1]]) and cells.uses[firsts[-1]] == 1:
+            found[-1] = True
+    marked = [k for k in np.unique(firsts).tolist() if cells.words[k][0] in "#-=+:`"]
+    comments = [k for k in marked if cells.words[k][0] == "#"]
+    rules = [k for k in marked if grid.RULE.fullmatch(cells.words[k])]
+    ends = cells.codes[cells.starts + cells.filled - 1]
+    is_ruled = np.isin(firsts, rules) & np.isin(ends, rules)
+    is_comment = np.isin(firsts, [k for k in comments if cells.words[k][1:2] == " "])
+    is_comment[0] &= cells.filled[0] != np.median(
+        cells.filled
+    )  # `numpy.savetxt` writes a header so.
+    return found | is_ruled | is_comment | (np.isin(firsts, comments) & is_lone)
+
+
+def _names_a_role(cells: Cells, row: int, layout: Layout) -> bool:
+    """Whether the row has a heading that was asked for, or that tells a role and is no state."""
+    named = {str(name) for role in ARGUMENTS for name in layout.columns(role)}
+    texts, codes = cells.texts(row)[:_TITLE_LINES], cells.codes[cells.span(row)]
+    uses = cells.uses[codes] / cells.copies_of(row).sum() if len(texts) > 1 else cells.uses[codes]
+    fresh = [text for text, count in zip(texts, uses, strict=False) if count == 1]
+    fresh = [text for text in fresh if text not in layout.declared]
+    if any(text in named and not text.isdigit() for text in texts):
+        return True
+    if len(fresh) == len(texts) and headings.end_columns(texts):
+        return True
+    has_role = any(is_headed(text, role) for text in fresh for role in ("id", "time", "state"))
+    is_letters = all(len(text) == 1 for text in texts) and len(fresh) < len(texts)
+    return has_role and not is_letters and not any(map(ARROW.search, texts))
+
+
+def _is_unlike_the_records(cells: Cells, layout: Layout, notes: list[str]) -> bool:
+    """Whether the first row is a header, though no word in it tells a role."""
+    texts, line = cells.texts(0), cells.lines[0]
+    if len(cells.starts) == 1 or any(t in layout.declared or ARROW.search(t) for t in texts[-1:]):
+        return False
+    is_fresh = bool((cells.uses[cells.codes[cells.span(0)]] == 1).all())
+    if cells.filled.max() > 1:
+        has_corner = cells.columns[0] > cells.columns.min()
+        counting = texts if has_corner else texts[1:]
+        is_counting = counting in (
+            [str(k + first) for k in range(len(counting))] for first in (0, 1)
+        )
+        if is_counting and (has_corner or (len(counting) > 2 and not grid.is_number(texts[0]))):
+            return has_corner or bool(cells.uses[cells.codes[0]] == 1)
+        side = [cells.words[code] for code in cells.codes[cells.starts[1 : len(texts) + 3]]]
+        known = headings.matched(side, texts)
+        labels_a_matrix = 2 * len(known) > len(texts) and grid.is_number(cells.texts(1)[-1])
+        labels_a_matrix &= len(set(side)) == len(side) and not any(map(grid.is_number, known))
+        return labels_a_matrix or (is_fresh and not any(map(ARROW.search, texts)))
+    if not is_fresh or grid.is_number(texts[0]):
+        return False
+    later = [cells.words[code] for code in np.unique(cells.codes[1:]).tolist()]
+    if len(cells.starts) > _FEW_LINES or layout.declared:
+        return True
+    if all(map(grid.is_number, later)) or any(map(ARROW.search, later)):
+        return True
+    note = (
+        f"{brief(texts[0])} on line {line} was taken as a state, not a header. Say which with "
+        "--header or --no-header (header=True or False)."
+    )
+    notes.append(Doubt(note) if len(texts[0]) > max(map(len, later)) else note)
+    return False
+
+
+def _header_row(cells: Cells, layout: Layout, notes: list[str]) -> int | None:
+    if layout.header is False:
+        return None
+    usual = np.median(cells.filled)
+    top = range(min(len(cells.starts), _TITLE_LINES))
+    for row in top:
+        is_full = cells.filled[row] >= usual - 1 and (cells.filled[row] > 1 or usual == 1)
+        if is_full and _names_a_role(cells, row, layout) and not _is_a_title(cells, row, layout):
+            return row
+        if cells.filled[row] >= usual and cells.uses[cells.codes[cells.span(row)]].max() > 2:
+            break  # The records have begun.
+    return 0 if layout.header or _is_unlike_the_records(cells, layout, notes) else None
+
+
+def _is_a_title(cells: Cells, row: int, layout: Layout) -> bool:
+    """Whether a line such as `Date, 3 May` stands above a fuller header."""
+    below = range(row + 1, min(len(cells.starts), row + 6))
+    fuller = [k for k in below if cells.filled[k] > cells.filled[row]]
+    return any(_names_a_role(cells, k, layout) for k in fuller)
+
+
+def _column(name: str, words: list[str], codes: Indices, layout: Layout) -> Column:
+    distinct, numbers = renumbered(codes)
+    values = ["" if code == MISSING else words[code] for code in distinct.tolist()]
+    return Column.of(name, values, numbers, layout)
+
+
+def _line_by_line(cells: Cells, layout: Layout, notes: list[str]) -> Sequences:
+    """Each line as a sequence, with no padding to a common length."""
+    notes.append("Each line was read as one sequence.")
+    lengths = cells.columns[cells.starts + cells.filled - 1] + 1
+    codes = np.full(lengths.sum(), MISSING)
+    codes[(np.cumsum(lengths) - lengths).repeat(cells.filled) + cells.columns] = cells.codes
+    states = _column("", cells.words, codes, layout)
+    return Sequences(states.values, states.codes, lengths)
+
+
+def _headings(header: Cells, body: Cells, notes: list[str]) -> dict[int, str]:
+    """The heading of each column, by its position."""
+    names = [header.words[code] for code in header.codes.tolist()]
+    names[0] = names[0].removeprefix("# ")
+    places, ends = header.columns, body.columns[body.starts + body.filled - 1]
+    firsts = body.codes[body.starts]
+    if (ends == places[-1] + 1).mean() > 0.5 and len(np.unique(firsts)) == len(firsts):
+        places = places + 1  # R's `write.table` puts no heading above the row names.
+    elif (ends > places[-1]).any() and (ends > places[-1]).mean() < 0.5:
+        where = on_lines(body.line_numbers(ends > places[-1]))
+        notes.append(
+            Doubt(
+                f"There are more cells than headings {where}. If a value holds the delimiter, put "
+                "it in quotes."
+            )
+        )
+    return dict(zip(places.tolist(), names, strict=True))
+
+
+def _record_numbers(body: Cells, is_one_column: bool, notes: list[str]) -> Indices:
+    """The record of each cell. In one column, a blank line is how a missing value is saved."""
+    rows = np.arange(len(body.starts))
+    jumps = np.diff(body.lines[body.starts]) > 1
+    if is_one_column and jumps.any() and not jumps.all():
+        blank = (body.lines[body.starts][:-1][jumps] + 1).tolist()
+        notes.append(f"No step was counted across the blank or remark {on_lines(blank)}.")
+        rows = rows + np.append(0, np.cumsum(jumps))
+    return rows.repeat(body.filled)
+
+
+def sequences(records: Iterable[list[str]], layout: Layout, notes: list[str]) -> Sequences:
+    """The sequences in the lines of a file, each line being a list of cells."""
+    cells = Cells.of(records)
+    if not len(cells.codes):
+        raise FormatError("The file is empty.")
+    remarks = _remarks(cells)
+    skipped, body = cells.line_numbers(remarks), cells.without(remarks)
+    if not len(body.codes):
+        raise FormatError("The file has no observations.")
+    header, row = None, _header_row(body, layout, notes)
+    if row is not None:
+        rows = np.arange(len(body.starts))
+        header = body.without(rows != row)
+        outside = (rows <= row) | (body.copies_of(row) if body.filled[row] > 1 else False)
+        skipped = sorted(skipped + body.line_numbers(outside & (rows != row)))
+        body = body.without(outside)
+        if not len(body.codes):
+            raise FormatError("The file has a header, but no observations.")
+    if skipped:
+        notes.append(f"Skipped text outside the table, {on_lines(skipped)}.")
+    names = {} if header is None else _headings(header, body, notes)
+    first = min([int(body.columns.min()), *names])
+    width = max([int(body.columns.max()), *names]) + 1 - first
+    is_padded = width * len(body.starts) > _MOST_PADDING * len(body.codes) + 10**6
+    has_roles = any(layout.columns(role) for role in ARGUMENTS)
+    is_long_lines = len(body.starts) == 1 or is_padded or width > 100 * len(body.starts)
+    if header is None and is_long_lines and not has_roles:
+        return _line_by_line(body, layout, notes)
+    if is_padded:
+        raise FormatError(
+            f"line {body.lines[body.columns.argmax()]} reaches column {first + width:,}, and most "
+            f"lines are far shorter. If each is a sequence, pass --no-header (header=False)."
+        )
+    if header is not None and width == 1:
+        notes.append(
+            f"Line {header.lines[0]} was taken as a header; header=False makes it a state."
+        )
+    records_of = _record_numbers(body, width == 1, notes)
+    codes = np.full((width, records_of[-1] + 1), MISSING, dtype=np.int32)
+    codes[body.columns - first, records_of] = body.codes
+    columns = [
+        _column(names.get(first + k, "") if names else str(k + 1), body.words, found, layout)
+        for k, found in enumerate(codes)
+    ]
+    breaks = [line for line in skipped if body.lines[0] < line < body.lines[-1] and width > 1]
+    return shapes.sequences(Table(columns, header is not None, breaks), layout, notes)

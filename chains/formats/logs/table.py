@@ -1,0 +1,183 @@
+"""A table of observations, what the user has said of it, and the sequences that it holds."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chains._support import options
+from chains._support.display import brief
+from chains.errors import InvalidArgumentError
+from chains.formats import grid
+from chains.formats.names import plain_numbers
+from chains.typing import Array, Indices, State
+
+MISSING = -1
+MISSING_MARKS = frozenset(grid.MISSING | {"", ".", "-"})
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The arguments of `fit` that say how to read a table. `None` leaves it to the table."""
+
+    id: Hashable | list[Hashable] = None
+    time: Hashable | list[Hashable] = None
+    state: Hashable = None
+    source: Hashable = None
+    target: Hashable = None
+    weight: Hashable = None
+    ignore: Hashable | list[Hashable] = None
+    wide: bool | None = None
+    header: bool | None = None
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    states: Sequence[State] = ()
+
+    @classmethod
+    def checked(cls, states: Sequence[State] | None, **arguments: Any) -> Layout:
+        for name, value in arguments.items():
+            options.option(name, "An argument", (f.name for f in fields(cls) if f.name != "states"))
+            if value is not None and name in ("wide", "header", "dayfirst"):
+                arguments[name] = options.flag(value, name)
+            if value is not None and name == "time_format" and not isinstance(value, str):
+                raise InvalidArgumentError(f"time_format is {brief(value)}; give it as text.")
+        return cls(states=() if states is None else states, **arguments)
+
+    @cached_property
+    def declared(self) -> dict[str, State]:
+        """The states that the user listed, by their text."""
+        return {str(state): state for state in self.states}
+
+    def columns(self, role: str) -> list[Hashable]:
+        """The headings that were given for a role."""
+        given = getattr(self, role)
+        if given is None:
+            return []
+        return list(given) if isinstance(given, list | tuple | set) else [given]
+
+
+def numbered(values: Iterable[Hashable]) -> tuple[list[Any], Indices]:
+    """The distinct values in the order first seen, and the number of each value among them."""
+    numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, values), dtype=np.int64)
+    return list(numbers), codes
+
+
+def renumbered(codes: Indices) -> tuple[Indices, Indices]:
+    """`numbered`, for an array."""
+    distinct, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[inverse]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Record `r` holds `values[codes[r]]`, or nothing where the code is `MISSING`.
+
+    `ranks` has a number for each value if the column's type orders them, as with dates.
+    `marks` are the spellings, such as `NA`, that were taken for a missing value.
+    """
+
+    name: Hashable
+    values: list[Any]
+    codes: Indices
+    ranks: Array | None = None
+    marks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, name: Hashable, values: list[Any], codes: Indices, layout: Layout) -> Column:
+        """The column with its marks for a missing value found, and `2.0` spelled as `2`."""
+        texts = [value for value in values if isinstance(value, str) and len(value) < 8]
+        marks = {text for text in texts if text.lower() in MISSING_MARKS} - layout.declared.keys()
+        if "+" in texts:
+            marks.discard("-")
+        present = [value for value in values if value not in marks] if marks else values
+        spelled = plain_numbers(present) if {str}.issuperset(map(type, present)) else present
+        if spelled is values:
+            return cls(name, values, codes)
+        spelled = [
+            old if old in layout.declared else new
+            for old, new in zip(present, spelled, strict=True)
+        ]
+        distinct, numbers = numbered(spelled)
+        recoded = np.full(len(values) + 1, MISSING)
+        recoded[np.flatnonzero([value not in marks for value in values])] = numbers
+        return cls(name, distinct, recoded[codes], marks=tuple(sorted(marks - {""})))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, record: int) -> Any:
+        return None if self.codes[record] == MISSING else self.values[self.codes[record]]
+
+    @cached_property
+    def is_full(self) -> bool:
+        return bool((self.codes != MISSING).all())
+
+    @property
+    def is_key(self) -> bool:
+        """Whether every record has a value of its own."""
+        return len(self.values) == len(self) > 1
+
+    @cached_property
+    def numbers(self) -> Array | None:
+        """Each value as a float, if all are numbers."""
+        numbers = []
+        for value in self.values:
+            if isinstance(value, str) and grid.is_number(value):
+                numbers.append(grid.rough(value))
+            elif isinstance(value, int | float):
+                numbers.append(value)
+            else:
+                return None
+        return np.array(numbers, dtype=float)
+
+    @property
+    def has_fractions(self) -> bool:
+        return self.numbers is not None and bool((self.numbers != np.floor(self.numbers)).any())
+
+    def shares_values(self, other: Column) -> bool:
+        return not set(self.values).isdisjoint(other.values)
+
+    def is_fixed_by(self, codes: Indices) -> bool:
+        """Whether records with the same code always have the same value here."""
+        expected = np.empty(codes.max() + 2, dtype=np.int64)
+        expected[codes] = self.codes
+        return bool((expected[codes] == self.codes).all())
+
+    def relabels(self, other: Column) -> bool:
+        """Whether the two say the same in different words."""
+        return self.is_fixed_by(other.codes) and other.is_fixed_by(self.codes)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`breaks` are the numbers of lines between the records that hold other text."""
+
+    columns: list[Column]
+    has_header: bool = True
+    breaks: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """Sequences laid end to end. A code is a position in `values`, or `MISSING`.
+
+    `names` are the ids, and `weights` say how often each sequence counts. With `are_moves`, each
+    is one move, and nothing is known of what came before it.
+    """
+
+    values: list[Any]
+    codes: Indices
+    lengths: Indices
+    names: list[Any] | None = None
+    weights: Array | None = None
+    are_moves: bool = False

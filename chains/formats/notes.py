@@ -1,0 +1,30 @@
+"""Notes on how a file was read."""
+
+import warnings
+from collections.abc import Sequence
+
+from chains._support.display import some
+from chains.errors import ChainWarning
+
+
+class Doubt(str):
+    """A note on a choice that changes the answer if it is wrong. Python's users get a warning."""
+
+
+def warn_of_doubts(notes: list[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), ChainWarning, stacklevel=3)
+
+
+def on_lines(numbers: Sequence[int]) -> str:
+    return f"on line {numbers[0]}" if len(numbers) == 1 else f"on lines {some(numbers)}"
+
+
+def argument(name: str) -> str:
+    """An argument as the command and Python spell it.
+
+    >>> argument("time_format")
+    '--time-format (time_format=)'
+    """
+    return f"--{name.replace('_', '-')} ({name}=)"
