@@ -1,7 +1,8 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint bench reference
+.PHONY: demo test test-slow test-oldest test-newest lint bench reference
 
 demo: .venv/has-core
 	$(BIN)/chains report examples/nonreversible.csv
@@ -11,6 +12,17 @@ test: .venv/has-dev
 
 test-slow: .venv/has-dev
 	$(BIN)/pytest -q -n 2 -m slow
+
+# The oldest versions that pyproject.toml allows, and the newest Python, each in its own environment.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	build/oldest/bin/python -m pip install --quiet --editable ".[test]" $$($(PYTHON) .ci/floors.py)
+	build/oldest/bin/pytest -q -n 2
+
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear build/newest
+	build/newest/bin/python -m pip install --quiet --editable ".[test]"
+	build/newest/bin/pytest -q -n 2
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
