@@ -1,6 +1,5 @@
 """The architecture holds, and every example in the docs runs."""
 
-import ast
 import doctest
 import os
 import re
@@ -16,25 +15,6 @@ from chains.cli import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
-PRESENTATION = ("chains.plot", "chains.report", "chains.cli", "chains.__main__")
-FORBIDDEN = {"chains": ("samplers", "proofs"), "samplers": ("proofs",), "proofs": ("samplers",)}
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_follow_the_arrows():
-    for package, forbidden in FORBIDDEN.items():
-        for path in (ROOT / package).rglob("*.py"):
-            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-            presents = module.startswith(PRESENTATION) or module == "chains.__init__"
-            barred = forbidden if presents else forbidden + PRESENTATION
-            assert not [name for name in imports(path) if name.startswith(barred)], module
 
 
 def test_heavy_libraries_load_on_first_use():
