@@ -35,7 +35,17 @@ _ANALYSES: dict[str, Callable[..., Array]] = {
 }
 _MODEL_OPTIONS = ("reversible", "pseudo_count", "level")
 _FILE_OPTIONS = ("source", "target", "weight", "encoding", "sheet")
-_LOG_OPTIONS = ("id", "time", "state", "ignore", "wide", "header", "dayfirst", "time_format")
+_LOG_OPTIONS = (
+    "id",
+    "time",
+    "state",
+    "ignore",
+    "wide",
+    "header",
+    "dayfirst",
+    "time_format",
+    "separator",
+)
 
 
 class _Interval(NamedTuple):
@@ -65,6 +75,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     table.add_argument("--header", action=yes_or_no, help="line 1 has names")
     table.add_argument("--dayfirst", action=yes_or_no, help="01/02/2024 is in February")
     table.add_argument("--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    table.add_argument("--separator", metavar="TEXT", help="between the states of a path")
     table.add_argument("--counts", action="store_true", help="the file is a table of counts")
     shared.add_table_options(table)
     model = parser.add_argument_group("the model")

@@ -14,6 +14,8 @@ _LATER = {
     *("to", "target", "dst", "dest", "destination", "end", "next", "after", "new", "then"),
     *("lead", "final", "tomorrow", "nach"),
 }
+# These name an end of something, and so give a direction only beside a word for the other end.
+_NEED_A_PARTNER = {"source", "src", "origin", "start", "last", "initial", "target", "end", "final"}
 _DIRECTION_PREFIX = re.compile(rf"^({'|'.join(sorted(_EARLIER | _PRESENT | _LATER))})[ _:]+")
 # Pairs of headings whose direction is a convention of matrices and graphs.
 _CONVENTIONS = [("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("tail", "head")]
@@ -70,9 +72,13 @@ def end_columns(headings: Sequence[Hashable]) -> Ends | None:
             found[direction(heading)].append(k)
     earlier, present, later = found["earlier"], found["present"], found["later"]
     if not present and len(earlier + later) == 1:
-        subject = _subject(headings[(earlier + later)[0]])
+        lone = headings[(earlier + later)[0]]
+        subject = _subject(lone)
         present = [k for k in found[""] if subject and words(headings[k]) == subject]
-        present = present or [k for k in found[""] if says(headings[k], STATE_WORDS)]
+        if not present and STATE_WORDS.issuperset(subject):
+            present = [k for k in found[""] if says(headings[k], STATE_WORDS)]
+        if says(lone, _NEED_A_PARTNER):
+            return None
     for sources, targets in ((earlier, later), (present, later), (earlier, present)):
         if sources and targets:
             return Ends(sources[0], targets[0]) if len(sources) == len(targets) == 1 else None

@@ -24,7 +24,7 @@ def refuse_a_matrix(table: Array | Sequence[Any], layout: Layout) -> None:
     numbers = None
     with contextlib.suppress(TypeError, ValueError):
         numbers = np.asarray(table, dtype=float)
-    if numbers is not None and rows.may_be_a_matrix(numbers):
+    if numbers is not None and not isinstance(table[0][0], str) and rows.may_be_a_matrix(numbers):
         raise rows.matrix_error()
 
 
@@ -52,7 +52,7 @@ def _rows_depend(array: Array) -> bool:
 def _is_one_replica(array: Array) -> bool:
     """`simulate` gives a run on tuples as a view of an array of replicas, times and coordinates."""
     base = array.base
-    return isinstance(base, np.ndarray) and base.ndim == 3 and base.shape[2] == array.shape[1]
+    return isinstance(base, np.ndarray) and base.shape[::2] == (1, array.shape[1])
 
 
 def sequences_in(array: Array, layout: Layout, notes: list[str]) -> list[Array]:

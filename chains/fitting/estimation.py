@@ -174,6 +174,7 @@ def fit(
     header: bool | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
+    separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
@@ -213,6 +214,8 @@ def fit(
         Whether the first line of a file has headings.
     dayfirst, time_format
         Whether `01/02/2024` is in February; or the times' format for `datetime.strptime`.
+    separator
+        What stands between the states of a path in one cell, if not an arrow; `""` for letters.
     encoding, sheet
         As for `read`.
 
@@ -248,6 +251,7 @@ def fit(
         header=header,
         dayfirst=dayfirst,
         time_format=time_format,
+        separator=separator,
         encoding=encoding,
         sheet=sheet,
     )

@@ -75,13 +75,16 @@ def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
         return end_to_end(arrays.sequences_in(given, layout, notes))
     if isinstance(given, Iterator):  # It may refill one buffer for every sequence.
         given = (copy.copy(item) if _is_sequence(item) else item for item in given)
-    items = [given] if isinstance(given, str) and " > " in given else list(given)
+    is_one_path = isinstance(given, str) and (" > " in given or layout.separator)
+    items = [given] if is_one_path else list(given)
     if items and all(map(_is_sequence, items)):
         arrays.refuse_a_matrix(items, layout)
         return end_to_end(items, list(given.index) if is_a(given, "pandas", "Series") else None)
     found = end_to_end([items])
     texts = [value for value in found.values if isinstance(value, str)]
-    if texts and rows.holds_paths(Column("", texts, found.codes), layout):
+    has_arrows = any(" > " in text or len(rows.ARROW.findall(text)) > 1 for text in texts[:1000])
+    are_paths = has_arrows and rows.holds_paths(Column("", texts, found.codes), layout)
+    if are_paths or (texts and layout.separator is not None):
         paths = Column("", *numbered(item if isinstance(item, str) else "" for item in items))
         return shapes.sequences(Table([paths]), layout, notes)
     return found

@@ -148,8 +148,8 @@ def tidy(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[offset:], offset) for row in rows if any(row.cells[offset:])]
 
 
-def records(text: str, most_lines: int, spaces: bool = True) -> Iterator[list[str]]:
-    """The cells of each line, by the delimiter that leaves the cleanest. `spaces` may be one."""
+def records(text: str, most_lines: int, never: str = "") -> Iterator[list[str]]:
+    """The cells of each line, by the delimiter that leaves the cleanest and is not in `never`."""
     if max(text.count("\n"), text.count("\r")) > most_lines:
         raise FormatError(f"The file has more than the limit of {most_lines:,} lines.")
     memory.require(30 * len(text), "Reading this table", "Split it, or store it as an array.")
@@ -160,8 +160,8 @@ def records(text: str, most_lines: int, spaces: bool = True) -> Iterator[list[st
     if declared and declared[1] in _DELIMITERS:
         return _records("\n" + text[declared.end() :], declared[1])
     sample = "\n".join(line[:2000] for line in text[:1_000_000].splitlines()[:60])
-    misfits = {delimiter: _misfit(sample, delimiter) for delimiter in _DELIMITERS}
-    misfits[" "] += 0.05 if spaces else math.inf  # Spaces are also found within names.
+    misfits = {d: math.inf if d in never else _misfit(sample, d) for d in _DELIMITERS}
+    misfits[" "] += 0.05  # Spaces are also found within names.
     best = min(misfits, key=misfits.__getitem__)
     return _records(text, best if misfits[best] < 2 else "\t")
 

@@ -66,6 +66,8 @@ def table(request, saved):
         ("id,t,state,sex,weight / 1,1,a,f,61 / 1,2,b,f,62 / 2,1,b,m,80 / 2,2,a,m,79", ["ab", "ba"]),
         ("id,state,cost / 1,a,3.5 / 1,b,1.25 / 1,c,8", ["abc"]),
         ("id,start,end,state / 1,5,9,b / 1,0,5,a", ["ab"]),
+        ("id,t,state,initial_state / 1,1,a,a / 1,2,b,a / 1,3,c,a", ["abc"]),
+        ("state_t1,state_t / a,b / b,b / c,a", ["ba", "bb", "ac"]),
         ("id,t,state / 1,1,a / 1,2,NA / 1,3,b / 1,4,a", ["ba"]),
         ("state,next_state / a,c / a,c / b,a", ["ac", "ac", "ba"]),
         ("id,date,rating,prev_rating / 1,2020,b,a / 1,2021,c,b / 2,2020,c,c", ["abc", "cc"]),
@@ -123,6 +125,8 @@ def test_a_clear_table_gives_its_steps_with_no_warning(table, text, sequences):
         ),
         ("k,m,n / a,b,2 / b,a,1", "source=", {"source": "k", "target": "m"}, ["ab", "aba"]),
         ("path,sales / a > b,2 / b > a,1", "weight=", {"weights": "sales"}, ["ab", "aba"]),
+        ("path / a-b-b / b-a / a-a-b", "separator=", {"separator": "-"}, ["abb", "ba", "aab"]),
+        ("id,seq / 1,ABB / 2,BA", "state=", {"separator": ""}, ["ABB", "BA"]),
         ("sex,t1,t2 / 1,1,2 / 1,2,2 / 2,2,1", "ignore=", {"ignore": "sex"}, ["1221"]),
     ],
 )
@@ -139,6 +143,7 @@ def test_an_unused_column_that_matters_stops_the_call(table, text, named, answer
         "state,a,b / a,0.5,0.5 / b,0.25,0.75",
         "state,count / a,5 / b,3 / c,9",
         "a,b / 50,9 / 8,30",
+        "from,to,weight / a,a,0.5 / a,b,0.5 / b,a,1",
         "t,value / 1,0.31 / 2,0.77 / 3,0.12",
     ],
 )
@@ -246,6 +251,7 @@ def test_the_notes_account_for_every_column_and_line(saved):
     ("text", "name", "sequences"),
     [
         (">one / AAC / ca / >two words / CNCA", "x.fa", ["AACCA", "CA"]),
+        ("2024-01-03,c / 2024-01-01,a / 2024-01-02,b", "x.csv", ["abc"]),
         ("a > b > c / b > a", "x.txt", ["abc", "ba"]),
         ("a b a / b / b b / a b", "x.txt", ["aba", "bb", "ab"]),
         ('"id" "t" "state" / "1" 7 2 "b" / "2" 7 1 "a"', "x.txt", ["ab"]),

@@ -63,13 +63,15 @@ def _records(text: str, layout: Layout) -> Iterable[list[str]]:
     # The `simulate` command prints a tuple on each line.
     if len(sample) > 1 and all(re.fullmatch(r"\(.*\)", line) for line in sample[1:]):
         return ([line] for line in text.splitlines())
+    if layout.separator is not None:
+        return grid.records(text, _MOST_LINES, never=layout.separator + " ")
     if any(ARROW.search(line) for line in sample):
         if all(re.search(r"> ?[^\s\d>]+ +[\d.]+$", line) for line in sample[1:] or sample):
             return (line.rsplit(None, 1) for line in text.splitlines())  # A count ends each path.
-        return grid.records(text, _MOST_LINES, spaces=False)
+        return grid.records(text, _MOST_LINES, never=" ")
     has_delimiter = any(re.search(r"[,;\t|]", line) for line in sample)
     is_one_column = not has_delimiter and not layout.wide and _spaces_are_in_names(sample, layout)
-    return grid.records(text, _MOST_LINES, spaces=not is_one_column)
+    return grid.records(text, _MOST_LINES, never=" " if is_one_column else "")
 
 
 def _from_json(source: Source, layout: Layout, notes: list[str]) -> Any:

@@ -48,4 +48,4 @@ def table(frame: Any, layout: Layout) -> Table:
     """The levels of a pandas index come first, as they do when the frame is saved."""
     columns = [_column(name, series, layout) for name, series in named_series(frame)]
     names = [column.name for column in columns]
-    return Table(columns, has_header=names != list(range(len(names))))
+    return Table(columns, has_header=names != list(range(len(names))), is_frame=True)

@@ -16,7 +16,7 @@ from chains._support.display import brief
 from chains.coercion import headings
 from chains.errors import FormatError
 from chains.formats import grid
-from chains.formats.logs import shapes
+from chains.formats.logs import shapes, times
 from chains.formats.logs.roles import ARGUMENTS, is_headed
 from chains.formats.logs.rows import ARROW
 from chains.formats.logs.table import (
@@ -37,6 +37,7 @@ _TITLE_LINES = 50
 _MOST_PADDING = 20
 # In one column of more lines than this, a first word that never comes again is the header.
 _FEW_LINES = 10
+_EARLIEST_YEAR = 1800
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,9 @@ def _remarks(cells: Cells) -> Mask:
     ends = cells.codes[cells.starts + cells.filled - 1]
     is_ruled = np.isin(firsts, rules) & np.isin(ends, rules)
     is_comment = np.isin(firsts, [k for k in comments if cells.words[k][1:2] == " "])
-    is_comment[0] &= cells.filled[0] != np.median(
-        cells.filled
-    )  # `numpy.savetxt` writes a header so.
+    last_opening = np.argmin(is_comment) - 1
+    if last_opening >= 0 and cells.filled[last_opening] == np.median(cells.filled):
+        is_comment[last_opening] = False  # `numpy.savetxt` writes the header as a comment.
     return found | is_ruled | is_comment | (np.isin(firsts, comments) & is_lone)
 
 
@@ -130,7 +131,8 @@ def _names_a_role(cells: Cells, row: int, layout: Layout) -> bool:
     """Whether the row has a heading that was asked for, or that tells a role and is no state."""
     named = {str(name) for role in ARGUMENTS for name in layout.columns(role)}
     texts, codes = cells.texts(row)[:_TITLE_LINES], cells.codes[cells.span(row)]
-    uses = cells.uses[codes] / cells.copies_of(row).sum() if len(texts) > 1 else cells.uses[codes]
+    may_repeat = len(texts) > 1 or texts[0].lower() in headings.STATE_WORDS  # In joined files.
+    uses = cells.uses[codes] / cells.copies_of(row).sum() if may_repeat else cells.uses[codes]
     fresh = [text for text, count in zip(texts, uses, strict=False) if count == 1]
     fresh = [text for text in fresh if text not in layout.declared]
     if any(text in named and not text.isdigit() for text in texts):
@@ -142,37 +144,63 @@ def _names_a_role(cells: Cells, row: int, layout: Layout) -> bool:
     return has_role and not is_letters and not any(map(ARROW.search, texts))
 
 
-def _is_unlike_the_records(cells: Cells, layout: Layout, notes: list[str]) -> bool:
+def _counts_up(texts: list[str]) -> bool:
+    return texts in ([str(first + k) for k in range(len(texts))] for first in (0, 1))
+
+
+def _labels_a_matrix(cells: Cells) -> bool:
+    """Whether the names in the first row come again down the side, next to numbers."""
+    texts = cells.texts(0)
+    side = [cells.words[code] for code in cells.codes[cells.starts[1 : len(texts) + 3]]]
+    known = [name for name in headings.matched(side, texts) if not grid.is_number(name)]
+    is_named = len(known) > 1 and 2 * len(known) >= len(texts) and len(set(side)) == len(side)
+    return is_named and all(map(grid.is_number, cells.texts(1)[1:]))
+
+
+def _continues_downwards(cells: Cells) -> bool:
+    """Whether the first row has numbers or dates above others, which are not a row of times."""
+
+    def kind(text: str) -> str:
+        found = times.readings([text])
+        return found[0].kind if found and any(map(str.isdigit, text[:1] + text[-4:-2])) else ""
+
+    stacked = zip(cells.texts(0)[::-1][:_TITLE_LINES], cells.texts(1)[::-1], strict=False)
+    alike = [top for top, below in stacked if kind(top) and kind(top) == kind(below)]
+    found = times.readings(alike)
+    if len(alike) < 2 or not found:
+        return bool(alike)
+    gaps = np.diff(found[0].keys)
+    is_series = (gaps > 0).all() or (gaps < 0).all()
+    return not (is_series and (len(alike) > 2 or found[0].keys.min() > _EARLIEST_YEAR))
+
+
+def _heads_columns(cells: Cells) -> bool:
     """Whether the first row is a header, though no word in it tells a role."""
-    texts, line = cells.texts(0), cells.lines[0]
-    if len(cells.starts) == 1 or any(t in layout.declared or ARROW.search(t) for t in texts[-1:]):
+    texts, uses = cells.texts(0), cells.uses[cells.codes[cells.span(0)]]
+    if cells.columns[0] > cells.columns.min() and _counts_up(texts):
+        return True  # As pandas saves an array.
+    if len(texts) > 3 and _counts_up(texts[1:]) and not grid.is_number(texts[0]) and uses[0] == 1:
+        return True
+    return _labels_a_matrix(cells) or (bool((uses == 1).all()) and not _continues_downwards(cells))
+
+
+def _heads_one_column(cells: Cells, layout: Layout, notes: list[str]) -> bool:
+    """The same for one column, where a header is a word that never comes again."""
+    first = cells.texts(0)[0]
+    if cells.uses[cells.codes[0]] > 1 or grid.is_number(first):
         return False
-    is_fresh = bool((cells.uses[cells.codes[cells.span(0)]] == 1).all())
-    if cells.filled.max() > 1:
-        has_corner = cells.columns[0] > cells.columns.min()
-        counting = texts if has_corner else texts[1:]
-        is_counting = counting in (
-            [str(k + first) for k in range(len(counting))] for first in (0, 1)
-        )
-        if is_counting and (has_corner or (len(counting) > 2 and not grid.is_number(texts[0]))):
-            return has_corner or bool(cells.uses[cells.codes[0]] == 1)
-        side = [cells.words[code] for code in cells.codes[cells.starts[1 : len(texts) + 3]]]
-        known = headings.matched(side, texts)
-        labels_a_matrix = 2 * len(known) > len(texts) and grid.is_number(cells.texts(1)[-1])
-        labels_a_matrix &= len(set(side)) == len(side) and not any(map(grid.is_number, known))
-        return labels_a_matrix or (is_fresh and not any(map(ARROW.search, texts)))
-    if not is_fresh or grid.is_number(texts[0]):
-        return False
-    later = [cells.words[code] for code in np.unique(cells.codes[1:]).tolist()]
     if len(cells.starts) > _FEW_LINES or layout.declared:
         return True
+    later = [cells.words[code] for code in cells.codes[1:].tolist()]
     if all(map(grid.is_number, later)) or any(map(ARROW.search, later)):
         return True
     note = (
-        f"{brief(texts[0])} on line {line} was taken as a state, not a header. Say which with "
-        "--header or --no-header (header=True or False)."
+        f"{brief(first)} on line {cells.lines[0]} was taken as a state, not a header. Say which "
+        "with --header or --no-header (header=True or False)."
     )
-    notes.append(Doubt(note) if len(texts[0]) > max(map(len, later)) else note)
+    others_repeat = cells.uses[cells.codes[1:]].min() > 1
+    stands_out = len(first) > max(map(len, later)) or (others_repeat and len(first) > 1)
+    notes.append(Doubt(note) if stands_out else note)
     return False
 
 
@@ -187,7 +215,14 @@ def _header_row(cells: Cells, layout: Layout, notes: list[str]) -> int | None:
             return row
         if cells.filled[row] >= usual and cells.uses[cells.codes[cells.span(row)]].max() > 2:
             break  # The records have begun.
-    return 0 if layout.header or _is_unlike_the_records(cells, layout, notes) else None
+    if layout.header:
+        return 0
+    texts = cells.texts(0)
+    if len(cells.starts) == 1 or texts[-1] in layout.declared or any(map(ARROW.search, texts)):
+        return None
+    if cells.filled.max() == 1:
+        return 0 if _heads_one_column(cells, layout, notes) else None
+    return 0 if _heads_columns(cells) else None
 
 
 def _is_a_title(cells: Cells, row: int, layout: Layout) -> bool:
@@ -256,7 +291,9 @@ def sequences(records: Iterable[list[str]], layout: Layout, notes: list[str]) ->
     if row is not None:
         rows = np.arange(len(body.starts))
         header = body.without(rows != row)
-        outside = (rows <= row) | (body.copies_of(row) if body.filled[row] > 1 else False)
+        outside = (rows <= row) | (
+            body.copies_of(row) if layout.header is None or body.filled[row] > 1 else False
+        )
         skipped = sorted(skipped + body.line_numbers(outside & (rows != row)))
         body = body.without(outside)
         if not len(body.codes):

@@ -1,5 +1,7 @@
 """A long table, which has one observation in each record."""
 
+import re
+
 import numpy as np
 
 from chains._support.display import brief
@@ -24,6 +26,7 @@ from chains.typing import Array, Indices, Mask
 
 # With fewer records than this, two columns may well agree by chance.
 _ENOUGH_RECORDS = 20
+_RECORD_WORDS = {"event", "record", "row", "log", "observation"}
 
 
 def state_column(roles: Roles) -> Column | None:
@@ -57,26 +60,25 @@ def state_column(roles: Roles) -> Column | None:
     return min(candidates, key=lambda column: column.numbers is not None)  # Names before codes.
 
 
+def _suggests_id(column: Column) -> bool:
+    """Whether the heading is like `session` or `Patient No`."""
+    words = set(headings.words(column.name)) - {"name", "no", "number", "key", "code"}
+    return bool(words) and words <= ID_WORDS
+
+
 def _find_id(roles: Roles) -> None:
     """A column with a new value in every record numbers the records, and not the sequences."""
     headed = roles.headed("id")
-    suggested = [
-        column
-        for column in roles.free
-        if column.is_full
-        and not column.has_fractions
-        and set(headings.words(column.name)) - {"name", "no", "number", "key", "code"} <= ID_WORDS
-        and headings.says(column.name, ID_WORDS)
-    ]
+    suggested = [c for c in roles.free if c.is_full and not c.has_fractions and _suggests_id(c)]
     found = [c for c in headed if not c.is_key] or [c for c in suggested if not c.is_key]
     if not all(found[0].relabels(column) for column in found[1:]):
         raise FormatError(
             f"Each of {names_of(found)} could be the id. Name one with {argument('id')}, or a "
             "list of those that together tell sequences apart."
         )
-    has_times = roles["time"] or roles.headed("time") or any(map(ordering.is_dated, roles.free))
-    numbers_events = has_times and not any(headings.says(c.name, ID_WORDS - {"id"}) for c in headed)
-    roles.give("id", *(found[:1] or ([] if numbers_events else headed[:1])))
+    # With nothing else, such an id is still taken, so that the user hears of it.
+    keys = [column for column in headed if not headings.says(column.name, _RECORD_WORDS)]
+    roles.give("id", *(found or keys)[:1])
 
 
 def _sequence_numbers(roles: Roles) -> Indices:
@@ -93,6 +95,15 @@ def _sequence_numbers(roles: Roles) -> Indices:
     return numbers
 
 
+def _are_built_of_few_parts(texts: list[str]) -> bool:
+    """Whether the same words, or else the same few letters, come again and again."""
+    parts = [part for text in texts[:1000] for part in re.findall(r"\w+", text)]
+    if len(parts) > len(texts[:1000]):
+        return 2 * len(set(parts)) < len(parts)
+    letters = "".join(parts)
+    return letters.isalpha() and 4 * len(set(letters)) < len(letters) and letters.isupper()
+
+
 def _check_states(roles: Roles, sequences: Indices) -> None:
     """A column that was not named by the user must look like states."""
     state = roles["state"][0]
@@ -100,6 +111,13 @@ def _check_states(roles: Roles, sequences: Indices) -> None:
         raise FormatError(
             f"Column {brief(state.name)} holds measurements or probabilities, such as "
             f"{brief(state.values[0])}. If they are states, say so with {argument('state')}."
+        )
+    texts = [value for value in state.values if isinstance(value, str) and len(value) > 2]
+    if len(texts) == len(state) > 2 and state.numbers is None and _are_built_of_few_parts(texts):
+        raise FormatError(
+            f"No state comes twice, and {brief(texts[0])} looks like a whole sequence. If it is, "
+            f"give what stands between its states, or '' for letters, as {argument('separator')}. "
+            f"If it is one state, name its column, {brief(state.name)}, with {argument('state')}."
         )
     rivals = [c for c in roles.free if not c.is_fixed_by(sequences) and not c.is_key]
     if rivals and state.is_fixed_by(sequences):
@@ -159,7 +177,7 @@ def _check_unused_ids(roles: Roles, sequences: Indices, order: Order, tied: Mask
             continue
         if roles["id"]:
             breaks_ties = tied.sum() > len(tied) / 4 and order.steps(column.codes)[tied].all()
-            is_suggested = roles.layout.id is None and headings.says(column.name, ID_WORDS)
+            is_suggested = roles.layout.id is None and _suggests_id(column)
             if breaks_ties or is_suggested:
                 interleaved.append(column)
         elif parts == count + np.count_nonzero(np.diff(column.codes)):
@@ -167,7 +185,8 @@ def _check_unused_ids(roles: Roles, sequences: Indices, order: Order, tied: Mask
                 in_runs.append(column)
         elif column.is_full and not column.is_fixed_by(state.codes):
             is_calendar = roles["time"] and headings.says(column.name, TIME_WORDS | {"weekday"})
-            if not is_calendar and (column.numbers is None or parts <= len(column) / 2):
+            is_measured = column.numbers is not None and parts >= 0.75 * len(column)
+            if not is_calendar and not is_measured:
                 interleaved.append(column)
     if interleaved:
         how = f"list it with {names_of(roles['id'])} in" if roles["id"] else "name it with"

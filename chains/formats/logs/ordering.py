@@ -102,7 +102,7 @@ def find_times(roles: Roles, sequences: Indices) -> None:
     found = [c for c in roles.free if c in headed + dated and not c.is_fixed_by(sequences)]
     if not found:
         suggested = [c for c in roles.saying(TIME_WORDS) if behaves_as_time(c, sequences)]
-        roles.give("time", *(suggested if len(suggested) == 1 else headed[:1]))
+        roles.give("time", *(suggested or headed[:1]))
         return
     found = [column for column in found if column.is_full and kind_of(column)] or found[:1]
     dates = [c for c in found if kind_of(c) == "date" and not _readings_come_round(c)]
@@ -216,13 +216,13 @@ def in_time_order(roles: Roles, sequences: Indices, notes: list[str]) -> tuple[O
     if doubt:
         notes.append(doubt)
     if not roles.layout.time_format and comes_round(reading, in_file.steps(keys[0])):
-        notes.append(
-            Doubt(
-                f"{brief(columns[0].name)} seems to come round again, as after midnight or "
-                f"December, so the records were taken in file order. Accept that with "
-                f"{to_ignore(columns)}, or sort them with {argument('time_format')}."
-            )
+        note = (
+            f"{brief(columns[0].name)} seems to come round again, as after midnight or December, "
+            f"so the records were taken in file order. Accept that with {to_ignore(columns)}, or "
+            f"sort them with {argument('time_format')}."
         )
+        is_second_round = (order.steps(keys[0]) == 0).sum() > (in_file.steps(keys[0]) == 0).sum()
+        notes.append(note if is_second_round and not roles.free else Doubt(note))
         return in_file, no_ties
     if roles.layout.time is None:
         _require_agreement(columns, keys, order, in_file)

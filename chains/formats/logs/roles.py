@@ -30,7 +30,7 @@ _HEADINGS = {
 ID_WORDS = {
     *_SUBJECTS.split("|"),
     *("id", "subj", "session", "case", "visitor", "client", "account", "participant", "trajectory"),
-    *("individual", "episode", "replica", "journey", "pid", "uid", "uuid"),
+    *("individual", "episode", "replica", "journey", "pid", "uid", "uuid", "trial", "replicate"),
 }
 TIME_WORDS = {
     *("t", "ts", "time", "timestamp", "date", "datetime", "at", "epoch", "year", "quarter"),

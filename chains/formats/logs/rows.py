@@ -9,6 +9,7 @@ import numpy as np
 from chains._support.display import brief
 from chains.coercion import headings
 from chains.errors import FormatError
+from chains.formats import diagnosis
 from chains.formats.logs import ordering, times
 from chains.formats.logs.roles import (
     ID_WORDS,
@@ -40,6 +41,13 @@ def _row_names(roles: Roles) -> list[object] | None:
     return [ids[0][record] for record in range(len(ids[0]))] if len(ids) == 1 else None
 
 
+def _holds_probabilities(columns: list[Column]) -> FormatError:
+    return FormatError(
+        f"{names_of(columns)} holds probabilities, so this is a chain and not observations. Use "
+        f"chains.read, or name a column of counts with {argument('weight')}."
+    )
+
+
 def _find_weight(roles: Roles) -> None:
     """Any column of numbers could say how often a row counts, unless it is known to be another."""
     if roles["weight"]:
@@ -59,10 +67,7 @@ def _find_weight(roles: Roles) -> None:
     is_tally = len(np.unique(rows)) == len(rows) and not (known or roles["id"] or roles["time"])
     suspects = counts or (unknown if is_tally else [])
     if any(headings.says(column.name, headings.CHANCE_WORDS) for column in suspects):
-        raise FormatError(
-            f"{names_of(suspects)} holds probabilities, so this is a chain and not observations. "
-            f"Use chains.read, or name a column of counts with {argument('weight')}."
-        )
+        raise _holds_probabilities(suspects)
     if suspects:
         raise FormatError(
             f"{names_of(suspects)} may say how often each row counts. If so, name it with "
@@ -73,6 +78,8 @@ def _find_weight(roles: Roles) -> None:
 def _is_a_spell(start: Column, end: Column) -> bool:
     """Whether the two are the times at which a stay began and ended."""
     if start.numbers is None or end.numbers is None or not start.values or not end.values:
+        return False
+    if not headings.says(start.name, {"start"}):
         return False
     known = (start.codes != MISSING) & (end.codes != MISSING)
     return bool((start.numbers[start.codes] <= end.numbers[end.codes])[known].all())
@@ -119,8 +126,26 @@ def find_ends(roles: Roles) -> bool:
     return True
 
 
+def find_numbered_ends(roles: Roles) -> bool:
+    """The same for headings such as `state_t` and `state_t+1`, or `i` and `j`."""
+    ends = headings.ordered_columns([column.name for column in roles.free])
+    if ends is None or roles.layout.wide or roles["state"] or roles.headed("state"):
+        return False
+    source, target = roles.free[ends.source], roles.free[ends.target]
+    if source.shares_values(target):
+        roles.give("source", source)
+        roles.give("target", target)
+    return bool(roles["source"])
+
+
 def read_moves(roles: Roles, notes: list[str]) -> Sequences:
+    is_named = bool(roles["weight"])
     _find_weight(roles)
+    weights = roles.weights()
+    if weights is not None and not is_named and roles["weight"][0].has_fractions:
+        sums = np.bincount(roles["source"][0].codes + 1, weights)
+        if diagnosis.are_laws(sums):
+            raise _holds_probabilities(roles["weight"])
     notes += ["Each record was read as one move.", roles.summary()]
     return _side_by_side(roles["source"] + roles["target"], roles, are_moves=True)
 
@@ -139,7 +164,11 @@ def holds_paths(column: Column, layout: Layout) -> bool:
 def find_paths(roles: Roles) -> bool:
     """Whether a column holds a path in each record. If so, it is given the role of the states."""
     named = roles["state"] or roles.headed("state") or roles.free
-    found = [column for column in named if holds_paths(column, roles.layout)]
+    if roles.layout.separator is None:
+        found = [column for column in named if holds_paths(column, roles.layout)]
+    else:
+        texts = [column for column in named if column.numbers is None]
+        found = [c for c in texts if not headings.says(c.name, ID_WORDS)] or texts or named
     if len(found) > 1:
         raise FormatError(f"{names_of(found)} each hold paths. Name one with {argument('state')}.")
     if found and not roles["state"]:
@@ -147,13 +176,19 @@ def find_paths(roles: Roles) -> bool:
     return bool(found)
 
 
+def _split(path: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return ARROW.split(" ".join(path.split()))
+    return [state.strip() for state in path.split(separator)] if separator else list(path)
+
+
 def read_paths(roles: Roles, notes: list[str]) -> Sequences:
     _find_weight(roles)
     column = roles["state"][0]
-    notes.append("Each record was read as one path, with arrows between its states.")
+    notes.append("Each record was read as one path.")
     if len(roles.table.columns) > 1:
         notes.append(roles.summary())
-    paths = [ARROW.split(" ".join(str(value).split())) for value in column.values]
+    paths = [_split(str(value), roles.layout.separator) for value in column.values]
     records = [[] if code == MISSING else paths[code] for code in column.codes.tolist()]
     steps = Column.of("", *numbered(itertools.chain.from_iterable(records)), roles.layout)
     lengths = np.array(list(map(len, records)))
@@ -167,7 +202,11 @@ def may_be_a_matrix(numbers: Array) -> bool:
         return False
     if (known != np.floor(known)).any():
         return any(np.allclose(known.sum(axis=k), one, 0.03) for k in (0, 1) for one in (1, 100))
-    return len(np.unique(known)) > size and known.max() >= size**2
+    values = np.unique(known)
+    if values[-1] - values[0] < len(values):
+        return False  # States are numbered without gaps.
+    is_sticky = (known - np.diag(np.diag(known))).max(axis=1) < np.diag(known)
+    return bool(is_sticky.all() or (len(values) > size and values[-1] >= size**2))
 
 
 class MatrixError(FormatError):
@@ -192,16 +231,20 @@ def refuse_a_matrix(roles: Roles) -> None:
     side, *rest = roles.free
     if side.is_key and all(column.numbers is not None for column in rest):
         known = headings.matched(map(str, side.values), (str(column.name) for column in rest))
+        is_square = len(known) == len(side) == len(rest)
         if side.numbers is None and 2 * len(known) >= max(len(side), len(rest)):
             raise matrix_error(holds_counts=not any(column.has_fractions for column in rest))
-        if len(known) == len(side) == len(rest) and not is_headed(side.name, "id"):
+        if is_square and roles.table.has_header and not is_headed(side.name, "id"):
             raise matrix_error()
+    has_ends = headings.end_columns([column.name for column in roles.free])
+    if has_ends or roles.headed("id") or roles.headed("time"):
+        return
     for columns in (roles.free, rest if side.is_key else []):
-        numbers = [column.numbers for column in columns]
-        if len(columns) != len(side) or any(found is None for found in numbers):
+        if len(columns) != len(side) or len(columns) < 2:
             continue
-        square = [np.append(c.numbers, 0)[c.codes] for c in columns]  # type: ignore[arg-type]
-        if not roles.headed("id") + roles.headed("time") and may_be_a_matrix(np.array(square)):
+        cells = [np.append(c.numbers, 0)[c.codes] for c in columns if c.numbers is not None]
+        are_names = roles.table.has_header and not _dated_headings(columns)
+        if len(cells) == len(columns) and (are_names or may_be_a_matrix(np.transpose(cells))):
             raise matrix_error()
 
 
@@ -223,47 +266,60 @@ def _share_states(columns: list[Column]) -> bool:
     return bool(filled) and all(any(uses[v] > 1 for v in column.values) for column in filled)
 
 
-def _names_rows(first: Column, others: list[Column]) -> bool:
+def _names_rows(first: Column, others: list[Column], is_headed_apart: bool) -> bool:
     states = {value for column in others for value in column.values}
     if not first.is_key:
         return False
     if first.name == "" or headings.says(first.name, ID_WORDS) or states.isdisjoint(first.values):
         return True
-    is_counting = first.numbers is not None and (np.diff(first.numbers) == 1).all()
-    return bool(is_counting) and len(first) > 3 and not states.issuperset(first.values)
+    if first.numbers is None or len(first) < 3 or (np.diff(first.numbers) != 1).any():
+        return False
+    return is_headed_apart or (len(first) > 3 and not states.issuperset(first.values))
+
+
+def _with_series(roles: Roles, columns: list[Column], series: list[Column]) -> list[Column]:
+    """The columns under a series of headings, and those beside them that hold the same states."""
+    states, inside = {value for column in series for value in column.values}, set(series)
+    others = [c for c in columns if c not in inside and not states.isdisjoint(c.values)]
+    unclear = [column for column in others if column.numbers is not None and not column.is_key]
+    if unclear and _share_states(series):
+        _require_wide(roles, unclear, series)
+    inside.update(column for column in others if column.numbers is None or column in unclear)
+    return [column for column in columns if column in inside]
+
+
+def _require_wide(roles: Roles, unclear: list[Column], states: list[Column]) -> None:
+    if not roles.layout.wide:
+        raise FormatError(
+            f"{names_of(unclear)} may hold states, like {names_of(states)}. If so, pass --wide "
+            f"(wide=True). If not, pass {to_ignore(unclear)}."
+        )
 
 
 def find_wide(roles: Roles) -> bool:
     """Whether each row is a sequence. If so, its columns are given the role of the states."""
-    if not roles.layout.wide and (roles["time"] or roles.headed("time") or roles.headed("state")):
+    timed = [column for column in roles.headed("time") if ordering.kind_of(column)]
+    if not roles.layout.wide and (roles["time"] or timed or roles.headed("state")):
         return False
     counts = [c for c in roles.saying(_WEIGHT_WORDS) if c.numbers is not None]
     dated = set(_dated_headings(roles.free))
-    known = set(roles.headed("id") + roles.headed("time") + counts) - dated
+    known = set(roles.headed("id") + timed + counts) - dated
     columns = [column for column in roles.free if column not in known]
-    if len(columns) > 1 and _names_rows(columns[0], columns[1:]):
+    is_headed_apart = roles.table.has_header and roles.free[0] not in dated
+    if len(columns) > 1 and _names_rows(columns[0], columns[1:], is_headed_apart):
         columns = columns[1:]
     series = [column for column in columns if column in dated]
-    states = {value for column in series for value in column.values}
     if len(series) > 1:
-        inside = set(series)
-        others = [c for c in columns if c not in inside and not states.isdisjoint(c.values)]
-        unclear = [column for column in others if column.numbers is not None and not column.is_key]
-        if unclear and not roles.layout.wide and _share_states(series):
-            raise FormatError(
-                f"{names_of(unclear)} may hold states, like {names_of(series)}. If so, pass --wide "
-                f"(wide=True). If not, pass {to_ignore(unclear)}."
-            )
-        inside.update(column for column in others if column.numbers is None or column in unclear)
-        columns = [column for column in columns if column in inside]
+        columns = _with_series(roles, columns, series)
     if not roles.layout.wide:
-        is_named = roles.table.has_header and len(series) == len(columns) == 2
-        if not _share_states(columns) or (len(columns) < 3 and not is_named):
+        has_series = roles.table.has_header and len(series) > 1
+        if not _share_states(columns) or (len(columns) < 3 and not has_series):
             return False
-        if any(column.has_fractions for column in columns[2:]) and not columns[0].has_fractions:
+        if _may_be_tallied_moves(columns) and not has_series:
             return False
-        if _may_be_tallied_moves(columns) and not (roles.table.has_header and series):
-            return False
+        first, *rest = columns
+        if len(first.values) > 1 and not has_series and not any(map(first.shares_values, rest)):
+            _require_wide(roles, [first], rest)
     if len(columns) < 2:
         raise FormatError(f"A wide table needs two columns of states; this has {len(columns)}.")
     roles.give("state", *columns)
@@ -275,6 +331,8 @@ def _may_be_tallied_moves(columns: list[Column]) -> bool:
     if len(columns) != 3 or columns[2].numbers is None:
         return False
     source, target, count = columns
+    if count.has_fractions and not source.has_fractions:
+        return True
     is_distinct = joint_codes(source.codes, target.codes).max() + 1 == len(source)
     return bool(is_distinct) and not {*source.values, *target.values}.issuperset(count.values)
 

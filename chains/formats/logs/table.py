@@ -37,6 +37,7 @@ class Layout:
     header: bool | None = None
     dayfirst: bool | None = None
     time_format: str | None = None
+    separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     states: Sequence[State] = ()
@@ -47,8 +48,12 @@ class Layout:
             options.option(name, "An argument", (f.name for f in fields(cls) if f.name != "states"))
             if value is not None and name in ("wide", "header", "dayfirst"):
                 arguments[name] = options.flag(value, name)
-            if value is not None and name == "time_format" and not isinstance(value, str):
-                raise InvalidArgumentError(f"time_format is {brief(value)}; give it as text.")
+            if (
+                value is not None
+                and name in ("time_format", "separator")
+                and not isinstance(value, str)
+            ):
+                raise InvalidArgumentError(f"{name} is {brief(value)}; give it as text.")
         return cls(states=() if states is None else states, **arguments)
 
     @cached_property
@@ -165,6 +170,7 @@ class Table:
     columns: list[Column]
     has_header: bool = True
     breaks: Sequence[int] = ()
+    is_frame: bool = False
 
 
 @dataclass(frozen=True)
