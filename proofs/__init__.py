@@ -1,6 +1,7 @@
 """Checks that show a sampler to be right, or say where it is wrong."""
 
 from proofs.assertions import (
+    assert_answer,
     assert_aperiodic,
     assert_compatible,
     assert_detailed_balance,
@@ -15,6 +16,7 @@ from proofs.assertions import (
     assert_sampler,
     assert_simulation,
 )
+from proofs.checks.answers import check_answer
 from proofs.checks.conditionals import check_compatible, check_positivity, joint_from_conditionals
 from proofs.checks.densities import check_detailed_balance_density, check_invariant_density
 from proofs.checks.dominance import check_dominates
@@ -27,6 +29,7 @@ from proofs.checks.kernels import (
 )
 from proofs.checks.laws import check_law, check_same_kernel
 from proofs.checks.parameters import parameter_set
+from proofs.checks.recurrence import recurrence
 from proofs.checks.simulation import check_simulation
 from proofs.errors import StepError, TraceError
 from proofs.solutions.document import Solution
@@ -40,6 +43,7 @@ __all__ = [
     "TraceError",
     "Verdict",
     "Witness",
+    "assert_answer",
     "assert_aperiodic",
     "assert_compatible",
     "assert_detailed_balance",
@@ -53,6 +57,7 @@ __all__ = [
     "assert_same_kernel",
     "assert_sampler",
     "assert_simulation",
+    "check_answer",
     "check_aperiodic",
     "check_compatible",
     "check_detailed_balance",
@@ -70,5 +75,6 @@ __all__ = [
     "joint_from_conditionals",
     "law",
     "parameter_set",
+    "recurrence",
     "trace",
 ]

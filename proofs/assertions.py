@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec
 
-from proofs.checks import conditionals, densities, dominance, kernels, laws, simulation
+from proofs.checks import answers, conditionals, densities, dominance, kernels, laws, simulation
 from proofs.verdict import Verdict
 
 Arguments = ParamSpec("Arguments")
@@ -50,6 +50,7 @@ assert_dominates = _asserting(dominance.check_dominates, "[[0, 1], [1, 0]], [[0.
 assert_simulation = _asserting(
     simulation.check_simulation, "lambda x, rng: rng.integers(2), [[0.5, 0.5]] * 2, n=1000, rng=0"
 )
+assert_answer = _asserting(answers.check_answer, '"0.33", "1/3", digits=2')
 assert_positivity = _asserting(conditionals.check_positivity, "[[1, 2], [3, 4]]")
 assert_compatible = _asserting(
     conditionals.check_compatible, "[lambda x: {0: 0.5, 1: 0.5}] * 2, [(0, 1)] * 2"

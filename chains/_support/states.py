@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from chains._support.display import some
+from chains.errors import InvalidArgumentError
 from chains.typing import Array
 
 _NUMPY = np.ndarray, np.generic
@@ -18,6 +20,16 @@ def freeze(value: Any) -> Any:
     if type(value) in (list, tuple):
         return tuple(value if _ATOMS.issuperset(map(type, value)) else map(freeze, value))
     return frozenset(map(freeze, value)) if isinstance(value, set | frozenset) else value
+
+
+def in_order(states: Sequence[Any]) -> list[Any]:
+    """For `order="sorted"`."""
+    try:
+        return sorted(states)
+    except TypeError as error:
+        raise InvalidArgumentError(
+            f"The states {some(states)} cannot be sorted ({error}). Use order='found'."
+        ) from None
 
 
 def as_array(states: Sequence[Any], flat: bool = False) -> Array:

@@ -9,12 +9,11 @@ from chains._support.progress import steps_shown
 from chains.analysis.equilibrium import long_run_law
 from chains.analysis.schedules import Schedule
 from chains.analysis.structure import only_closed_class
-from chains.arithmetic.base import Arithmetic
 from chains.chain import as_chain, start_on, unify
 from chains.solvers.closed import class_laws
-from chains.solvers.stepping import forward, forward_beside
+from chains.solvers.stepping import forward, forward_beside, largest_shortfall
 from chains.storage.base import Storage
-from chains.typing import Array, ChainLike, Number, Numbers, Start, State
+from chains.typing import Array, ChainLike, Start, State
 
 
 def _table(storage: Storage, steps: int, width: int) -> Array:
@@ -94,13 +93,6 @@ def return_time_law(chain: ChainLike, state: State, steps: int) -> Array:
     return arithmetic.finish(chances)
 
 
-def _shortfall(arithmetic: Arithmetic, ratios: Numbers) -> Number:
-    """One less the least ratio. Those above one are dropped: they can be beyond any float."""
-    shortfalls = 1 - ratios.reshape(-1)
-    shortfalls[arithmetic.negative(shortfalls)] = arithmetic.zeros(1)[0]
-    return arithmetic.scalar(arithmetic.largest(shortfalls))
-
-
 def separation_distance(chain: ChainLike, steps: int, start: Start | None = None) -> Array:
     r"""The separation :math:`\max_y 1 - \mu P^t(y)/\pi(y)` at times 0, 1, ..., `steps`.
 
@@ -143,5 +135,5 @@ def separation_distance(chain: ChainLike, steps: int, start: Start | None = None
     laws, support = arithmetic.lift(laws), arithmetic.nonzero(limit)
     for time in steps_shown(steps + 1):
         laws = forward_beside(storage, laws, limit) if time else laws
-        distances[time] = _shortfall(arithmetic, laws[:, support] / limit[support])
+        distances[time] = largest_shortfall(arithmetic, laws[:, support] / limit[support])
     return arithmetic.clip(distances, 0, 1)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from chains._support import options
-from chains._support.display import brief, some
+from chains._support.display import brief
+from chains._support.states import in_order
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError, InvalidChainError, TooLargeError
 from chains.spaces import Listed
@@ -68,16 +69,6 @@ def _too_many(most: float, last: State, truncate: Predicate | None) -> TooLargeE
     )
 
 
-def _sorted(rows: dict[State, Row]) -> dict[State, Row]:
-    states: list[Any] = list(rows)
-    try:
-        return {state: rows[state] for state in sorted(states)}
-    except TypeError as error:
-        raise InvalidArgumentError(
-            f"The states {some(states)} cannot be sorted ({error}). Use order='found'."
-        ) from None
-
-
 def explore(
     successors: Successors, start: State, truncate: Predicate | None, order: str, max_states: float
 ) -> Explored:
@@ -116,4 +107,6 @@ def explore(
         if len(queue) > max_states:
             raise _too_many(max_states, queue[-1], truncate)
     shares = {x: weight / (sum(rows[x].values()) or 1) for x, weight in turned_back.items()}
-    return Explored(_sorted(rows) if order == "sorted" else rows, shares)
+    if order == "sorted":
+        rows = {state: rows[state] for state in in_order(list(rows))}
+    return Explored(rows, shares)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 # A chain this small or this dense goes on a circle, unless it is a line.
-_CIRCLE_STATES, _CIRCLE_DENSITY = 6, 0.45
+_CIRCLE_STATES, _CIRCLE_DENSITY = 6, 0.55
 
 
 def nearest(points: Array) -> float:

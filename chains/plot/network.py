@@ -81,6 +81,10 @@ def _fit_new(plan: Plan, points: Array, least: float) -> _Fit:
 
 def _fit_into(plan: Plan, points: Array, ax: Axes) -> _Fit:
     """The largest font at which every label fits on these axes, or else the most labels."""
+    ax.set_axis_off()
+    whole = ax.figure.figure
+    if (engine := whole.get_layout_engine()) is not None:
+        engine.execute(whole)  # Until then, the axes do not have their real size.
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     fits, margin = [], 4 + 4j
     for font_size in canvas.font_size() * np.array(_SHRINKAGES):

@@ -8,11 +8,12 @@ code in `checks`, and each step then costs only two more inner products.
 import numpy as np
 
 from chains.accuracy import ROW_SLACK, TINY, UNDERFLOW_FLOOR
+from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
 from chains.solvers import checks
 from chains.storage import graphs, searches
 from chains.storage.base import Storage
-from chains.typing import Array, Indices, Numbers
+from chains.typing import Array, Indices, Number, Numbers
 
 
 def _probe(storage: Storage, flow: bool) -> tuple[Array, Array]:
@@ -62,6 +63,13 @@ def forward_beside(storage: Storage, laws: Numbers, limit: Numbers) -> Numbers:
         later[k] = (laws[k][rows] * chances).sum_by(columns, storage.size)
     _require_step(storage, laws.narrow(), later.narrow(), is_law=True)
     return later
+
+
+def largest_shortfall(arithmetic: Arithmetic, ratios: Numbers) -> Number:
+    """One less the least of these ratios in working form, of which others may overflow a float."""
+    if arithmetic.rounding:
+        return float(1 - arithmetic.floats(ratios).min())
+    return arithmetic.largest(1 - ratios.ravel())
 
 
 def fewest_steps_to(storage: Storage, state: int) -> Indices:

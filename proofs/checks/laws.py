@@ -6,7 +6,7 @@ from chains.extend import as_target, scalars
 from chains.typing import TargetLike
 from proofs.judges.equality import same_kernel
 from proofs.judges.judging import judged_law, judged_pair
-from proofs.judges.subject import Options, Subject
+from proofs.judges.subject import Options, Subject, unusable_rtol
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import KernelLike, RandomFunction
 from proofs.verdict import Verdict
@@ -30,6 +30,8 @@ def check_law(
     tracer = Tracer.checked(
         draw, arithmetic, max_paths, takes_state=False, real_calls=real_calls, time_limit=time_limit
     )
+    if rtol is not None and tracer.exact:
+        raise unusable_rtol(arithmetic)
     rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
     return judged_law(tracer, target, as_target(target), rtol)
 

@@ -42,8 +42,8 @@ _FIRST_LOOP_BUDGET = 1000
 class Options(TypedDict, total=False):
     """The keywords that every check of a kernel takes.
 
-    `rtol` is for floats. The others are for a step function, as in `trace`; `states` or `start`
-    is needed where there is no target.
+    `rtol` makes the comparison one of floats. The others are for a step function, as in `trace`;
+    `states` or `start` is needed where there is no target.
     """
 
     rtol: float
@@ -218,11 +218,26 @@ def target_of(given: TargetLike | None, options: Options) -> Target | None:
     return None if given is None else as_target(given)
 
 
+def unusable_rtol(arithmetic: str) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"{arithmetic.capitalize()} arithmetic has no tolerance. Leave rtol out, or use floats."
+    )
+
+
+def _with_tolerance(chain: Chain, target: Target | None, rtol: float) -> Chain:
+    """Exact numbers are compared as floats, unless `rtol` is finer than floats can honour."""
+    if "symbolic" in (chain.arithmetic, None if target is None else target.arithmetic):
+        raise unusable_rtol("symbolic")
+    return chain.astype("float") if rtol >= accuracy.FLOW_TOLERANCE else chain
+
+
 def subjects(
     kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None = None
 ) -> Iterator[Subject]:
     """The kernel as a subject; then, if asked again, with its loops followed further."""
     rtol = scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
+    if "rtol" in options and options.get("arithmetic", "float") != "float":
+        raise unusable_rtol(options["arithmetic"])
     if is_code(kernel):
         yield from _of_code(tracer or tracer_of(kernel, options), target, rtol, options)
         return
@@ -235,4 +250,6 @@ def subjects(
         yield from _of_code(tracer_of(kernel, options), target, rtol, options)
         return
     chain = chain.astype(options.get("arithmetic", chain.arithmetic))
+    if "rtol" in options:
+        chain = _with_tolerance(chain, target, rtol)
     yield _of_matrix(chain, target, "the kernel" if callable(kernel) else "the chain", rtol)

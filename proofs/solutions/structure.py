@@ -1,13 +1,16 @@
 """Classes, periods and reversibility, worked out."""
 
 import itertools
+from fractions import Fraction
 from math import gcd, prod
 
 import networkx as nx
 
 import chains
-from proofs.solutions.document import Math, Solution, joined, math, number
-from proofs.solutions.notation import Notation
+from chains.typing import Number
+from proofs.solutions.document import Solution
+from proofs.solutions.formulas import equation, joined, math
+from proofs.solutions.notation import DIGITS, Notation
 
 
 def _graph(notation: Notation) -> nx.DiGraph:
@@ -26,31 +29,24 @@ def _tour(graph: nx.DiGraph, members: list[int]) -> list[int]:
 def classes(solution: Solution, notation: Notation) -> None:
     graph, partition = _graph(notation), notation.chain.storage.partition
     solution.step("Draw the arrows")
-    solution.say(
-        "There is an arrow from ", math("x"), " to ", math("y"), " when ", math("P(x, y) > 0"), "."
-    )
+    solution.say("There is an arrow from $x$ to $y$ when $P(x, y) > 0$.")
     solution.show(
         *(math(notation.state(x), " → ", notation.group(sorted(graph[x]))) for x in graph)
     )
     solution.step("Group the states that reach one another")
     for members, closed in zip(map(list, partition.members), partition.closed, strict=True):
-        reason: list[str | Math] = [" is a class by itself."]
+        sentence, values = "{} is a class by itself.", [notation.group(members)]
         if len(members) > 1:
-            reason = [
-                " is a class: the walk ",
-                notation.path(_tour(graph, members)),
-                " joins its states.",
-            ]
+            sentence = "{} is a class: the walk {} joins its states."
+            values.append(notation.path(_tour(graph, members)))
         if closed:
-            reason.append(" No arrow leaves it, so it is closed and its states are recurrent.")
+            sentence += " No arrow leaves it, so it is closed and its states are recurrent."
         else:
-            way_out = next((x, y) for x in members for y in graph[x] if y not in members)
-            reason += [
-                " The arrow ",
-                notation.path(way_out),
-                " leaves it with no way back, so it is transient.",
-            ]
-        solution.say(notation.group(members), *reason)
+            sentence += " The arrow {} leaves it with no way back, so it is transient."
+            values.append(
+                notation.path(next((x, y) for x in members for y in graph[x] if y not in members))
+            )
+        solution.say(sentence, *values)
     solution.step("Conclude")
     if len(partition.closed) == 1:
         solution.say("One class holds every state, so the chain is irreducible.")
@@ -89,11 +85,11 @@ def period(solution: Solution, notation: Notation) -> None:
         inside = graph.subgraph(members)
         walks = _returns(inside, members[0], length)
         solution.step("Find some returns")
-        solution.say("In the closed class ", notation.group(members), ":")
+        solution.say("In the closed class {}:", notation.group(members))
         for walk in walks:
-            solution.say("The return ", notation.path(walk), f" has length {len(walk) - 1}.")
-        lengths = joined(", ", [number(len(walk) - 1) for walk in walks])
-        solution.say("So the period divides ", math("gcd(", lengths, f") = {length}"), ".")
+            solution.say(f"The return {{}} has length {len(walk) - 1}.", notation.path(walk))
+        lengths = ", ".join(str(len(walk) - 1) for walk in walks)
+        solution.say(f"So the period divides $gcd({lengths}) = {length}$.")
         if length > 1:
             depths = nx.shortest_path_length(inside, members[0])
             phases = [
@@ -111,51 +107,43 @@ def period(solution: Solution, notation: Notation) -> None:
     solution.say(f"{conclusion}. It is aperiodic." if whole == 1 else f"{conclusion}.")
 
 
-def reversibility(solution: Solution, notation: Notation) -> None:
-    chain, matrix = notation.chain, notation.matrix
-    law = chains.stationary_distributions(chain).sum(axis=0)
+def _digits_to_tell_apart(a: Number, b: Number) -> int:
+    """Enough to show their difference, and at least the usual number."""
+    enough = (digits for digits in range(1, 16) if abs(a - b) >= max(a, b) / 10 ** (digits - 1))
+    return max(next(enough, 15) + 1, DIGITS)
+
+
+def reversibility(solution: Solution, chain: chains.Chain) -> None:
+    """Floats stay floats here, so that rounding in the input is not taken for a lack of balance."""
+    cycle = chains.irreversible_cycle(chain)
+    ways = [] if cycle is None else [list(map(chain.index, way)) for way in (cycle, cycle[::-1])]
+    notation = Notation(chain, DIGITS if chain.arithmetic == "float" else None)
+    matrix, law = notation.matrix, chains.stationary_distributions(chain).sum(axis=0)
+    steps = [[matrix[edge] for edge in itertools.pairwise(way)] for way in ways]
+    if ways and chain.arithmetic == "float":
+        # As fractions, so that a product cannot underflow.
+        totals = [prod(map(Fraction, chances)) for chances in steps]
+        notation.digits = _digits_to_tell_apart(*totals)
+    else:
+        totals = [notation.tidy(prod(chances)) for chances in steps]
+    notation.introduce(solution)
     recurrent = chain.storage.partition.recurrent.nonzero()[0].tolist()
     solution.step("Find the stationary law")
-    solution.say("Solving ", math("πP = π"), " on each closed class gives")
+    solution.say("Solving $πP = π$ on each closed class gives")
     solution.show(*notation.solved("π", law, recurrent))
     solution.step("Compare the flows")
-    solution.say(
-        "Detailed balance asks that ", math("π(x) P(x, y) = π(y) P(y, x)"), " for every pair."
-    )
+    solution.say("Detailed balance asks that $π(x) P(x, y) = π(y) P(y, x)$ for every pair.")
     for x, y in itertools.combinations(recurrent, 2):
         if matrix[x, y] != 0 or matrix[y, x] != 0:
-            solution.show(
-                *(
-                    math(
-                        notation.of("π", a),
-                        " ",
-                        notation.of("P", a, b),
-                        " = ",
-                        number(law[a], as_factor=True),
-                        "·",
-                        number(matrix[a, b], as_factor=True),
-                        " = ",
-                        notation.value(law[a] * matrix[a, b]),
-                    )
-                    for a, b in ((x, y), (y, x))
-                )
-            )
+            solution.show(*(notation.flow("π", law, matrix, *move) for move in ((x, y), (y, x))))
     solution.step("Conclude")
-    cycle = chains.irreversible_cycle(chain)
-    if cycle is None:
+    if not ways:
         solution.say("The two flows agree for every pair, so the chain is reversible.")
         return
     solution.say(
-        "Not every pair agrees, so the chain is not reversible. As a check that needs no ",
-        math("π"),
-        ", a reversible chain runs each cycle as often one way as the other (Kolmogorov), and here",
+        "Not every pair agrees, so the chain is not reversible. As a check that needs no $π$, a "
+        "reversible chain runs each cycle as often one way as the other (Kolmogorov), and here"
     )
-    lines = []
-    for way in (cycle, cycle[::-1]):
-        path = list(map(chain.index, way))
-        steps = [matrix[edge] for edge in itertools.pairwise(path)]
-        product = joined("·", [number(step, as_factor=True) for step in steps])
-        lines.append(
-            math("P(", notation.path(path), ") = ", product, " = ", notation.value(prod(steps)))
-        )
-    solution.show(*lines)
+    names = [math("P(", notation.path(way), ")") for way in ways]
+    products = [joined("·", map(notation.factor, chances)) for chances in steps]
+    solution.show(*map(equation, names, products, map(notation.number, totals)))

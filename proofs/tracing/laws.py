@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from chains import Chain
+from chains._support import options
+from chains._support.states import in_order
 from chains.extend import Space, Storage, accuracy, arithmetics, store
 from proofs.errors import TraceError
 from proofs.tracing import exploration, real_runs
@@ -77,12 +79,14 @@ def trace(
     max_paths: int = MAX_PATHS,
     executor: Executor | None = None,
     max_states: int = MAX_STATES,
+    order: str = "found",
     real_calls: int | None = None,
     time_limit: float | None = None,
 ) -> Chain:
     """The transition matrix of your own `step(x)` or `step(x, rng)`, with no simulation.
 
     `states` gives the order, and whatever else is reached follows; `start` explores from one state.
+    With `order="sorted"`, all the states are sorted.
     The step gets each state in the form in which it returned it; in the chain, arrays and lists
     are tuples, and sets frozensets. `max_paths` is the budget for each state, and `time_limit` is
     in seconds. `real_calls` of the untouched step confirm the trace: by default 20,000, or as many
@@ -96,9 +100,11 @@ def trace(
       1   1/3   0     2/3
       2   2/3   1/3   0
     """
+    options.option(order, "order", ("found", "sorted"))
     tracer = Tracer.checked(
         step, arithmetic, max_paths, takes_state=True, real_calls=real_calls, time_limit=time_limit
     )
     traced = exploration.reachable(tracer, states, start, executor, max_states)
     real_runs.confirm(traced)
-    return Chain.from_storage(stored(traced.states, traced.laws, tracer.exact), traced.states)
+    chain = Chain.from_storage(stored(traced.states, traced.laws, tracer.exact), traced.states)
+    return Chain(chain, in_order(chain.states)) if order == "sorted" else chain

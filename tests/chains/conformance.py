@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -153,7 +154,18 @@ ROUTES = {
     "censored": Route(CSR, SPARSE_ELIMINATION + NO_CHEAP_PLAN + CENSORING, 30),
     "operator": Route(lambda weights: aslinearoperator(floats(weights)), most_states=70),
     "exact": Route(fractions, most_states=70),
-    "symbolic": Route(with_a_symbol, (), 4, ("mixing_time", "distance_to_stationarity")),
+    "symbolic": Route(
+        with_a_symbol,
+        (),
+        4,
+        (
+            "mixing_time",
+            "distance_to_stationarity",
+            "separation_distance",
+            "power_formula",
+            "eigenvectors",
+        ),
+    ),
 }
 
 
@@ -162,7 +174,49 @@ def arguments(size):
     f, h = rng.integers(-9, 10, (2, size))
     goal = rng.permutation(size) <= size // 8
     counts = {"steps": 4, "lags": 3, "n": 5, "epsilon": 0.0123}
+    counts |= {"reward": f, "state": size // 2}
     return {"f": f, "fs": [f, h], "goal": goal, "subset": goal, "start": size // 3, **counts}
+
+
+def absorption(chain):
+    found = chains.absorption(chain)
+    return np.column_stack([found.visits, found.times, found.probabilities])
+
+
+def power_formula(chain, n):
+    formula = chains.power_formula(chain, symbol := sympy.Symbol("n"))
+    roots = {root: root.eval_approx(30) for root in formula.atoms(sympy.CRootOf)}
+    return np.array(formula.xreplace(roots).subs({symbol: n, SYMBOL: 1}).evalf(), complex).real
+
+
+def eigenvectors(chain, k):
+    values, left, right = chains.eigenvectors(chain, k)
+    rebuilt = (right * values) @ left
+    if chain.arithmetic == "symbolic":
+        rebuilt = sympy.Matrix(rebuilt).subs(SYMBOL, 1).evalf()
+    return np.array(rebuilt, complex).real
+
+
+def eigenvector_count(matrix):
+    """All, unless the chain may be defective; then those of modulus one."""
+    if matrix.all() or (oracle.is_irreducible(matrix) and oracle.is_reversible(matrix)):
+        return len(matrix)
+    return sum(oracle.period(oracle.within(matrix, part)) for part in oracle.closed_classes(matrix))
+
+
+# The analyses that take an option, or whose answer must be turned into one array.
+CALLS = {
+    "absorption": absorption,
+    "power_formula": power_formula,
+    "eigenvectors": eigenvectors,
+    "hitting_time_given_arrival": partial(chains.hitting_time, given_arrival=True),
+    "discounted_reward": partial(chains.total_reward, discount="3/4"),
+    "cyclic_classes": lambda chain: [
+        (x, j) for j, states in enumerate(chains.cyclic_classes(chain)) for x in states
+    ],
+}
+# The most states on which the costliest are tried.
+MOST_STATES = {"power_formula": 4, "bottleneck_ratio": 12, "eigenvectors": 70}
 
 
 def as_floats(answer):
@@ -180,15 +234,20 @@ def as_floats(answer):
 
 def assert_conforms(name, chain, matrix):
     """The analysis gives the oracle's answer, or refuses just where the oracle has none."""
+    if len(matrix) > MOST_STATES.get(name, len(matrix)):
+        return
     formula, given = oracle.ANALYSES[name], arguments(len(matrix))
+    call = CALLS.get(name) or getattr(chains, name)
+    if name == "eigenvectors":
+        given["k"] = eigenvector_count(matrix)
     taken = {key: given[key] for key in list(inspect.signature(formula).parameters)[1:]}
     try:
         expected = as_floats(formula(matrix, **taken))
     except oracle.Undefined:
         with pytest.raises(chains.ChainError):
-            getattr(chains, name)(chain, **taken)
+            call(chain, **taken)
         return
-    found = as_floats(getattr(chains, name)(chain, **taken))
+    found = as_floats(call(chain, **taken))
     # The oracle subtracts, so its small entries are right only beside its large ones.
     scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
     np.testing.assert_allclose(found, expected, 1e-9, 1e-12 * scale, err_msg=name, strict=True)

@@ -289,3 +289,95 @@ def maximal_correlation(P):
     law = stationary(P)
     roots = np.sqrt(law[law > 0])
     return np.linalg.norm(roots[:, None] * within(P, law > 0) / roots - np.outer(roots, roots), 2)
+
+
+@analysis
+def absorption(P):
+    transient = ~is_recurrent(P)
+    visits = inv(np.eye(transient.sum()) - within(P, transient))
+    return np.column_stack([visits, visits.sum(axis=1), absorption_probabilities(P)[transient]])
+
+
+@analysis
+def canonical_form(P):
+    return within(P, np.concatenate([transient_states(P), *closed_classes(P)]))
+
+
+@analysis
+def hitting_time_given_arrival(P, goal):
+    chances = hitting_probability(P, goal)
+    possible = reaches(P)[:, goal].any(axis=1)
+    conditioned = P * chances / np.where(possible, chances, 1)[:, None]
+    times = total_until_leaving(conditioned, possible & ~goal, np.ones(len(P)))
+    return np.where(possible, times, np.inf)
+
+
+@analysis
+def return_time_law(P, state, steps):
+    away = P * (np.arange(len(P)) != state)
+    return [0, *(matrix_power(away, t)[state] @ P[:, state] for t in range(steps))]
+
+
+@analysis
+def distributions(P, start, steps):
+    return [distribution(P, start, t) for t in range(steps + 1)]
+
+
+@analysis
+def total_reward(P, reward, steps):
+    return sum(matrix_power(P, t) @ reward for t in range(steps))
+
+
+@analysis
+def discounted_reward(P, reward):
+    return solve(np.eye(len(P)) - 0.75 * P, reward)
+
+
+@analysis
+def separation_distance(P, steps, start):
+    limit = limiting_distribution(P, start)
+    support = reaches(P)[start] & is_recurrent(P)
+    return [max(1 - law[support] / limit[support]) for law in distributions(P, start, steps)]
+
+
+@analysis
+def censored(P, subset):
+    certain = is_certain(P, subset)
+    if P[subset][:, ~certain].any():
+        raise Undefined
+    entry = total_until_leaving(P, certain & ~subset, P[:, subset])
+    return within(P, subset) + P[subset] @ entry
+
+
+@analysis
+def cyclic_classes(P):
+    """Class after class, each state with the number of its class."""
+    stationary(P)
+    length, members = period(P), closed_classes(P)[0]
+    first = reaches(matrix_power(P, length))[members[0]]
+    return [(x, j) for j in range(length) for x in np.flatnonzero(first @ matrix_power(P, j))]
+
+
+@analysis
+def bottleneck_ratio(P):
+    law = stationary(P)
+    if np.count_nonzero(law) == 1:
+        raise Undefined
+    sets = (np.arange(2 ** len(P))[:, None] >> np.arange(len(P))) % 2
+    masses, leaving = sets @ law, ((sets * law) @ P * (1 - sets)).sum(axis=1)
+    is_small = (masses > 0) & (masses <= 0.5 + 1e-12)
+    return min(leaving[is_small] / masses[is_small])
+
+
+@analysis
+def power_formula(P, n):
+    return matrix_power(P, n)
+
+
+@analysis
+def eigenvectors(P, k):
+    """The sum of `λ·right·left` over all the eigenvalues, or over those of modulus one."""
+    if k == len(P):
+        return P
+    power = matrix_power(P, period(P))
+    return absorption_probabilities(power) @ stationary_distributions(power) @ P

@@ -1,0 +1,147 @@
+"""Classifying a birth–death chain on 0, 1, 2, … by the convergence of two series.
+
+Only the tails matter. So a formula that changes at some state is taken past it, and one with a
+period, such as `(-1)**k`, is taken on each residue in turn: the series converges if all those do.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+import sympy
+
+from chains import InvalidArgumentError, PrecisionError
+from chains._support.display import brief
+from chains._support.sample_points import sample_points
+from chains._support.simplest import simplest_fraction
+from chains.extend import accuracy, scalars
+from proofs.symbolic import series
+
+Kind = Literal["transient", "null recurrent", "positive recurrent"]
+_CASES = sympy.Min, sympy.Max, sympy.Piecewise, sympy.Abs
+# The states at which the chances are always tried, and the longest period that is looked for.
+_TRIED, _LONGEST_PERIOD = [*range(1, 41), 100, 101, 1000, 1001], 12
+
+
+class _Chances(NamedTuple):
+    up: sympy.Expr
+    down: sympy.Expr
+    k: sympy.Symbol
+
+    def given(self, values: dict[sympy.Expr, sympy.Expr]) -> "_Chances":
+        return _Chances(self.up.xreplace(values), self.down.xreplace(values), self.k)
+
+
+def _expression(value: object, name: str, k: sympy.Symbol, state: sympy.Symbol) -> sympy.Expr:
+    """With floats as the simplest fractions, and `state` for any symbol with the name of `k`."""
+    found = sympy.sympify(value if scalars.is_sympy(value) else scalars.single(value, name))
+    exact = {
+        x: sympy.Rational(simplest_fraction(abs(float(x)))) * sympy.sign(x)
+        for x in found.atoms(sympy.Float)
+    }
+    return found.xreplace(exact | {x: state for x in found.free_symbols if x.name == k.name})
+
+
+def _landmarks(chances: _Chances) -> Iterator[int]:
+    """The states beside those where a rational function changes sign, or a formula its case."""
+    up, down, k = chances
+    for function in (up, down, sympy.together(1 - up - down)):
+        if function.has(k) and function.is_rational_function(k):
+            for part in sympy.fraction(sympy.together(function)):
+                polynomial = sympy.Poly(part, k)
+                if polynomial.domain.is_QQ or polynomial.domain.is_ZZ:
+                    for (low, _), _ in polynomial.intervals(eps=Fraction(1, 2)):
+                        yield from range(math.floor(low) - 1, math.floor(low) + 3)
+    last = _last_case(chances)
+    yield from range(last - 3, last + 2)
+
+
+def _last_case(chances: _Chances) -> int:
+    """A state past the numbers that a `Min`, a `Piecewise` or the like compares with."""
+    cases = set().union(*(part.atoms(*_CASES) for part in chances[:2]))
+    numbers = [number for case in cases for number in case.atoms(sympy.Rational)]
+    return max((abs(number.p) * number.q + 1 for number in numbers), default=0)
+
+
+def _fault(chances: _Chances) -> str | None:
+    """Why these are not the chances of an irreducible chain, if a state shows that."""
+    for state in sorted({state for state in (*_TRIED, *_landmarks(chances)) if state >= 1}):
+        up, down, _ = chances.given({chances.k: sympy.Integer(state)})
+        where = f"At k = {state:,}, up is {brief(up)} and down is {brief(down)}"
+        up, down = (value.evalf(accuracy.FORMULA_DIGITS) for value in (up, down))
+        is_law = up.is_comparable and down.is_comparable and min(up, down) >= 0
+        if not is_law or up + down > 1 + sympy.Rational(accuracy.FORMULA_TOLERANCE):
+            return (
+                f"{where}. They must be probabilities with a sum of at most 1; divide rates by "
+                "their total."
+            )
+        if up.is_zero or (down.is_zero and chances.down != 0):
+            return (
+                f"{where}, so not every state reaches every other. Build a finite chain with "
+                "gallery.birth_death(), or shift k to start past that state."
+            )
+    return None
+
+
+def _period(chances: _Chances) -> int:
+    parts = sympy.Tuple(chances.up, chances.down)
+    periods = [int(mod.args[1]) for mod in parts.atoms(sympy.Mod) if mod.args[1].is_Integer]
+    if any(power.base.is_negative for power in parts.atoms(sympy.Pow)):
+        periods.append(2)
+    for wave in parts.atoms(sympy.sin, sympy.cos):
+        turns = wave.args[0].diff(chances.k) / (2 * sympy.pi)
+        periods.append(turns.q if turns.is_Rational else 1)
+    period = math.lcm(*periods)
+    return period if period <= _LONGEST_PERIOD else 1
+
+
+def _converges(ratio: sympy.Expr, chances: _Chances) -> bool:
+    """`ratio` is that of a term to the next, as a function of `k`."""
+    period, first = _period(chances), _last_case(chances) + 1
+    whole, n = sympy.Dummy("n", integer=True, positive=True), sympy.Dummy("n", positive=True)
+    for residue in range(period):
+        states = [period * whole + first + residue + step for step in range(period)]
+        stride = sympy.Mul(*(ratio.xreplace({chances.k: state}) for state in states))
+        stride = stride.replace(lambda part: isinstance(part, sympy.sin | sympy.cos), sympy.expand)
+        if stride.has(sympy.Mod, sympy.floor, sympy.ceiling, sympy.Piecewise, sympy.KroneckerDelta):
+            raise PrecisionError(
+                "It could not be decided whether the chain is recurrent: its chances keep changing "
+                "their formula. Give those that hold for all large k, which alone matter."
+            )
+        if not series.converges(stride.xreplace({whole: n}), n):
+            return False
+    return True
+
+
+def _kind(chances: _Chances) -> Kind:
+    up, down, k = chances
+    if down == 0 or _converges(up / down, chances):
+        return "transient"
+    is_positive = _converges(down.xreplace({k: k + 1}) / up, chances)
+    return "positive recurrent" if is_positive else "null recurrent"
+
+
+def classify(up: object, down: object, k: sympy.Symbol) -> Kind:
+    if not isinstance(k, sympy.Symbol):
+        raise InvalidArgumentError(
+            f"k is {brief(k)}; it must be a symbol, such as sympy.Symbol('k')."
+        )
+    state = sympy.Symbol(k.name, integer=True, positive=True)
+    chances = _Chances(_expression(up, "up", k, state), _expression(down, "down", k, state), state)
+    parameters = (chances.up.free_symbols | chances.down.free_symbols) - {state}
+    if not parameters:
+        if fault := _fault(chances):
+            raise InvalidArgumentError(fault)
+        return _kind(chances)
+    kind = _kind(chances)
+    # The second opinion: the same answer at some values of the symbols.
+    cases = map(chances.given, itertools.islice(sample_points(parameters), 40))
+    kinds = set(map(_kind, itertools.islice((case for case in cases if not _fault(case)), 3)))
+    if kinds != {kind}:
+        raise PrecisionError(
+            "It could not be decided whether the chain is recurrent for all values of "
+            f"{', '.join(sorted(map(str, parameters)))}. Give the symbols values."
+        )
+    return kind
