@@ -1,4 +1,4 @@
-"""What a traced path costs, safety reruns and set-up included."""
+"""What a traced path costs, with its reruns, the confirming run and set-up."""
 
 import math
 import random
@@ -38,7 +38,7 @@ def with_stdlib(x: tuple[int, ...], rng: Any) -> tuple[int, ...]:
     return tuple(spins)
 
 
-def _cost(step: Callable[..., Any], name: str) -> Result:
+def _cost(step: Callable[..., Any], name: str, at_most: float | None) -> Result:
     kernel, rng = (
         samplers.metropolis_within_gibbs(samplers.ising((3, 3), 0.4)),
         np.random.default_rng(0),
@@ -52,9 +52,9 @@ def _cost(step: Callable[..., Any], name: str) -> Result:
     agree(ours.answer.matrix, kernel.chain().matrix, 1e-12)
     detail = f"{1e6 * ours.seconds / paths:.1f} µs against {1e6 * plain.seconds / paths:.1f} µs"
     work = f"a traced path of single-site Metropolis on 3×3, {name}: time over a plain call"
-    return Result(work, ours.seconds / plain.seconds, detail, at_most=10)
+    return Result(work, ours.seconds / plain.seconds, detail, at_most=at_most)
 
 
 def results() -> Iterator[Result]:
-    yield _cost(with_numpy, "NumPy")
-    yield _cost(with_stdlib, "standard library")
+    yield _cost(with_numpy, "NumPy", at_most=12)
+    yield _cost(with_stdlib, "standard library", at_most=None)

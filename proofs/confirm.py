@@ -18,7 +18,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,15 +57,16 @@ class RealStep(NamedTuple):
     key: Callable[[Any], State] | None = None
 
 
-@dataclass
 class Walks:
-    """Runs of the real step, as positions in `states`. A state that was not known is added."""
+    """Real runs, as positions in `states`. Those past `known` were met on the way."""
 
-    states: list[State]
-    paths: list[list[int]] = field(default_factory=list)
-    # What the step raised, and the value that it had been given.
-    error: Exception | None = None
-    given: object = None
+    def __init__(self, states: Iterable[State]) -> None:
+        self.states = list(states)
+        self.known = len(self.states)
+        self.paths: list[list[int]] = []
+        # What the step raised, and the value that it had been given.
+        self.error: Exception | None = None
+        self.given: object = None
 
     def moves(self) -> tuple[Array, Array]:
         """The two ends of each move."""
@@ -76,14 +76,14 @@ class Walks:
 
 def walk(
     step: RealStep,
-    states: Sequence[State],
+    walks: Walks,
     runs: Iterable[tuple[Hashable, int]],
     budget: Budget,
     on_return: Callable[[int, Any], None] | None = None,
 ) -> Walks:
-    """Each run has a start and a length. It ends early where it leaves the states."""
-    walks, (call, key), size = Walks(list(states)), step, len(states)
-    positions = {state: k for k, state in enumerate(states)}
+    """Adds to `walks`. Each run has a start and a length, and ends where it leaves the states."""
+    (call, key), size = step, walks.known
+    positions = {state: k for k, state in enumerate(walks.states)}
     for start, length in runs:
         value, path = value_of(start), [positions[state_of(start)]]
         walks.paths.append(path)

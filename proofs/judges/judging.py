@@ -125,5 +125,5 @@ def judged_pair(
         return verdict
     test = statistical.same_kernel(other.chain)
     return statistical.fall_back(
-        tracer, verdict, statistical.unless_it_remembers(test, None, other.states[0])
+        tracer, verdict, statistical.unless_it_remembers(test, None, other.states)
     )

@@ -4,7 +4,7 @@ If `X` is drawn from the target and the step leaves the target invariant, then `
 later, has the target's law too. So for any set, a run is as likely to enter it as to leave it, and
 the runs that cross its boundary are fair coins. That holds however slowly the chain mixes.
 
-A step that keeps something between calls cannot be started just anywhere, so it gets one long run,
+An object, or a step with a cache, cannot be started just anywhere, so it gets one long run,
 judged by batch means. That test alone assumes that the run mixes, and looks only at the states that
 every batch visits.
 """
@@ -41,7 +41,7 @@ SECONDS_FOR_ONE_CALL = 10.0
 _RUN = 16
 _BATCHES = 32
 _MAX_COORDINATES = 64
-_PROBES_FOR_MEMORY = 8
+_PROBES = 32
 
 Test = Callable[[Step, RealStep, np.random.Generator, Budget], Verdict]
 
@@ -78,7 +78,7 @@ def walk(
             forms[at] = held(value)
 
     starts = ((start or forms.get(at, listed[at]), length) for at, length in runs)
-    walks = confirm.walk(step, listed, starts, budget, keep if start is None else None)
+    walks = confirm.walk(step, Walks(listed), starts, budget, keep if start is None else None)
     if walks.error is not None:
         raise RaisedError(walks, walks.error)
     return walks
@@ -226,7 +226,7 @@ def long_run(target: Target, level: float, claim: str, start: Hashable | None = 
         table, details, order = wording.comparison(
             ["state", "target", "observed"], names, wanted, found, off, np.asarray
         )
-        summary = f"{step.name} does not sample the target. {run} has the wrong frequencies{among}."
+        summary = f"{run} of {step.name} does not have the target's frequencies{among}."
         verdict = _failed(summary, claim, state=names[order[0]], states=[names[k] for k in order])
         return replace(verdict, table=table, details=details)
 
@@ -293,27 +293,59 @@ def with_other_ways(step: Step, attempt: Callable[[Step], Verdict]) -> Verdict:
     raise errors[0]
 
 
-def unless_it_remembers(test: Test, otherwise: Test | None, state: State) -> Test:
-    """`test` starts the step anywhere, which is unfair to one that changes what it can reach."""
+def _numbers_in_reach(step: Step) -> dict[object, object]:
+    found: dict[object, object] = {}
+    for slot, value in reach.reachable([step.function], with_scalars=True):
+        if isinstance(value, int | float | str | np.generic):
+            found[id(slot.holder), slot.key] = value
+        elif type(value) is np.ndarray:
+            found[id(slot.holder), slot.key] = hash(value.tobytes()), value.shape
+    return found
+
+
+def _only_counts(before: dict[object, Any], after: dict[object, Any]) -> bool:
+    """Whether all that has changed is integers that have risen. A history only adds places."""
+    pairs = ((before[place], after[place]) for place in before.keys() & after.keys())
+    return all(
+        repr(old) == repr(new)
+        or (isinstance(new, int | np.integer) and isinstance(old, int | np.integer) and new > old)
+        for old, new in pairs
+    )
+
+
+def unless_it_remembers(test: Test, otherwise: Test | None, states: Space) -> Test:
+    """`test` starts the step anywhere, which is unfair to one that keeps a cache of its state.
+
+    So is any run of ours, since we do not know to which state the cache belongs. Such a step may
+    fit its target in the run `otherwise`, but is never failed.
+    """
 
     def chosen(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
-        fingerprints = set()
+        seen = [_numbers_in_reach(step)]
 
         def probed(value: Any) -> Any:
-            fingerprints.add(reach.fingerprint(step.function))
+            seen.append(_numbers_in_reach(step))
             return real.call(value)
 
-        probes = Budget(_PROBES_FOR_MEMORY, SECONDS / 4)
-        confirm.walk(RealStep(probed), [state], itertools.repeat((state, 1)), probes)
-        before = reach.fingerprint(step.function)
-        if len(fingerprints | {before}) == 1:
+        runs = ((states[k], 4) for k in rng.integers(states.size, size=_PROBES).tolist())
+        confirm.walk(RealStep(probed), Walks(states), runs, Budget(_PROBES, SECONDS / 4))
+        if all(itertools.starmap(_only_counts, itertools.pairwise(seen))):
             verdict = test(step, real, rng, budget)
-            if verdict or reach.fingerprint(step.function) == before:
+            if verdict or _only_counts(seen[-1], _numbers_in_reach(step)):
                 return verdict
             budget.renew()
+        reason = (
+            f"{step.name} keeps numbers from one call to the next, which may belong to another "
+            "state than the one that it is given. Pass the object that holds them as start=, with "
+            "key=."
+        )
         if otherwise is None:
-            return inconclusive("It keeps something between calls, so counts cannot judge it.")
-        return otherwise(step, real, rng, budget)
+            return inconclusive(reason)
+        try:
+            verdict = otherwise(step, real, rng, budget)
+        except RaisedError:
+            return inconclusive(reason)
+        return verdict or replace(verdict, status="inconclusive", failed=None, notes=[reason])
 
     return chosen
 
@@ -321,7 +353,7 @@ def unless_it_remembers(test: Test, otherwise: Test | None, state: State) -> Tes
 def samples(target: Target, level: float, claim: str) -> Test:
     """The test of a step against its target."""
     return unless_it_remembers(
-        _invariance(target, level / 2, claim), long_run(target, level / 2, claim), target.support[0]
+        _invariance(target, level / 2, claim), long_run(target, level / 2, claim), target.support
     )
 
 

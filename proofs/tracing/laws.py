@@ -89,7 +89,7 @@ def trace(
     With `order="sorted"`, all the states are sorted.
     The step gets each state in the form in which it returned it; in the chain, arrays and lists
     are tuples, and sets frozensets. `max_paths` is the budget for each state, and `time_limit` is
-    in seconds. `real_calls` of the untouched step confirm the trace: by default 20,000, or as many
+    in seconds. `real_calls` of the untouched step confirm the trace: by default 10,000, or as many
     as fit in two seconds. What cannot be followed, or is not confirmed, raises `TraceError`.
 
     >>> import random

@@ -36,7 +36,9 @@ from proofs.verdict import Verdict, Witness, noted
 Result = TypeVar("Result")
 
 # Unless the user sets their number: so many calls, or as many as fit in so many seconds.
-CALLS, SECONDS = 20_000, 2.0
+CALLS, SECONDS = 10_000, 2.0
+# While the counts would refute the trace at this lax level, their number is doubled, so many times.
+_SUSPICION, _DOUBLINGS = 0.5, 3
 # A run is no longer than this, so that a chain that mixes slowly is still seen from every state.
 _LONGEST_RUN = 50
 # Of the generator that is passed in. It is no seed that the user's own generators would have.
@@ -100,19 +102,31 @@ def budget(tracer: Tracer, calls: int, seconds: float) -> Budget:
     return Budget(calls, min(seconds, tracer.time_limit.left() / 2))
 
 
-def _walks(tracer: Tracer, starts: Sequence[Hashable], calls: int) -> tuple[Walks, int]:
-    """Runs from each start in turn, and the number of calls made."""
-    allowed = budget(tracer, calls, SECONDS)
-    longest = max(1, min(_LONGEST_RUN, allowed.calls // len(starts)))
+def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagreement | None:
+    """By runs from each state in turn."""
+    rows = [
+        Row({y: float(each.probability) for y, each in law.outcomes.items()}, law.unexplored)
+        for law in laws
+    ]
+    longest = max(1, min(_LONGEST_RUN, allowed.calls // len(laws)))
 
-    def work(step: RealStep, rng: np.random.Generator) -> Walks:
-        order = [starts[k] for k in rng.permutation(len(starts)).tolist()]
+    def work(step: RealStep, rng: np.random.Generator) -> Disagreement | None:
+        order = [laws[k].start for k in rng.permutation(len(laws)).tolist()]
         # Short runs come first, so that a slow step is also seen from many states.
         lengths = itertools.chain([min(2, longest)], itertools.repeat(longest))
         runs = ((start, length) for length in lengths for start in order)
-        return counting.walk(step, list(map(state_of, starts)), runs, allowed)
+        walks = Walks(state_of(law.start) for law in laws)
+        for _ in range(1 + _DOUBLINGS if tracer.real_calls is None else 1):
+            if (error := counting.walk(step, walks, runs, allowed).error) is not None:
+                raise _unconfirmed(tracer, f"a real call raised {Raised(error)}") from error
+            if counting.disagreement(walks, rows, _SUSPICION) is None:
+                break
+            if (found := counting.disagreement(walks, rows, accuracy.FALSE_ALARM)) is not None:
+                return found
+            allowed.calls *= 2
+        return None
 
-    return really(tracer, work), allowed.made
+    return really(tracer, work)
 
 
 def _likely_cause(tracer: Tracer) -> str:
@@ -158,17 +172,11 @@ def confirm(traced: Traced) -> Confirmation:
     tracer, _, laws = traced
     if not _is_wanted(tracer):
         return Confirmation(0, "No real call confirmed the trace.", tracer.step.notes())
-    walks, calls = _walks(tracer, [law.start for law in laws], CALLS)
-    if walks.error is not None:
-        raise _unconfirmed(tracer, f"a real call raised {Raised(walks.error)}") from walks.error
-    rows = [
-        Row({y: float(each.probability) for y, each in law.outcomes.items()}, law.unexplored)
-        for law in laws
-    ]
-    if (found := counting.disagreement(walks, rows, accuracy.FALSE_ALARM)) is not None:
+    allowed = budget(tracer, CALLS, SECONDS)
+    if (found := _refutation(tracer, laws, allowed)) is not None:
         raise _unconfirmed(tracer, _in_words(found))
-    events = sum(len(row.chances) for row in rows)
-    error = counting.resolution(calls / len(rows), events, accuracy.FALSE_ALARM)
+    calls, events = allowed.made, sum(len(law.outcomes) for law in laws)
+    error = counting.resolution(calls / len(laws), events, accuracy.FALSE_ALARM)
     shown = f"an error of about {error:.1g} in a probability"
     if error >= 0.5:
         shown = "only gross errors, or those that many states share"
@@ -186,7 +194,8 @@ def confirm_error(tracer: Tracer, error: StepError) -> None:
         return
     start: Hashable = error.start
     runs = itertools.repeat((start, 1), math.ceil(enough))
-    walks = really(tracer, lambda step, _: counting.walk(step, [state_of(start)], runs, allowed))
+    walks = Walks([state_of(start)])
+    really(tracer, lambda step, _: counting.walk(step, walks, runs, allowed))
     if walks.error is None and allowed.made >= enough:
         evidence = (
             f"it raises {error.__cause__!r} with probability {error.probability:.4g} in the "

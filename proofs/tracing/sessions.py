@@ -1,7 +1,7 @@
 """Exploring a batch of states with the stand-ins in place, and the checks that need them all.
 
 The stand-ins are put in once for a whole session. Its laws hold only if it ends normally: by then a
-route to every outcome has been rerun with real floats, and no real generator has moved.
+route to each outcome has been rerun with real floats, and no real generator has moved.
 """
 
 import contextlib
@@ -10,21 +10,23 @@ import itertools
 import math
 import sys
 import time
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from chains import ChainWarning
 from chains._support import batches, options
 from chains._support.progress import Progress
 from proofs.errors import TimeLimitError, TraceError
 from proofs.forms import Form, types_in, value_of
 from proofs.time_limits import TimeLimit, Watchdog
-from proofs.tracing import calling, reach
+from proofs.tracing import calling, reach, workers
 from proofs.tracing.adapters.numpy import GENERATOR
-from proofs.tracing.context import current
+from proofs.tracing.context import Real, current
 from proofs.tracing.interception import intercepted
 from proofs.tracing.narration import Draw
 from proofs.tracing.runs import Replay
@@ -40,6 +42,9 @@ MAX_PATHS = 100_000
 _MIN_RERUNS = 64
 # Code that keeps count may tune itself only now and then, so it gets this many paths for each.
 _PATHS_PER_RERUN = 32
+# After this many states, the confirming run stands in for the reruns of likely outcomes: those with
+# at least this share of an average outcome's probability.
+_STATES_RERUN_IN_FULL, _LIKELY_SHARE = 64, 0.1
 # A generator is the step's if it rests for this long without the step, and then moves in each of
 # this many traces of one state.
 _IDLE_SECONDS, _TRACES_TO_BLAME = 0.03, 4
@@ -125,14 +130,35 @@ class Tracer:
         with self.session(None, None, math.ceil(_MIN_RERUNS * len(jobs) / total)) as laws_of:
             return laws_of(jobs)
 
+    def _on_a_worker(
+        self, digest: bytes | None, total: int, jobs: Sequence[Job]
+    ) -> list[Law] | None:
+        """`None` if this process has other code or data than the caller's, whose digest it is."""
+        if digest is not None and workers.digest(self.function) != digest:
+            return None
+        return self.batch(total, jobs)
+
     def _on_workers(
         self, executor: Executor, progress: Progress | None, jobs: Sequence[Job]
     ) -> list[Law]:
+        digest = None if isinstance(executor, ThreadPoolExecutor) else workers.digest(self.function)
         laws: list[Law] = []
-        for _, part in batches.in_batches(executor, Tracer.batch, (self, len(jobs)), jobs):
+        shared = self, digest, len(jobs)
+        for _, part in batches.in_batches(executor, Tracer._on_a_worker, shared, jobs):
+            if part is None:
+                break
             laws += part
             if progress is not None:
                 progress.advance(len(part))
+        if len(laws) < len(jobs):
+            warnings.warn(
+                f"A worker's copy of {self.name} has other code or globals than yours, so it was "
+                "traced in this process. Set the globals on import, or pass them with "
+                "functools.partial.",
+                ChainWarning,
+                stacklevel=2,
+            )
+            laws += self.batch(len(jobs), jobs[len(laws) :])
         return laws
 
     def draws(self, state: Hashable, route: Route) -> list[Draw]:
@@ -158,6 +184,8 @@ class _Session:
         self._fingerprint = reach.fingerprint(tracer.function)
         self._jobs: list[Job] = []
         self._laws: list[Law] = []
+        self._rerun: set[Hashable] = set()
+        self._returns_forms = False
 
     def laws(self, jobs: Sequence[Job]) -> list[Law]:
         laws = []
@@ -185,7 +213,20 @@ class _Session:
 
         call.function = noting
         for value, outcome in reversed(law.outcomes.items()):
-            checks.rerun(call, outcome.route, value)
+            if not self._is_left_to_real_calls(value, outcome.probability * len(law.outcomes)):
+                checks.rerun(call, outcome.route, value)
+                self._rerun.add(value)
+        self._returns_forms |= bool(law.returned)
+
+    def _is_left_to_real_calls(self, outcome: Hashable, share: Real) -> bool:
+        """Of a likely route to an outcome that real floats have given before, in a long session."""
+        return (
+            len(self._jobs) > _STATES_RERUN_IN_FULL
+            and share > _LIKELY_SHARE
+            and outcome in self._rerun
+            and not self._returns_forms
+            and self._tracer.real_calls != 0
+        )
 
     def rerun_routes(self, count: int) -> None:
         """Take some routes once more, in a scrambled order, which shows hidden state."""
