@@ -6,6 +6,7 @@ import sys
 SUITES = (
     "core",
     "sampling",
+    "comparing",
     "tracing",
     "symbolic",
     "files",

@@ -120,13 +120,13 @@ class Product(Sequence[tuple[Any, ...]]):
             raise InvalidArgumentError(f"domains is {brief(domains)}; give each site's values.")
         # Sites that are given one object share one tuple. The object is kept, so its id is too.
         shared: dict[int, tuple[object, Listed]] = {}
-        listed = []
+        listed, is_generated = [], isinstance(domains, Iterator)
         for site, domain in enumerate(domains):
-            if not isinstance(domain, Iterable):
+            if id(domain) not in shared and not isinstance(domain, Iterable):
                 raise InvalidArgumentError(
                     f"Domain {site} is {brief(domain)}; give its values, such as range(3)."
                 )
-            may_be_refilled = isinstance(domains, Iterator) and not isinstance(domain, Hashable)
+            may_be_refilled = is_generated and not isinstance(domain, Hashable)
             if may_be_refilled or id(domain) not in shared:
                 shared[id(domain)] = domain, Listed.checked(domain)
             _, values = shared[id(domain)]

@@ -25,11 +25,17 @@ _MARKERS = "osD^vPX<>"
 _WIDE_RANGE = 20
 
 
+def _costs_at(value: Number, cost: Mapping[Any, Any] | None) -> Mapping[Any, Number] | None:
+    if not isinstance(cost, Mapping):
+        return cost
+    return {name: each(value) if callable(each) else each for name, each in cost.items()}
+
+
 def variances(
     kernels: Mapping[Any, Callable[[Any], ChainLike]],
     values: Iterable[Number],
     f: StateFunction,
-    cost: Mapping[Any, Number] | None = None,
+    cost: Mapping[Any, Number | Callable[[Any], Number]] | None = None,
     *,
     parameter: str = "parameter",
     ax: Axes | None = None,
@@ -46,7 +52,8 @@ def variances(
     f
         A function of state.
     cost
-        The cost of one step of each kernel, by name. With it the curves are σ² × cost.
+        The cost of one step of each kernel, by name: a number, or a function of the parameter.
+        With it the curves are σ² × cost.
     parameter
         The label of the horizontal axis.
     ax
@@ -78,7 +85,7 @@ def variances(
     for k, value in enumerate(given):
         with naming(f"At {brief(value)}"):
             made = {name: make(value) for name, make in kernels.items()}
-            table = compare(made, {"f": f}, cost, gaps=False)
+            table = compare(made, {"f": f}, _costs_at(value, cost), gaps=False)
             found = [np.array([row.variance_times_cost]) for row in table.values()]
             heights[k] = [arithmetics.of(number).floats(number).item() for number in found]
     ax, order = canvas.axes(ax, (7.4, 4.2)), np.argsort(places)

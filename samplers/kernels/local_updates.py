@@ -29,15 +29,20 @@ class _Order(IntEnum):
     SHUFFLED = 2
 
 
+_ORDERS = {"random": _Order.AT_RANDOM, "shuffled": _Order.SHUFFLED}
+
+
 class Plan(NamedTuple):
     """Everything the loop reads. Each `x_starts` cuts the array after it into rows."""
 
-    mode: _Order
-    update: Update
+    # An `_Order` and an `Update`, as plain numbers, which numba takes in far sooner.
+    mode: int
+    update: int
     tie: float
     sweep: Indices
     cumulative: Array  # Of the blocks' weights, if they have any.
     shape: Indices
+    largest_block: int  # Its number of joint values.
     block_starts: Indices
     block_sites: Indices
     touch_starts: Indices
@@ -79,14 +84,13 @@ class Plan(NamedTuple):
             links, odds = _odds(model, sites[owners], touched)
         weights = np.zeros(0) if log_weights is None else np.exp(log_weights - log_weights.max())
         return cls(
-            mode={"random": _Order.AT_RANDOM, "shuffled": _Order.SHUFFLED}.get(
-                scan, _Order.IN_TURN
-            ),
-            update=update,
+            mode=_ORDERS.get(scan, _Order.IN_TURN).value,
+            update=update.value,
             tie=float(tie_tolerance(2 * magnitude)),
             sweep=np.array(sweep, dtype=np.uint32),
             cumulative=np.cumsum(weights),
             shape=shape,
+            largest_block=int(np.multiply.reduceat(shape[sites], starts[:-1]).max()),
             block_starts=starts,
             block_sites=sites.astype(np.uint32),
             touch_starts=touch.indptr.astype(np.uint32),
@@ -115,7 +119,7 @@ def _odds(model: FactorModel, sites: Indices, factors: Indices) -> tuple[Indices
 
 @compiling.part
 def _arrange(
-    order: Indices, mode: _Order, cumulative: Array, blocks: int, rng: np.random.Generator
+    order: Indices, mode: int, cumulative: Array, blocks: int, rng: np.random.Generator
 ) -> None:
     """Draw the blocks that this step visits."""
     if mode == _Order.SHUFFLED:
@@ -261,8 +265,7 @@ def _update(
             wait, item = stride, item + 1
 
 
-class LocalWalker(DigitWalker):
-    def __init__(self, plan: Plan, space: Product, x: tuple[State, ...]) -> None:
-        size = np.multiply.reduceat(plan.shape[plan.block_sites], plan.block_starts[:-1]).max()
-        updates = 1 if plan.mode == _Order.AT_RANDOM else len(plan.sweep)
-        super().__init__(space, x, _update, plan, np.empty(max(size, 2)), 4 * updates * int(size))
+def walker(plan: Plan, space: Product, x: tuple[State, ...]) -> DigitWalker:
+    updates = 1 if plan.mode == _Order.AT_RANDOM else len(plan.sweep)
+    work = np.empty(max(plan.largest_block, 2))
+    return DigitWalker(space, x, _update, plan, work, 4 * updates * plan.largest_block)

@@ -20,7 +20,8 @@ from samplers.kernels import acceptance, composition
 from samplers.kernels.acceptance import Outcomes, Proposals, Update
 from samplers.kernels.base import FiniteKernel, kernel_target
 from samplers.kernels.categorical import Categorical, remember
-from samplers.kernels.local_updates import LocalWalker, Plan
+from samplers.kernels.local_updates import Plan
+from samplers.kernels import local_updates
 from samplers.kernels.scans import Scan, checked_blocks
 from samplers.models.factors import FactorModel
 from samplers.models.orbits import Orbits
@@ -115,7 +116,7 @@ class SiteBySite(FiniteKernel):
 
     def walker(self, x: Any) -> Walker:
         plan = self._plan_cache
-        return super().walker(x) if plan is None else LocalWalker(plan, self.space, x)
+        return super().walker(x) if plan is None else local_updates.walker(plan, self.space, x)
 
     @cached_property
     def _choice_cache(self) -> dict[tuple[int, State], _Choices]:
@@ -136,7 +137,7 @@ class SiteBySite(FiniteKernel):
 
     def step(self, x: Any, rng: np.random.Generator) -> Any:
         if self._plan_cache is not None:
-            return LocalWalker(self._plan_cache, self.space, x).once(rng)
+            return local_updates.walker(self._plan_cache, self.space, x).once(rng)
         for k in self.scan.order(rng):
             choices = self._choice_cache.get((k, x))
             if choices is None:
@@ -267,7 +268,7 @@ class SiteBySite(FiniteKernel):
             parts = [stored_as(part, "operator").matrix for part in self._block_matrices(FLOAT)]
         else:
             size = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
-            rule = Rule(self.update, float(acceptance.tie_tolerance(2 * size)))
+            rule = Rule(self.update.value, float(acceptance.tie_tolerance(2 * size)))
             updates = functools.partial(SiteUpdates, self.space.shape, law, rule=rule)
             if scan.name == "random":
                 return updates(self.blocks, operators.shares_of(scan.weights))

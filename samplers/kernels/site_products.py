@@ -38,7 +38,7 @@ class Trip(NamedTuple):
 class Rule(NamedTuple):
     """How a block is updated. In accepting a move, weights within `tie` count as equal."""
 
-    update: Update
+    update: int  # The value of an `Update`.
     tie: float
 
 

@@ -174,7 +174,8 @@ def arguments(size):
     f, h = rng.integers(-9, 10, (2, size))
     goal = rng.permutation(size) <= size // 8
     counts = {"steps": 4, "lags": 3, "n": 5, "epsilon": 0.0123}
-    counts |= {"reward": f, "state": size // 2}
+    stay = np.eye(size, dtype=int)
+    counts |= {"reward": f, "state": size // 2, "direction": np.roll(stay, 1, axis=1) - stay}
     return {"f": f, "fs": [f, h], "goal": goal, "subset": goal, "start": size // 3, **counts}
 
 

@@ -271,6 +271,37 @@ def autocorrelation_time(P, f):
 
 
 @analysis
+def expectation(P, f):
+    return stationary(P) @ f
+
+
+@analysis
+def variance(P, f):
+    return stationary(P) @ centred(P, f) ** 2
+
+
+@analysis
+def effective_sample_size(P, f, n):
+    time = autocorrelation_time(P, f)
+    return n / time if time > 1e-12 else math.inf
+
+
+@analysis
+def stationary_derivative(P, direction):
+    return stationary(P) @ direction @ deviation_matrix(P)
+
+
+@analysis
+def variance_derivative(P, direction, f):
+    """By a complex step, which has no cancellation."""
+    stationary(P)
+    moved = np.eye(len(P)) - P - 1e-30j * direction
+    law = inv(moved + 1).sum(axis=0)
+    deviation = f - law @ f
+    return (law @ (deviation * (2 * solve(moved + law, deviation) - deviation))).imag / 1e-30
+
+
+@analysis
 def estimator_error(P, f, n):
     covariances = autocovariance(P, f, n)
     variance = sum(covariances[abs(s - t)] for s in range(n) for t in range(n)) / n**2
