@@ -15,6 +15,7 @@ from chains.cli import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
+SLOW_PAGES = {"which-sampler.md": pytest.mark.slow}
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -53,7 +54,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=SLOW_PAGES.get(page.name, ())) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_the_examples_on_a_page_run(page, scratch, capsys):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     runner, parser, names = doctest.DocTestRunner(optionflags=flags), doctest.DocTestParser(), {}

@@ -16,12 +16,11 @@ from chains._support.display import some
 from chains._support.memory import require_listing
 from chains.extend import FLOAT, Arithmetic, Storage, arithmetics, stored_as
 from chains.typing import Array, Indices, Number, Numbers, State, TargetLike
-from samplers.kernels import acceptance, composition
+from samplers.kernels import acceptance, composition, local_updates
 from samplers.kernels.acceptance import Outcomes, Proposals, Update
 from samplers.kernels.base import FiniteKernel, kernel_target
 from samplers.kernels.categorical import Categorical, remember
 from samplers.kernels.local_updates import Plan
-from samplers.kernels import local_updates
 from samplers.kernels.scans import Scan, checked_blocks
 from samplers.models.factors import FactorModel
 from samplers.models.orbits import Orbits
