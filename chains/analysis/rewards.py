@@ -21,12 +21,17 @@ from chains.storage.base import Storage
 from chains.typing import Array, ChainLike, Mask, Number, StateFunction
 
 
+def _one_step_earlier(storage: Storage, reward: Array, discount: Number, total: Array) -> Array:
+    with np.errstate(over="ignore"):  # `plain` refuses a total beyond the floats.
+        return storage.arithmetic.plain(reward + discount * backward(storage, total))
+
+
 def _step_by_step(storages: list[Storage], reward: Array, discount: Number, steps: int) -> Array:
     """Backwards from the last reward, taking the matrices in turn and round again."""
     total = reward
     for done in steps_shown(steps - 1):
         storage = storages[(steps - 2 - done) % len(storages)]
-        total = reward + discount * backward(storage, total)
+        total = _one_step_earlier(storage, reward, discount, total)
     return total
 
 
@@ -35,10 +40,10 @@ def _by_doubling(storage: Storage, reward: Array, discount: Number, steps: int) 
     total, stretch, length = storage.arithmetic.zeros(storage.size), reward, 1
     while True:
         if steps & length:
-            total = stretch + discount**length * backward(storage, total)
+            total = _one_step_earlier(storage, stretch, discount**length, total)
         if 2 * length > steps:
             return total
-        stretch = stretch + discount**length * backward(storage, stretch)
+        stretch = _one_step_earlier(storage, stretch, discount**length, stretch)
         storage, length = algebra.product(storage, storage), 2 * length
 
 

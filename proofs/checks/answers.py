@@ -70,6 +70,8 @@ def _read(value: object) -> _Answer:
         value, axes = [[row.get(y, 0) for y in columns] for row in rows], (list(named), columns)
     elif named is not None:
         value, axes = list(named.values()), (list(named),)
+    if isinstance(value, np.ndarray) and value.dtype == np.float32:
+        value = value.astype(str)  # The decimals that were typed.
     array = np.array(value, dtype=object)
     if not array.size or array.ndim > 2:
         raise InvalidArgumentError(f"{brief(value)} is not a number, a vector or a matrix.")

@@ -26,6 +26,8 @@ _SIGNS = {
     "⁻¹": "^{-1}",
     "gcd": r"\gcd",
     "min": r"\min",
+    "cos": r"\cos",
+    "sin": r"\sin",
     "det": r"\det",
 }
 # A notebook's mathematics lacks LaTeX's text commands, and its Markdown must see no markup.

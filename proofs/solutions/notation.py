@@ -60,6 +60,10 @@ class Notation:
         """In lowest terms."""
         return self.arithmetic.scalar(np.array(value))
 
+    def _rounded(self, value: Number) -> Number:
+        is_rounded = self.digits is not None and scalars.is_sympy(value) and not value.is_Rational
+        return value.evalf(self.digits) if is_rounded else value
+
     def number(self, value: Number) -> Math:
         if value == float("inf"):
             return math("∞")
@@ -67,10 +71,14 @@ class Notation:
             import sympy
 
             if not value.is_Rational:
-                shown = value if self.digits is None else value.evalf(self.digits)
-                text = sympy.sstr(shown.xreplace({sympy.I: sympy.Symbol("i")}), full_prec=False)
-                return typeset(text, sympy.latex(shown))
+                shown = self._rounded(value)
+                text = sympy.sstr(shown, full_prec=False)
+                return typeset(
+                    text.replace("I", "i") if shown.is_number else text, sympy.latex(shown)
+                )
             value = Fraction(value.p, value.q)
+        if self.digits is not None and 0 < 1 - value < 1e-12:  # All but certain is not certain.
+            return formulas.bracketed(math("1 − ", self.number(1 - value)))
         if self.digits is not None and (value == 0 or 1e-300 < abs(value) < 1e300):
             value = float(value) + 0  # Adding zero turns -0.0 into 0.0.
         text = scalars.show(value, self.digits or DIGITS)
@@ -79,7 +87,7 @@ class Notation:
     def factor(self, value: Number) -> Math:
         """In brackets if it has a sign or is a sum."""
         written = self.number(value)
-        is_compound = written.text.startswith("-") or getattr(value, "is_Add", False)
+        is_compound = written.text.startswith("-") or getattr(self._rounded(value), "is_Add", False)
         return formulas.bracketed(written) if is_compound else written
 
     def combination(self, terms: Iterable[tuple[Number, Math]], constant: Number = 0) -> Math:
@@ -88,7 +96,7 @@ class Notation:
         for coefficient, term in terms:
             if coefficient == 0:
                 continue
-            if _is_negative(coefficient):
+            if _is_negative(self._rounded(coefficient)):
                 parts.append(" − " if parts else "−")
                 coefficient = -coefficient
             elif parts:

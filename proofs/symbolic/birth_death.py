@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Literal, NamedTuple
 
 import sympy
@@ -21,6 +22,7 @@ from proofs.symbolic import series
 
 Kind = Literal["transient", "null recurrent", "positive recurrent"]
 _CASES = sympy.Min, sympy.Max, sympy.Piecewise, sympy.Abs
+_PERIODIC = sympy.sin, sympy.cos, sympy.floor, sympy.ceiling
 # The states at which the chances are always tried, and the longest period that is looked for.
 _TRIED, _LONGEST_PERIOD = [*range(1, 41), 100, 101, 1000, 1001], 12
 
@@ -67,10 +69,12 @@ def _last_case(chances: _Chances) -> int:
 
 def _fault(chances: _Chances) -> str | None:
     """Why these are not the chances of an irreducible chain, if a state shows that."""
+    is_steep = series.is_doubly_exponential(chances.up * chances.down, chances.k)
+    number = partial(sympy.Float, dps=accuracy.FORMULA_DIGITS) if is_steep else sympy.Integer
     for state in sorted({state for state in (*_TRIED, *_landmarks(chances)) if state >= 1}):
-        up, down, _ = chances.given({chances.k: sympy.Integer(state)})
-        where = f"At k = {state:,}, up is {brief(up)} and down is {brief(down)}"
+        up, down, _ = chances.given({chances.k: number(state)})
         up, down = (value.evalf(accuracy.FORMULA_DIGITS) for value in (up, down))
+        where = f"At k = {state:,}, up is {up.evalf(9)!s} and down is {down.evalf(9)!s}"
         is_law = up.is_comparable and down.is_comparable and min(up, down) >= 0
         if not is_law or up + down > 1 + sympy.Rational(accuracy.FORMULA_TOLERANCE):
             return (
@@ -93,6 +97,9 @@ def _period(chances: _Chances) -> int:
     for wave in parts.atoms(sympy.sin, sympy.cos):
         turns = wave.args[0].diff(chances.k) / (2 * sympy.pi)
         periods.append(turns.q if turns.is_Rational else 1)
+    for step in parts.atoms(sympy.floor, sympy.ceiling):
+        slope = step.args[0].diff(chances.k)
+        periods.append(slope.q if slope.is_Rational else 1)
     period = math.lcm(*periods)
     return period if period <= _LONGEST_PERIOD else 1
 
@@ -104,7 +111,9 @@ def _converges(ratio: sympy.Expr, chances: _Chances) -> bool:
     for residue in range(period):
         states = [period * whole + first + residue + step for step in range(period)]
         stride = sympy.Mul(*(ratio.xreplace({chances.k: state}) for state in states))
-        stride = stride.replace(lambda part: isinstance(part, sympy.sin | sympy.cos), sympy.expand)
+        stride = stride.replace(lambda part: isinstance(part, _PERIODIC), sympy.expand)
+        if stride.has(sympy.factorial, sympy.gamma, sympy.binomial):
+            stride = sympy.gammasimp(stride)
         if stride.has(sympy.Mod, sympy.floor, sympy.ceiling, sympy.Piecewise, sympy.KroneckerDelta):
             raise PrecisionError(
                 "It could not be decided whether the chain is recurrent: its chances keep changing "

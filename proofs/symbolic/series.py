@@ -19,6 +19,15 @@ _RUNGS = 5
 _FAR, _DIGITS = 10**100, 400
 
 
+def is_doubly_exponential(expression: sympy.Expr, n: sympy.Symbol) -> bool:
+    """Whether even the exponent of its value is too long to write out at a large `n`."""
+
+    def exponents(part: sympy.Expr) -> list[sympy.Expr]:
+        return [power.exp for power in part.atoms(sympy.Pow, sympy.exp) if power.exp.has(n)]
+
+    return any(map(exponents, exponents(expression)))
+
+
 def _statistics(ratio: sympy.Expr, n: sympy.Symbol) -> Iterator[sympy.Expr]:
     statistic, scale = ratio, n
     for _ in range(_RUNGS):
@@ -45,13 +54,14 @@ def _limit(statistic: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
 
 def _confirm(statistic: sympy.Expr, n: sympy.Symbol, limit: sympy.Expr) -> None:
     """Far out, the statistic must be near a limit of 1, and on the same side of 1 as any other."""
-    value = statistic.xreplace({n: sympy.Float(_FAR, _DIGITS)}).evalf(_DIGITS)
+    far = 100 if is_doubly_exponential(statistic, n) else _FAR
+    value = statistic.xreplace({n: sympy.Float(far, _DIGITS)}).evalf(_DIGITS)
     agrees = value.is_comparable and (
         abs(value - 1) < 0.5 if limit == 1 else (value > 1) == (limit > 1)
     )
     if not agrees:
         raise _undecided(
-            f"a limit was found to be {limit}, and the value at k = 1e100 does not bear that out."
+            f"a limit was found to be {limit}, and a value far out does not bear that out."
         )
 
 

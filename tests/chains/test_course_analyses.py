@@ -108,6 +108,8 @@ def test_total_rewards():
     value = chains.total_reward(gallery.two_state(a, 0), [1, 0], discount=gamma)[0]
     assert sympy.simplify(value - 1 / (1 - gamma * (1 - a))) == 0
     assert list(chains.total_reward(gallery.two_state(a, b), [1, 0])) == [sympy.oo] * 2
+    with pytest.raises(chains.PrecisionError, match="largest float"):
+        chains.total_reward(game, [1e308] * 4, 4)
     with pytest.raises(chains.ChainError, match="no mean"):
         chains.total_reward(game, {0: -1, 3: 1})
     with pytest.raises(chains.ChainError, match="no limit"):

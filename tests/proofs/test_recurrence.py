@@ -55,6 +55,8 @@ def test_walks_with_a_drift(drift, kind):
         (1 / (2 * k**2), 1 / (2 * k**2), NULL),
         (2**-k / 2, 2**-k, NULL),
         (a / (2 * a + 1), (a + 1) / (2 * a + 1), POSITIVE),
+        (1 / sympy.factorial(k + 1), 1 / sympy.factorial(k + 1), NULL),
+        (1 / (2 * sympy.floor(k / 2) + 2), HALF, POSITIVE),
         (1, 0, TRANSIENT),
     ],
 )

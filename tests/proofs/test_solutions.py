@@ -76,13 +76,23 @@ def test_absorption_inverts_by_row_operations():
     ("weights", "entry", "answer"),
     [
         ([[2, 1, 1], [2, 0, 2], [1, 1, 2]], (0, 0), "1/2·(1/4)ⁿ"),
-        ([[0, 1, 0], [0, 1, 1], [1, 0, 1]], (0, 0), "4*cos(pi*n/2)/5"),
+        (
+            [[0, 1, 0], [0, 1, 1], [1, 0, 1]],
+            (0, 0),
+            "1/5 + 4/5·(1/2)ⁿ·cos(n·pi/2) − 2/5·(1/2)ⁿ·sin(n·pi/2)",
+        ),
         ([[1, 1, 0], [0, 1, 1], [0, 0, 1]], (0, 1), "Pⁿ(0, 1) = n·(1/2)ⁿ"),
         ([[0, 1, 0], [0, 0, 1], [0, 0, 1]], (0, 2), "Pⁿ(0, 2) = 1 − δ(n, 0) − δ(n, 1)"),
     ],
 )
 def test_powers_with_complex_repeated_and_zero_eigenvalues(weights, entry, answer):
     assert_has(proofs.explain(chains.Chain(weights, normalize=True), "power", entry=entry), answer)
+
+
+def test_a_square_root_of_symbols_gets_a_letter():
+    # The middle of gambler's ruin is revisited every second step, with the chance 2pq.
+    solution = proofs.explain(gallery.gamblers_ruin(4, sympy.Symbol("p")), "power", entry=(2, 2))
+    assert_has(solution, "Write s = sqrt(2)*sqrt(-p*(p - 1))", "Pⁿ(2, 2) = 1/2·(s)ⁿ + 1/2·(-s)ⁿ")
 
 
 def test_metropolis_hastings_gives_the_samplers_matrix():

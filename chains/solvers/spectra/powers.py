@@ -8,9 +8,12 @@ radicals, which enter only when the formula is written out.
 Source: Norris, Markov Chains, section 1.1.
 """
 
+import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
+import mpmath
 import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
@@ -177,26 +180,47 @@ def _terms(factor: Factor, n: sympy.Symbol) -> Array:
     return np.asarray((even * sympy.cos(n * angle) + odd * sympy.sin(n * angle)) * radius**n)
 
 
-def _confirm(formula: sympy.Matrix, n: sympy.Symbol, entries: Array, point: Point) -> None:
-    """The written formula, times a vector, must give repeated products, past the fitted powers."""
-    size, values = len(entries), dict(point)
-    for polynomial in {root.poly for root in formula.atoms(sympy.CRootOf)}:
-        # The formula is symmetric in the roots of a factor, so their order does not matter.
-        for k, root in enumerate(polynomial.nroots(FORMULA_DIGITS, maxsteps=2000)):
-            values[sympy.CRootOf(polynomial, k)] = root
-    step = sympy.Matrix(entries).xreplace(point).evalf(FORMULA_DIGITS)
-    vector = np.array([sympy.Float(1, FORMULA_DIGITS) / (k + 2) for k in range(size)])
-    general, moved = formula.xreplace(values), sympy.Matrix(vector)
-    # Each function of n is evaluated once, and not in every entry.
-    parts = {part for part in general.atoms(sympy.Pow, sympy.Function) if part.has(n)} | {n}
+def _evaluator(values: Point, context: mpmath.MPContext) -> Callable[[sympy.Expr], mpmath.mpc]:
+    """Evaluates to many digits, each distinct part once. Sympy's own floats are far slower."""
+
+    @functools.cache
+    def number(part: sympy.Expr) -> mpmath.mpc:
+        if part.is_Add:
+            return context.fsum(map(number, part.args))
+        if part.is_Mul:
+            return context.fprod(map(number, part.args))
+        if part.is_Rational:
+            return context.mpf(part.p) / part.q
+        real, imaginary = part.xreplace(values).evalf(FORMULA_DIGITS).as_real_imag()
+        return context.mpc(context.convert(real), context.convert(imaginary))
+
+    return number
+
+
+def _confirm(formula: sympy.Matrix, n: sympy.Symbol, entries: Array, values: Point) -> None:
+    """The written formula must give repeated products, at the start and past the fitted powers."""
+    size, context = len(entries), mpmath.MPContext()
+    context.dps = FORMULA_DIGITS
+    step = np.frompyfunc(_evaluator(values, context), 1, 1)(entries)
+    moved = vector = np.array([context.one / (k + 2) for k in range(size)])
     for time in range(size + 2):
         if time in (0, size, size + 1):
-            now = {part: part.subs(n, time).evalf(FORMULA_DIGITS) for part in parts}
-            claimed = np.array(general.xreplace(now).evalf(FORMULA_DIGITS)) @ vector
-            defect = (sympy.Matrix(claimed) - moved).expand().norm()
-            if not defect <= FORMULA_TOLERANCE * (1 + moved.norm()):
+            number = np.frompyfunc(_evaluator(values | {n: sympy.Integer(time)}, context), 1, 1)
+            defects = number(np.array(formula)) @ vector - moved
+            if not max(map(abs, defects)) <= FORMULA_TOLERANCE * (1 + max(map(abs, moved))):
                 raise checks.failure("the formula for the powers")
-        moved = step * moved
+        moved = step @ moved
+
+
+def _root_values(factors: list[Factor]) -> Point:
+    """A number for each `CRootOf`. The formula is symmetric in them, so any order will do."""
+    values = {}
+    for factor in factors:
+        if factor.degree > 2 and all(value.is_Rational for value in factor.coefficients):
+            polynomial = sympy.Poly(factor.coefficients, _X)
+            for k, root in enumerate(polynomial.nroots(FORMULA_DIGITS, maxsteps=2000)):
+                values[sympy.CRootOf(polynomial, k)] = root
+    return values
 
 
 def closed_form(storage: Storage, n: sympy.Symbol) -> sympy.Matrix:
@@ -217,5 +241,5 @@ def closed_form(storage: Storage, n: sympy.Symbol) -> sympy.Matrix:
         )
     terms = zip(*(_terms(factor, steps) for factor in factors), strict=True)
     formula = sympy.Matrix(size, size, [sympy.Add(*parts) for parts in terms])
-    _confirm(formula, steps, entries, generic_point(entries, factors))
+    _confirm(formula, steps, entries, generic_point(entries, factors) | _root_values(factors))
     return formula.xreplace({steps: n})

@@ -19,9 +19,13 @@ from chains.solvers.spectra import powers
 from chains.storage.base import Storage
 from chains.typing import Array
 
+# A longer expression, such as one with the roots of a cubic, takes minutes to factor.
+_MOST_OPERATIONS = 150
+
 
 def _tidied(entry: sympy.Expr) -> sympy.Expr:
-    return entry if entry.is_Rational else sympy.factor(sympy.expand(entry))
+    is_left = entry.is_Rational or entry.count_ops() > _MOST_OPERATIONS
+    return entry if is_left else sympy.factor(sympy.expand(entry))
 
 
 def _at(point: powers.Point, values: Array) -> Array:
