@@ -75,7 +75,9 @@ def _variance(shape: tuple[int, int], symmetry: bool, expected: float, most: int
     agree(variance, expected, 1e-9)
     grid = f"{shape[0]}×{shape[1]}"
     work = (
-        f"σ²(abs(sum)), {grid} torus by symmetry" if symmetry else f"σ²(sum), {grid} image without"
+        f"σ²(abs(sum)), {grid} torus by symmetry"
+        if symmetry
+        else f"σ²(sum), {grid} image with no symmetry"
     )
     detail = f"{variance:.11g} on {size:,} {'orbits' if symmetry else 'states'} in {seconds:.3g} s"
     return Result(f"{work}: peak MB of the process", round(peak), detail, at_most=most)

@@ -16,7 +16,7 @@ from chains.arithmetic import arithmetics
 from chains.coercion import arguments, exploration, matrices, names, scalars
 from chains.errors import InvalidArgumentError, InvalidChainError
 from chains.labelled import Labelled, label
-from chains.spaces import DerivedSpace, Numbered, Space, as_space
+from chains.spaces import Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
@@ -393,16 +393,16 @@ def _goes_to_floats(chain: Chain) -> bool:
     return chain.arithmetic == "float" and len(chain) > _MANY_STATES
 
 
-def _on_own_states(chain: Chain, f: StateFunction) -> StateFunction:
+def _keeping_integers(chain: Chain, f: StateFunction) -> StateFunction:
     if chain.arithmetic == "symbolic" and isinstance(f, np.ndarray) and f.dtype.kind in "iu":
-        f = f.astype(object)  # Such an array stands for floats, which cannot meet symbols.
-    return chain.states.from_base_function(f) if isinstance(chain.states, DerivedSpace) else f
+        return f.astype(object)  # Such an array stands for floats, which cannot meet symbols.
+    return f
 
 
 def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
     """A function of state as a vector."""
     return arguments.evaluate(
-        _on_own_states(chain, f), chain.states, name, floats=_goes_to_floats(chain)
+        _keeping_integers(chain, f), chain.states, name, floats=_goes_to_floats(chain)
     )
 
 
@@ -416,7 +416,7 @@ def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None)
     -1 0 2
     """
     return arguments.differences(
-        _on_own_states(chain, f), chain.states, _goes_to_floats(chain), among
+        _keeping_integers(chain, f), chain.states, _goes_to_floats(chain), among
     )
 
 

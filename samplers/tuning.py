@@ -16,7 +16,6 @@ import chains
 from chains import Chain, InvalidArgumentError, NotUniqueError, PrecisionError, Target
 from chains._support.display import brief
 from chains.extend import (
-    DerivedSpace,
     Storage,
     accuracy,
     algebra,
@@ -81,8 +80,6 @@ class _Problem:
         self.parts = [part.restricted(support) for part in parts]
         self._moves = [part.entries.moves() for part in self.parts]
         self._law = np.exp(logs[support])
-        if isinstance(like.states, DerivedSpace):
-            f = like.states.from_base_function(f)
         values = arguments.differences(f, like.states, floats=True, among=support)[support]
         self._f = arithmetics.of(values).floats(values)
         if not np.ptp(self._f):

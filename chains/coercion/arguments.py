@@ -18,7 +18,7 @@ from chains.arithmetic.rational import EXACT
 from chains.coercion import scalars
 from chains.coercion.names import as_mapping, is_a, is_default_index, spelled_state
 from chains.errors import InvalidArgumentError
-from chains.spaces import Numbered, Product, Space
+from chains.spaces import DerivedSpace, Numbered, Product, Space
 from chains.typing import Array, Indices, Mask, Start, State, StateFunction, StateSet
 
 
@@ -82,12 +82,18 @@ def _per_state_in_floats(f: StateFunction, space: Space, name: str) -> Any:
     return _as_floats(per_state(f, space, name))
 
 
+def _values(f: StateFunction, space: Space, name: str, floats: bool) -> Any:
+    if isinstance(space, DerivedSpace):
+        f = space.from_base_function(f)
+    return (_per_state_in_floats if floats else per_state)(f, space, name)
+
+
 def evaluate(f: StateFunction, space: Space, name: str = "f", floats: bool = False) -> Array:
     """A function of state as a finite vector, in the arithmetic of its values.
 
     With `floats`, whole numbers become floats at once.
     """
-    return _finite((_per_state_in_floats if floats else per_state)(f, space, name), space, name)
+    return _finite(_values(f, space, name, floats), space, name)
 
 
 def differences(
@@ -97,7 +103,7 @@ def differences(
 
     Floats and symbols come back as they are: no rounding awaits them, and subtracting adds one.
     """
-    given = (_per_state_in_floats if floats else per_state)(f, space, "f")
+    given = _values(f, space, "f", floats)
     values = _finite(given, space, "f")
     if arithmetics.of(values) is EXACT:
         return _less_median(values, among)
@@ -135,7 +141,8 @@ def nonnegative(values: Array, space: Space, name: str) -> Array:
 
 def probabilities(law: Any, space: Space, name: str, floats: bool = False) -> Array:
     """A law given as a list, an array or a dict."""
-    values = nonnegative(evaluate(law, space, name, floats), space, name)
+    in_order = per_state(law, space, name)  # A law is on the space itself, and never on its base.
+    values = nonnegative(evaluate(in_order, space, name, floats), space, name)
     slack = SINGLE_ROW_SLACK if getattr(law, "dtype", None) == np.float32 else ROW_SLACK
     total = values.sum(keepdims=True)
     if not arithmetics.of(values).close(total, 1, slack).all():

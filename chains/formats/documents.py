@@ -209,7 +209,7 @@ def write(chain: Chain) -> bytes:
         if not chain.is_named
         else {"product": _encoded(states.domains, -2)}
         if isinstance(states, Product)
-        else _encoded(states, -1),
+        else _encoded(tuple(states), -1),
         "labels": {
             name: sorted(map(chain.index, members)) for name, members in chain.labels.items()
         },

@@ -14,7 +14,7 @@ from chains._support.display import brief
 from chains._support.memory import require_listing
 from chains._support.progress import Progress
 from chains._support.states import freeze
-from chains.extend import Listed, Space, accuracy
+from chains.extend import DerivedSpace, Listed, Space, accuracy
 from chains.typing import State
 from proofs.errors import StepError, TraceError
 from proofs.forms import Form, held, state_of, value_of
@@ -183,7 +183,7 @@ def reachable(
         raise InvalidArgumentError("A step function needs states=, or start= to explore from.")
     given = (
         states
-        if isinstance(states, Product)
+        if isinstance(states, Product | DerivedSpace)
         else Listed.checked(map(freeze, () if states is None else states))
     )
     require_listing(given, BYTES_PER_STATE, "Tracing each")

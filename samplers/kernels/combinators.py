@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,11 +18,17 @@ from samplers.kernels.categorical import Categorical
 from samplers.models.symmetries import Symmetry
 from samplers.weights import converted
 
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+# Finite parts make a finite kernel.
+Kind = TypeVar("Kind", FiniteKernel, Kernel)
+
 
 class Combined(Kernel):
     """`how` is "mixture", "cycle" or "shuffled". A part that is `None` stays put."""
 
-    def __init__(self, how: str, parts: Sequence[Any], weights: Array) -> None:
+    def __init__(self, how: str, parts: Sequence[Kernel | None], weights: Array) -> None:
         self.how, self.parts, self.weights = how, tuple(parts), weights
         self._lead: Kernel = next(part for part in parts if part is not None)
         targets = [part.target for part in parts if part is not None]
@@ -44,12 +50,15 @@ class Combined(Kernel):
         elif self.how == "shuffled":
             order = rng.permutation(len(self.parts))
         for k in order:
-            if self.parts[k] is not None:
-                x = self.parts[k].step(x, rng)
+            part = self.parts[k]
+            if part is not None:
+                x = part.step(x, rng)
         return x
 
 
 class FiniteCombined(Combined, FiniteKernel):
+    parts: tuple[FiniteKernel | None, ...]
+
     def checked(self, x: Any) -> Any:
         return self._lead.checked(x)
 
@@ -80,7 +89,7 @@ class FiniteCombined(Combined, FiniteKernel):
             part is None or part.target.support == self.target.support for part in self.parts
         )
 
-    def operator(self, law: Array | None) -> Any:
+    def operator(self, law: Array | None) -> "LinearOperator":
         from scipy.sparse import eye_array
         from scipy.sparse.linalg import aslinearoperator
 
@@ -129,14 +138,17 @@ class FiniteCombined(Combined, FiniteKernel):
         )
 
 
-def _same_target(a: Any, b: Any) -> bool:
+def _same_target(a: object, b: object) -> bool:
     if isinstance(a, Target) or isinstance(b, Target):
         return isinstance(a, Target) and isinstance(b, Target) and a.same_law(b)
     return a is None or b is None or a == b
 
 
-def _combine(how: str, kernels: Any, weights: Any = None, hold: bool = False) -> Any:
-    if not isinstance(kernels, Iterable) or not (kernels := list(kernels)):
+def _combine(
+    how: str, given: Iterable[Kind], weights: Sequence[Number] | None = None, hold: bool = False
+) -> Kind:
+    kernels: list[Kernel] = list(given) if isinstance(given, Iterable) else []
+    if not kernels:
         raise InvalidArgumentError(f"{how}() takes a list of one or more kernels.")
     first = 0  # The first that knows its target.
     for k, kernel in enumerate(kernels):
@@ -149,14 +161,15 @@ def _combine(how: str, kernels: Any, weights: Any = None, hold: bool = False) ->
                 f"Kernels {first} and {k} have different targets, so together they would leave "
                 "neither invariant. Build every kernel from the same target."
             )
-        first = k if kernels[first].target is None else first
+        if kernels[first].target is None:
+            first = k
     finite = all(isinstance(kernel, FiniteKernel) for kernel in kernels)
     parts = (None, *kernels) if hold else tuple(kernels)
     shares = composition.mixing_weights(weights, len(parts), "kernel")
-    return (FiniteCombined if finite else Combined)(how, parts, shares)
+    return cast(Kind, (FiniteCombined if finite else Combined)(how, parts, shares))
 
 
-def mixture(kernels: Iterable[Kernel], weights: Sequence[Number] | None = None) -> Any:
+def mixture(kernels: Iterable[Kind], weights: Sequence[Number] | None = None) -> Kind:
     """At each step, one of the kernels, chosen with fixed weights that are equal by default.
 
     >>> a, b = (samplers.independence([1, 2], proposal) for proposal in ([1, 1], [1, 2]))
@@ -166,7 +179,7 @@ def mixture(kernels: Iterable[Kernel], weights: Sequence[Number] | None = None) 
     return _combine("mixture", kernels, weights)
 
 
-def cycle(kernels: Iterable[Kernel]) -> Any:
+def cycle(kernels: Iterable[Kind]) -> Kind:
     """At each step, all the kernels in turn. This is not reversible in general.
 
     >>> turn = samplers.from_moves([1, 1, 1], lambda x: {(x + 1) % 3: 1})
@@ -176,7 +189,7 @@ def cycle(kernels: Iterable[Kernel]) -> Any:
     return _combine("cycle", kernels)
 
 
-def shuffled(kernels: Iterable[Kernel]) -> Any:
+def shuffled(kernels: Iterable[Kind]) -> Kind:
     """At each step, all the kernels in a fresh uniform order. Reversible if each of them is.
 
     >>> image = samplers.ising((1, 3), 0.5)
@@ -186,7 +199,7 @@ def shuffled(kernels: Iterable[Kernel]) -> Any:
     return _combine("shuffled", kernels)
 
 
-def lazy(kernel: Kernel, hold: Number = "1/2") -> Any:
+def lazy(kernel: Kind, hold: Number = "1/2") -> Kind:
     """Stay put with probability `hold`, and otherwise step. This removes any period.
 
     >>> chains.period(lazy(samplers.from_moves([1, 1], lambda x: {1 - x: 1})))

@@ -131,7 +131,10 @@ def _arrange(
         point, low, high = rng.random() * cumulative[-1], 0, blocks - 1
         while low < high:
             middle = (low + high) // 2
-            low, high = (low, middle) if point < cumulative[middle] else (middle + 1, high)
+            if point < cumulative[middle]:
+                high = middle
+            else:
+                low = middle + 1
         order[0] = low
     else:
         order[0] = int(rng.random() * blocks)
@@ -248,21 +251,17 @@ def _update(
     rng: np.random.Generator,
 ) -> None:
     order = plan.sweep[: 1 if plan.mode == _Order.AT_RANDOM else len(plan.sweep)].copy()
-    wait, item = skip + stride, 0
-    if wait == 0 and len(kept):
-        kept[0] = digits
-    for _ in range(skip + stride * len(kept)):
-        if plan.mode != _Order.IN_TURN:
-            _arrange(order, plan.mode, plan.cumulative, len(plan.block_starts) - 1, rng)
-        if len(plan.odds):
-            _update_by_odds(plan, order, digits, rng)
-        else:
-            _update_by_logs(plan, order, digits, work, rng)
-        wait -= 1
-        if wait == 0 and item < len(kept):
+    for item in range(-1, len(kept)):  # The steps that are skipped come first, as item −1.
+        for _ in range(skip if item < 0 else stride):
+            if plan.mode != _Order.IN_TURN:
+                _arrange(order, plan.mode, plan.cumulative, len(plan.block_starts) - 1, rng)
+            if len(plan.odds):
+                _update_by_odds(plan, order, digits, rng)
+            else:
+                _update_by_logs(plan, order, digits, work, rng)
+        if item >= 0:
             for site in range(len(digits)):
                 kept[item, site] = digits[site]
-            wait, item = stride, item + 1
 
 
 def walker(plan: Plan, space: Product, x: tuple[State, ...]) -> DigitWalker:

@@ -36,7 +36,7 @@ class Flattened(NamedTuple):
     sizes: Array  # The largest finite modulus in each factor's table.
 
 
-def summed(space: Product, groups: Iterable[Factors], zero: Any = 0.0) -> Array:
+def summed(space: Product, groups: Iterable[Factors], zero: Number = 0.0) -> Array:
     """The sum of the factors at every state, in state order."""
     require_listing(space, 24, "A value for each")
     ending: list[list[tuple[Indices, Array]]] = [[] for _ in space.shape]
@@ -52,7 +52,8 @@ def summed(space: Product, groups: Iterable[Factors], zero: Any = 0.0) -> Array:
             for site in sorted(scope):
                 view += [math.prod(space.shape[previous:site]), space.shape[site]]
                 previous = site + 1
-            spread = [1 if k % 2 == 0 else size for k, size in enumerate(view)]
+            # `view` has an axis for each site of the factor, and one for the sites before each.
+            spread = [length for size in view[1::2] for length in (1, size)]
             total.reshape(*view, -1)[...] += table.transpose(np.argsort(scope)).reshape(*spread, 1)
     return total
 

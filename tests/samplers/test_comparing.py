@@ -134,6 +134,15 @@ def test_functions_and_targets_are_given_on_the_base_space():
     ).all()
 
 
+def test_a_lifted_chain_can_be_traced_drawn_and_stored(tmp_path):
+    lifted = samplers.lifted(RING, ahead, behind)
+    traced = proofs.trace(lifted, lifted.target.support)
+    assert_close(chains.asymptotic_variance(traced, position), 108876 / 24565, 1e-12)
+    assert chains.plot.autocorrelation(lifted, position).lines
+    chains.write(lifted.chain(), tmp_path / "lifted.json")
+    assert chains.read(tmp_path / "lifted.json").states == lifted.chain().states
+
+
 def test_a_lifted_walk_needs_inverse_moves():
     clamped = samplers.lifted([1, 2, 3], lambda x: min(x + 1, 2), lambda x: max(x - 1, 0))
     for use in (clamped.chain, lambda: clamped((2, 1))):
