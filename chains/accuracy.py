@@ -49,8 +49,12 @@ MISS_CHANCE = 1e-8
 OPTIMUM_TOLERANCE = 1e-5
 
 # A threshold that traced code computes in floats is uncertain by about this much of itself. A
-# thinner piece of an interval is rounding, as when cumulative weights end at 0.9999999999999999.
+# thinner piece of an interval may be rounding, as when summed weights end at 0.9999999999999999.
 THRESHOLD_ROUNDING = 2.0**-48
+# A generator's uniforms are the multiples of this. A piece that holds none of them is never taken.
+UNIFORM_SPACING = 2.0**-53
+# Where the states are not given, a piece this thin is put down to the rounding of a short sum.
+CUMULATIVE_ROUNDING = 4 * UNIFORM_SPACING
 
 # Sampled values that differ by this share of their size differ by rounding: some fifty of them.
 SAMPLE_ROUNDING = 1e-14

@@ -64,7 +64,7 @@ def judged_law(tracer: Tracer, given: TargetLike, target: Target, rtol: float | 
     rarest = statistical.law_of(target).min()
     negligible = max(accuracy.NEGLIGIBLE_MASS * rarest, accuracy.LEAST_NEGLIGIBLE_MASS)
     try:
-        traced = exploration.of_draw(tracer, negligible)
+        traced = exploration.of_draw(tracer, negligible, target.support)
         verdict = has_law(
             traced, target, rtol or accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING
         )

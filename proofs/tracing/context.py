@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NoReturn, Protocol, SupportsFloat, TypeAlias, TypeVar
 
+from chains.typing import Array
 from proofs.tracing.user_code import where
 
 # A number in a run's arithmetic: a `Fraction` if the run is exact.
@@ -30,6 +31,9 @@ class Draws(Protocol):
 
     def uniform(self, is_numpy: bool = False) -> Any:
         """Uniform on `[0, 1)`: a `Lazy` if `is_lazy`, else a float. Use it as a float."""
+
+    def ahead(self, like: Array, draw: Callable[[int], Any]) -> Any:
+        """An array of this shape and type, whose flat entry `k` is `draw(k)` if it is ever read."""
 
     def number(self, value: SupportsFloat, /) -> Real:
         """A constant of the user's, in this run's arithmetic."""
@@ -54,6 +58,10 @@ class ActiveRun(Draws, Protocol):
 
 class _Current(threading.local):
     run: ActiveRun | None = None
+
+    def __init__(self) -> None:
+        # The generators, or their stand-ins, from which this thread's trace has drawn.
+        self.sources: set[object] = set()
 
 
 current = _Current()

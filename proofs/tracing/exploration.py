@@ -76,13 +76,17 @@ class Exploration:
     # For each given state, how much of a redraw loop may be left unexplored.
     negligible: Sequence[float] | None = None
     max_states: int = MAX_STATES
+    # For a function without a state, the outcomes that it is meant to have.
+    outcomes: Space | None = None
     # By what the step was given: a plain state, or a `Form`.
     _laws: dict[Hashable, Law] = field(default_factory=dict)
 
     def _job(self, start: Hashable, paths: int) -> Job:
         if self.negligible is None:
-            return Job(start, accuracy.NEGLIGIBLE_MASS, paths)
-        return Job(start, self.negligible[self.given.index(state_of(start))], paths)
+            known = self.given if self.start is None else None
+            return Job(start, accuracy.NEGLIGIBLE_MASS, paths, known)
+        negligible = self.negligible[self.given.index(state_of(start))]
+        return Job(start, negligible, paths, self.outcomes if start is NoState else self.given)
 
     def unfinished(self) -> list[Hashable]:
         """The starts from which a loop was left with more than a negligible part unexplored."""
@@ -190,7 +194,7 @@ def reachable(
     return Exploration(tracer, given, executor, start, None, max_states).traced(tracer.max_paths)
 
 
-def of_draw(tracer: Tracer, negligible: float) -> Traced:
+def of_draw(tracer: Tracer, negligible: float, outcomes: Space | None = None) -> Traced:
     """Of a function that takes no state."""
-    exploration = Exploration(tracer, Listed([NoState]), negligible=[negligible])
+    exploration = Exploration(tracer, Listed([NoState]), negligible=[negligible], outcomes=outcomes)
     return exploration.traced(tracer.max_paths)

@@ -3,24 +3,35 @@
 The adapters say what is replaced. It is looked for in their libraries, in the globals of the user's
 modules, and within the step's reach. Every change is logged so that it can be undone. Traces in
 several threads share their replacements, and the last to end restores them.
+
+While the step imports a module, or a compiler runs, the real functions are put back. Either would
+otherwise keep the replacements for good, as numba does in its table of known functions.
 """
 
 import contextlib
 import functools
+import importlib
 import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from proofs.tracing import leftovers, twins
 from proofs.tracing.adapters import registry
+from proofs.tracing.adapters.base import MethodPatch
 from proofs.tracing.adapters.stand_ins import StandIn
+from proofs.tracing.context import current
 from proofs.tracing.reach import Slot, reachable
 from proofs.tracing.user_code import user_namespaces
 
 _METHOD_TYPES = (types.MethodType, types.BuiltinMethodType)
 # A longer tuple is taken to be data, and is not rebuilt around the generators in it.
 _MAX_TUPLE_SIZE = 99
+# Every import of a module that is not yet loaded goes through this function.
+_IMPORT = Slot(vars(importlib._bootstrap), "_find_and_load", is_item=True)
+# In place of the old value of a method that a class only inherits.
+_INHERITED = object()
 
 
 class _Change(NamedTuple):
@@ -28,11 +39,25 @@ class _Change(NamedTuple):
     old: object
     new: object
 
+    def redo(self) -> None:
+        with contextlib.suppress(AttributeError, LookupError, ValueError):
+            if self.old is _INHERITED or self.slot.get() is self.old:
+                self.slot.set(self.new)
+
+    def undo(self) -> None:
+        with contextlib.suppress(AttributeError, LookupError, ValueError):
+            if self.old is _INHERITED:
+                delattr(self.slot.holder, self.slot.key)
+            elif self.slot.get() is self.new:
+                self.slot.set(self.old)
+
 
 class _Patches:
     def __init__(self) -> None:
         self._lock = threading.Condition()
-        self._active_traces = 0
+        # The thread of each trace, and the number of pauses that are under way.
+        self._threads: list[int] = []
+        self._pauses = self._census = 0
         self._changes: list[_Change] = []
         self._stand_ins: dict[int, StandIn] = {}
         self._earlier_modules: set[str] = set()
@@ -58,10 +83,7 @@ class _Patches:
         return registry.FUNCTIONS.get(id(value))
 
     def _replacement_in_reach(self, value: Any) -> Any:
-        """Near the step, compiled functions and tuples are replaced too."""
-        for compiler in registry.COMPILERS:
-            if (source := compiler.source(value)) is not None:
-                return compiler.replacement(source)
+        """Near the step, tuples are replaced too."""
         if type(value) is not tuple or len(value) > _MAX_TUPLE_SIZE:
             return self._replacement(value)
         parts = list(map(self._replacement, value))
@@ -82,14 +104,47 @@ class _Patches:
                     self._put(Slot(namespace, name, is_item=True), value, new)
 
     def _patch_methods(self) -> None:
-        for patch in registry.METHODS:
+        pauses = (MethodPatch(*pause, wrap=self._pausing) for pause in registry.PAUSES)
+        for patch in (*registry.METHODS, *pauses):
             owner = getattr(sys.modules.get(patch.module), patch.class_name, None)
             if owner is None:
                 continue
             slots = (change.slot for change in self._changes)
             if not any(slot.holder is owner and slot.key == patch.method for slot in slots):
-                real = vars(owner)[patch.method]
-                self._put(Slot(owner, patch.method, is_item=False), real, patch.wrap(real))
+                own = vars(owner).get(patch.method, _INHERITED)
+                real = getattr(owner, patch.method) if own is _INHERITED else own
+                self._put(Slot(owner, patch.method, is_item=False), own, patch.wrap(real))
+
+    @contextlib.contextmanager
+    def _paused(self) -> Iterator[None]:
+        run, current.run, modules = current.run, None, len(sys.modules)
+        with self._lock:
+            self._pauses += 1
+            for change in reversed(self._changes):
+                change.undo()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._pauses -= 1
+                if self._threads and not self._pauses:
+                    for change in self._changes:
+                        change.redo()
+                    if len(sys.modules) != modules:
+                        self._patch_modules()
+                        self._patch_methods()
+            current.run = run
+
+    def _pausing(self, real: Callable[..., Any]) -> Callable[..., Any]:
+        return self._paused()(real)
+
+    def _pausing_imports(self, real: Callable[..., Any]) -> Callable[..., Any]:
+        def find_and_load(name: str, *arguments: Any) -> Any:
+            is_only_tracer = set(self._threads) == {threading.get_ident()}
+            pauses = is_only_tracer and name not in sys.modules
+            return (self._pausing(real) if pauses else real)(name, *arguments)
+
+        return find_and_load
 
     def _patch_reach(self, root: list[Any]) -> None:
         for slot, value in list(reachable(root)):
@@ -98,11 +153,9 @@ class _Patches:
 
     def _restore(self) -> None:
         originals = {id(change.new): change.old for change in self._changes}
-        for slot, old, new in reversed(self._changes):
-            with contextlib.suppress(AttributeError, LookupError):
-                if slot.get() is new:
-                    slot.set(old)
-        # A module first imported by the step has bound the replacements under its own names.
+        for change in reversed(self._changes):
+            change.undo()
+        # A module that another thread imported meanwhile may have bound the replacements.
         for name in sys.modules.keys() - self._earlier_modules:
             namespace = getattr(sys.modules.get(name), "__dict__", {})
             for key, value in list(namespace.items()):
@@ -114,27 +167,34 @@ class _Patches:
     def around(self, function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
         """Gives `function`, or its replacement if it is itself a generator's method."""
         root = [function]
+        outer_sources, current.sources = current.sources, set()
         try:
             with self._lock:
-                self._active_traces += 1
-                if self._active_traces == 1:
-                    self._earlier_modules = set(sys.modules)
+                self._threads.append(threading.get_ident())
+                if len(self._threads) == 1:
+                    self._earlier_modules, self._census = set(sys.modules), leftovers.census()
+                    self._put(_IMPORT, _IMPORT.get(), self._pausing_imports(_IMPORT.get()))
                 self._patch_modules()
                 self._patch_methods()
                 self._patch_reach(root)
             yield root[0]
+            twins.require_independent(current.sources)
         finally:
+            current.sources = outer_sources
             with self._lock:
-                self._active_traces -= 1
-                if not self._active_traces:
+                self._threads.remove(threading.get_ident())
+                if not self._threads:
                     self._restore()
+                    leftovers.remove_within_reach([function])
+                    if leftovers.census() > self._census:
+                        leftovers.remove_from_heap()
                     self._lock.notify_all()
 
     @contextlib.contextmanager
     def absent(self) -> Iterator[None]:
         """Waits for other threads' traces to end, and keeps new ones waiting."""
         with self._lock:
-            self._lock.wait_for(lambda: not self._active_traces)
+            self._lock.wait_for(lambda: not self._threads)
             yield
 
 

@@ -4,6 +4,7 @@ The path is run again with a log of the calls to generators. A uniform is descri
 has ended, by the interval that all its comparisons have left it.
 """
 
+import copy
 import linecache
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -64,7 +65,7 @@ def _described(call: _LoggedCall) -> Iterator[Draw]:
             if type(entry) is Lazy and not entry.source.is_unused:
                 yield Draw(file, line, f"{text}[{k}]", _interval_in_words(entry))
     else:
-        shown = value.known if isinstance(value, Deferred) else freeze(value)
+        shown = value.known() if type(value) is Deferred else freeze(value)
         yield Draw(file, line, text, f"gives {brief(shown)}")
 
 
@@ -79,8 +80,8 @@ class _CallLog:
             as_written = re.search(rf"[\w.]*\b{name}(?=\()", linecache.getline(file, line))
             text = f"{as_written[0] if as_written else name}({'...' if arguments else ''})"
             value = arguments[0] if name == "shuffle" else result
-            if isinstance(value, np.ndarray | list):  # The code may yet change it.
-                value = value.copy()
+            if issubclass(type(value), np.ndarray | list):  # The code may yet change it.
+                value = copy.copy(value)
             self.calls.append(_LoggedCall(file, line, text, value))
         return result
 

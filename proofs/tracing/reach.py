@@ -5,9 +5,13 @@ names, attributes and containers. It only reads, and it is bounded, so it may mi
 `watch` notices if the step then draws from that one.
 """
 
+import array
 import collections
 import contextlib
 import functools
+import gc
+import itertools
+import operator
 import types
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -17,7 +21,8 @@ import numpy as np
 from proofs.tracing.adapters import registry
 from proofs.tracing.user_code import is_users, names_in, slot_names
 
-_MAX_OBJECTS, _MAX_ITEMS = 20_000, 1_000
+_MAX_OBJECTS, _MAX_ITEMS, _MAX_ARRAY_SIZE = 20_000, 1_000, 10**6
+_CONTAINERS = (dict, list, tuple, collections.deque)
 
 
 class Slot(NamedTuple):
@@ -27,9 +32,13 @@ class Slot(NamedTuple):
     key: Any
     is_item: bool
 
+    def _container(self) -> Any:
+        """The class whose methods are used, so that none of the user's is called."""
+        return next(kind for kind in _CONTAINERS if isinstance(self.holder, kind))
+
     def get(self) -> Any:
         if self.is_item:
-            return self.holder[self.key]
+            return self._container().__getitem__(self.holder, self.key)
         if isinstance(self.holder, type):
             return vars(self.holder)[self.key]
         return getattr(self.holder, self.key)
@@ -37,7 +46,7 @@ class Slot(NamedTuple):
     def set(self, value: object) -> None:
         """Without calling a `__setattr__` of the user's, so that frozen objects can be set too."""
         if self.is_item:
-            self.holder[self.key] = value
+            self._container().__setitem__(self.holder, self.key, value)
         elif isinstance(self.holder, type):
             type.__setattr__(self.holder, self.key, value)
         else:
@@ -50,6 +59,11 @@ def _items(holder: object, keys: Iterable[object]) -> Iterator[Slot]:
 
 def _attributes(holder: object, names: Iterable[str]) -> Iterator[Slot]:
     return (Slot(holder, name, is_item=False) for name in names)
+
+
+def _contents(holder: Any) -> Iterator[Slot]:
+    keys = list(dict.keys(holder)) if isinstance(holder, dict) else range(len(holder))
+    return _items(holder, keys[:_MAX_ITEMS])
 
 
 def _detached(value: object) -> Slot:
@@ -65,7 +79,7 @@ def _of_function(function: types.FunctionType) -> Iterator[Slot]:
         yield Slot(cell, "cell_contents", is_item=False)
     if not is_users(module):
         return
-    yield from _attributes(function, ("__defaults__", "__kwdefaults__"))
+    yield from _attributes(function, ("__defaults__", "__kwdefaults__", "__dict__"))
     names = names_in(function.__code__)
     for name in sorted(names & function.__globals__.keys()):
         yield Slot(function.__globals__, name, is_item=True)
@@ -83,8 +97,7 @@ def _slots_of(value: Any) -> Iterator[Slot]:
     elif kind is functools.partial:
         yield from _attributes(value, ("func", "args", "keywords"))
     elif kind in (dict, list, tuple):
-        keys = list(value) if kind is dict else range(len(value))
-        yield from _items(value, keys[:_MAX_ITEMS])
+        yield from _contents(value)
     elif issubclass(kind, type):
         if is_users(value.__module__):
             yield from _attributes(
@@ -99,6 +112,8 @@ def _slots_of(value: Any) -> Iterator[Slot]:
             attributes = object.__getattribute__(value, "__dict__")
             yield from _items(attributes, list(attributes))
         yield from _attributes(value, slot_names(kind))
+    if kind not in (dict, list, tuple) and issubclass(kind, dict | list):
+        yield from _contents(value)
 
 
 def reachable(root: list[Any], with_scalars: bool = False) -> Iterator[tuple[Slot, Any]]:
@@ -122,14 +137,32 @@ def reachable(root: list[Any], with_scalars: bool = False) -> Iterator[tuple[Slo
                 queue.append(inner)
 
 
+def instances(kinds: set[type]) -> list[object]:
+    """Every object of these exact types.
+
+    The heap is listed, sifted and let go within one call into C, so that no other thread runs
+    meanwhile: CPython raises SystemError in a thread whose half-built tuple someone else holds.
+    """
+    heap: list[object] = []
+    stages = itertools.chain(
+        map(heap.extend, map(operator.call, [gc.get_objects])),
+        itertools.compress(heap, map(kinds.__contains__, map(type, heap))),
+        map(operator.call, [heap.clear]),
+    )
+    _extended, *instances, _cleared = list(stages)
+    return instances
+
+
 def fingerprint(function: object) -> int:
     """A hash of the numbers and sizes within its reach, which changes if it counts or learns."""
     parts: list[Any] = []
     for _, value in reachable([function], with_scalars=True):
         if isinstance(value, int | float | np.generic):
             parts.append(repr(value) if not isinstance(value, int) else value)
-        elif type(value) in (list, dict, set, collections.deque):
+        elif type(value) in (str, bytearray, itertools.count, collections.deque, array.array):
+            parts.append(repr(value))
+        elif isinstance(value, list | dict | set):
             parts.append(len(value))
-        elif type(value) is np.ndarray and value.size <= _MAX_ITEMS:
+        elif issubclass(type(value), np.ndarray) and value.size <= _MAX_ARRAY_SIZE:
             parts.append(value.tobytes())
     return hash(tuple(parts))

@@ -5,16 +5,18 @@ A run cannot be forked, so a path is reached by running the code from the start 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple, NoReturn, SupportsFloat
+from typing import Any, NamedTuple, NoReturn, SupportsFloat
 
 from chains._support.simplest import simplest_between
 from chains.extend import accuracy
-from proofs.tracing.context import DrawLog, Real, StopRun, refuse
+from chains.typing import Array
+from proofs.tracing.context import DrawLog, Real, StopRun, current, refuse
 from proofs.tracing.user_code import where
+from proofs.tracing.values.arrays import Deferred, DrawnAhead
 from proofs.tracing.values.lazy import Lazy
-from proofs.tracing.values.uniforms import Alternatives, Uniform
+from proofs.tracing.values.uniforms import FROM_AN_EARLIER_CALL, Alternatives, Uniform
 
 MAX_DRAWS = 100_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.
@@ -26,6 +28,8 @@ class RealDraws(NamedTuple):
 
     picks: list[int]
     uniforms: list[float]
+    # Of each array that was drawn ahead, the entries that were read.
+    arrays: tuple[dict[int, Any], ...] = ()
 
 
 def width(alternatives: Alternatives) -> int:
@@ -46,6 +50,11 @@ def _as_fraction(value: SupportsFloat) -> Real:
     return simplest if number > 0 else -simplest
 
 
+def _holds_a_float(low: Real, high: Real) -> bool:
+    """Whether a generator, whose uniforms lie on a grid, can give one in `[low, high)`."""
+    return math.ceil(low / accuracy.UNIFORM_SPACING) * accuracy.UNIFORM_SPACING < high
+
+
 class Run:
     """Repeats `choices`, and beyond them appends to that same list what `choose` says."""
 
@@ -58,6 +67,8 @@ class Run:
     relative_error: float = 0.0
     # The file and line of each branch, if they are wanted.
     sites: list[str] | None = None
+    # The entries that have been read of each array drawn ahead.
+    arrays: tuple[dict[int, Any], ...] = ()
 
     def __init__(self, choices: list[int], exact: bool, max_depth: int, max_width: int) -> None:
         self.choices, self.exact = choices, exact
@@ -134,12 +145,28 @@ class Run:
             self._refuse_endless()
         return Lazy(source, None, 1, 0, is_numpy)
 
+    def ahead(self, like: Array, draw: Callable[[int], Any]) -> Deferred:
+        def entry(place: int) -> Any:
+            if current.run is None:  # The array has outlived the run, and `like` was really drawn.
+                return like.flat[place]
+            if current.run is not self:
+                refuse(FROM_AN_EARLIER_CALL)
+            picks, value = len(self.picks), draw(place)
+            del self.picks[picks:]  # A replay gets the entry itself.
+            return value
+
+        memory = DrawnAhead(like, entry)
+        self.arrays += (memory.known,)
+        return memory.array()
+
     def is_below(self, source: Uniform, threshold: Real) -> bool:
         low, high = source.low, source.high
         under, over = threshold - low, high - threshold
         rounding = 0 if self.exact else accuracy.THRESHOLD_ROUNDING * threshold
-        if over <= rounding or under <= rounding or under <= 0:  # One side is empty.
-            return bool(over < under)
+        if over <= rounding or under <= rounding or under <= 0:
+            thin = (threshold, high) if over < under else (low, threshold)
+            if over <= 0 or under <= 0 or not _holds_a_float(*thin):
+                return bool(over < under)
         if low == 0 and high == 1:
             self.depth += 1
         if self.branch((under / (high - low), over / (high - low))) == 0:
@@ -157,7 +184,7 @@ class Run:
         points = list(map(Uniform.point, self.uniforms, range(len(self.uniforms))))
         if 0.0 in points or 1.0 in points:
             return None
-        return RealDraws(self.picks[::-1], points[::-1])
+        return RealDraws(self.picks[::-1], points[::-1], tuple(map(dict, self.arrays)))
 
 
 class Replay:
@@ -170,6 +197,7 @@ class Replay:
 
     def __init__(self, draws: RealDraws) -> None:
         self.picks, self.uniforms = draws.picks.copy(), draws.uniforms.copy()
+        self._arrays = iter(draws.arrays)
 
     def cut(self) -> NoReturn:
         self.is_cut = True
@@ -186,3 +214,12 @@ class Replay:
 
     def uniform(self, is_numpy: bool = False) -> float:
         return self.uniforms.pop() if self.uniforms else self.cut()
+
+    def ahead(self, like: Array, draw: Callable[[int], Any]) -> Array:
+        """A real array. The entries that the path did not read keep the random ones of `like`."""
+        known = next(self._arrays, None)
+        if known is None or max(known, default=0) >= like.size:
+            self.cut()
+        for place, value in known.items():
+            like.flat[place] = value
+        return like

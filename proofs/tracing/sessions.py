@@ -181,6 +181,7 @@ class _Session:
     def __init__(self, tracer: Tracer, explorer: Explorer, progress: Progress | None) -> None:
         self._tracer, self._explorer, self._progress = tracer, explorer, progress
         self._watch = Watch(every_generator())
+        self._had_other_threads = len(sys._current_frames()) > 1
         self._fingerprint = reach.fingerprint(tracer.function)
         self._jobs: list[Job] = []
         self._laws: list[Law] = []
@@ -268,7 +269,7 @@ class _Session:
 
     def refuse_unseen_draws(self) -> None:
         moved = self._watch.moved()
-        if moved and len(sys._current_frames()) > 1:  # There are other threads.
+        if moved and (self._had_other_threads or len(sys._current_frames()) > 1):
             moved = self._moved_by_the_step(moved)
         if moved:
             self._watch.restore(moved)

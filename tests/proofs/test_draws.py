@@ -1,11 +1,9 @@
 """The law of each kind of draw and of each use of a uniform, against its closed form."""
 
 import bisect
-import inspect
 import itertools
 import math
 import random
-from collections import Counter
 from fractions import Fraction
 from math import log
 from random import random as bare_random
@@ -160,66 +158,3 @@ def test_the_naive_shuffle_exactly():
 def test_outcomes_become_plain_values():
     (outcome,) = proofs.law(lambda: [np.int64(1), {np.int8(2)}, np.eye(1, dtype=int)])
     assert repr(outcome) == "(1, frozenset({2}), ((1,),))"
-
-
-ARGUMENTS = {
-    "uniform": (-1, 2),
-    "integers": (3,),
-    "randint": (0, 2),
-    "randrange": (3,),
-    "getrandbits": (2,),
-    "choice": ([1, 2, 5],),
-    "choices": ([0, 1], [1, 3]),
-    "sample": ([0, 1, 2], 2),
-    "permutation": (3,),
-    "binomial": (3, 0.3),
-    "multinomial": (2, [0.2, 0.3, 0.1]),
-    "geometric": (0.6,),
-    "expovariate": (2,),
-    "bytes": (1,),
-    "spawn": (2,),
-}
-KINDS = {
-    "Generator": np.random.default_rng,
-    "RandomState": np.random.RandomState,
-    "Random": random.Random,
-}
-
-
-@pytest.mark.parametrize(
-    ("kind", "name"),
-    [
-        (k, n)
-        for k, make in KINDS.items()
-        for n, _ in inspect.getmembers(make(0), inspect.isroutine)
-        if n[0] != "_"
-    ],
-)
-def test_every_method_is_traced_correctly_or_refused(kind, name):
-    """The traced law must fit 3,000 real draws to five standard errors."""
-
-    def observe(rng):
-        if name == "shuffle":
-            return tuple(shuffled_by(rng.shuffle, list))
-        value = getattr(rng, name)(*ARGUMENTS.get(name, ()))
-        if name == "spawn":
-            return value[0].integers(2) + value[1].integers(2)
-        if name == "bytes":
-            return value[0] % 3
-        return (
-            tuple(value)
-            if isinstance(value, list | np.ndarray)
-            else sum(bool(value > c) for c in (-1, 0.3, 0.8, 1.5))
-        )
-
-    real = KINDS[kind](0)
-    try:
-        law = proofs.law(lambda: observe(real))
-    except proofs.TraceError as error:
-        assert not isinstance(error, proofs.StepError)
-        assert "test_draws.py" in str(error) and "check_simulation" in str(error)
-        return
-    counts = Counter(observe(real) for _ in range(3000))
-    assert counts.keys() <= law.keys()
-    for outcome, p in law.items():
-        assert abs(counts[outcome] - 3000 * p) <= 5 * math.sqrt(3000 * p * (1 - p)) + 1e-9

@@ -9,7 +9,6 @@ import random
 import threading
 import tracemalloc
 
-import numba
 import numpy as np
 import pytest
 
@@ -17,16 +16,6 @@ import proofs
 
 UNSEEN = collections.deque([np.random.default_rng(0)])
 BUFFER, CALLS = [], itertools.count()
-
-
-@numba.njit
-def compiled_step(x):
-    return 1 - x if np.random.random() < 0.5 else x
-
-
-@numba.njit
-def compiled_weight(x):
-    return math.exp(-x)
 
 
 def into_an_array(x):
@@ -79,8 +68,6 @@ def wide_redraw(x):
         (lambda x: random.seed(1), "seeds a generator"),
         (lambda x: next(CALLS) % 2, "hidden state"),
         (buffered, "hidden state"),
-        (compiled_step, "py_func"),
-        (lambda x: compiled_step(x), "py_func"),
         (endless, "endless"),
         (never_branching, "endless"),
         (wide_redraw, r"unexplored; test_refusals.py:\d+ branches most"),
@@ -94,14 +81,6 @@ def test_refusal(step, message):
     assert "check_simulation" in str(raised.value)
     verdict = proofs.check_sampler(step, [1, 1], max_paths=2000)
     assert verdict.status == "inconclusive" or (verdict.failed and verdict.method == "statistical")
-
-
-def test_the_ways_out_for_numba():
-    proofs.assert_sampler(compiled_step.py_func, [1, 1])
-    proofs.assert_simulation(compiled_step, [[0.5, 0.5]] * 2, n=2000)
-    assert proofs.law(lambda: random.random() < compiled_weight(1.0))[True] == pytest.approx(
-        1 / math.e
-    )
 
 
 def test_an_unbounded_space():

@@ -30,15 +30,16 @@ class GeneratorStates(NamedTuple):
     save: Callable[[Any], object]
     restore: Callable[[Any, Any], None]
     is_readable: Callable[[Any], bool] = lambda generator: True
+    # The bytes that a generator would give next, of so many words. It is left as it is.
+    upcoming: Callable[[Any, int], bytes] | None = None
 
 
-class Compiler(NamedTuple):
-    """How to get behind a library's compiled functions, which no replacement can reach into."""
+class Pause(NamedTuple):
+    """A method of a compiler, which must see the real functions: nothing is replaced in it."""
 
-    # The Python function from which a value was compiled; `None` for any other value.
-    source: Callable[[object], FunctionType | None]
-    # Given that source, what a trace calls instead.
-    replacement: Callable[[FunctionType], Callable[..., Any]]
+    module: str
+    class_name: str
+    method: str
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Adapter:
     # Types whose instances all count as equal in a program state's key, because their later draws
     # are independent of their earlier ones.
     memoryless: tuple[type, ...] = ()
-    compiler: Compiler | None = None
+    pauses: tuple[Pause, ...] = ()
+    # The Python function from which a value was compiled; `None` for any other value.
+    source: Callable[[object], FunctionType | None] | None = None
 
 
 def with_subclasses(kind: type) -> set[type]:

@@ -2,20 +2,20 @@
 
 A continuous draw is its quantile function applied to a uniform. A discrete one is a weighted pick,
 or a sequence of them if it has no largest value. So the same code serves a lazy run and a replay,
-and both make the same primitive draws.
+and both make the same primitive draws. The arguments are valid: the real method has accepted them.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from chains.extend import accuracy
+from chains.typing import Array
 from proofs.tracing.context import Draws, Real, refuse
-from proofs.tracing.values.arrays import Deferred, LazyArray
+from proofs.tracing.values.arrays import LazyArray
 from proofs.tracing.values.curves import LOG, Curve
 from proofs.tracing.values.lazy import Lazy
 
@@ -23,55 +23,41 @@ from proofs.tracing.values.lazy import Lazy
 _EAGER_OUTCOMES = 1_000
 _MAX_ARRAY_SIZE = 10**6
 _MAX_TRIALS = 1_000
-# NumPy's own limit on the sum of all but the last probability of a multinomial.
-_MAX_MULTINOMIAL_SUM = 1 + 1e-12
-
-# NumPy's `size=`.
-Size: TypeAlias = int | Sequence[int] | None
 
 
-def shape_of(size: Any, *parameters: Any) -> tuple[int, ...] | None:
-    """The shape of a draw by NumPy's rules, or `None` for a scalar."""
-    if size is not None:
-        return tuple(map(int, size)) if np.ndim(size) else (int(size),)
-    if all(isinstance(value, int | float) for value in parameters):
-        return None
-    return np.broadcast_shapes(*map(np.shape, parameters)) or None
+def _parameters_by_entry(like: Array, parameters: Sequence[Any]) -> list[tuple[Any, ...]]:
+    """As Python's numbers, which do not wrap round, and are not changed by later writes."""
+    if like.size > _MAX_ARRAY_SIZE:
+        refuse(f"an array of {like.size:,} draws is too large to trace.")
+    columns = [np.broadcast_to(value, like.shape).ravel().tolist() for value in parameters]
+    return list(zip(*columns, strict=True)) if columns else [()] * like.size
 
 
-def _parameters_by_entry(
-    shape: tuple[int, ...], parameters: Sequence[Any]
-) -> list[tuple[Any, ...]]:
-    if math.prod(shape) > _MAX_ARRAY_SIZE:
-        refuse(f"an array of {math.prod(shape):,} draws is too large to trace.")
-    columns = [np.broadcast_to(value, shape).ravel().tolist() for value in parameters]
-    return list(zip(*columns, strict=True)) if columns else [()] * math.prod(shape)
+def _scalars(parameters: Sequence[Any]) -> list[Any]:
+    return [x if type(x) in (int, float) else np.asarray(x).item() for x in parameters]
 
 
-def continuous(run: Draws, size: Size, value: Callable[..., Any], *parameters: Any) -> Any:
-    """`value(u, *parameters)` of fresh uniforms, with NumPy's rules for sizes."""
-    shape = shape_of(size, *parameters)
-    if shape is None:
-        return value(run.uniform(), *parameters)
-    found = [
-        value(run.uniform(is_numpy=True), *each) for each in _parameters_by_entry(shape, parameters)
-    ]
-    if not run.is_lazy:
-        return np.array(found, dtype=float).reshape(shape)
-    return np.fromiter(found, object, len(found)).reshape(shape).view(LazyArray)
+def continuous(run: Draws, like: Any, value: Callable[..., Any], *parameters: Any) -> Any:
+    """`value(u, *parameters)` of fresh uniforms, in the shape of the real result `like`."""
+    if not isinstance(like, np.ndarray):
+        found = value(run.uniform(isinstance(like, np.generic)), *_scalars(parameters))
+        return found if type(found) is Lazy else type(like)(found)
+    found = [value(run.uniform(True), *each) for each in _parameters_by_entry(like, parameters)]
+    if not any(type(entry) is Lazy for entry in found):
+        return np.array(found, like.dtype).reshape(like.shape)
+    return np.fromiter(found, object, len(found)).reshape(like.shape).view(LazyArray)
 
 
 def discrete(
-    size: Size, draw: Callable[..., Any], *parameters: Any, outcomes: int = 2, kind: DTypeLike = int
+    run: Draws, like: Any, draw: Callable[..., Any], *parameters: Any, outcomes: float = 2
 ) -> Any:
-    """`draw(*parameters)`, or an array of them, of about `outcomes` outcomes each."""
-    shape = shape_of(size, *parameters)
-    if shape is None:
-        return draw(*parameters)
-    each = _parameters_by_entry(shape, parameters)
+    """`draw(*parameters)`, of about `outcomes` outcomes, in the type and shape of `like`."""
+    if not isinstance(like, np.ndarray):
+        return type(like)(draw(*_scalars(parameters)))
+    each = _parameters_by_entry(like, parameters)
     if len(each) > 1 and len(each) * math.log(max(outcomes, 1)) > math.log(_EAGER_OUTCOMES):
-        return Deferred(shape, lambda k: np.dtype(kind).type(draw(*each[k])))
-    return np.array([draw(*values) for values in each], dtype=kind).reshape(shape)
+        return run.ahead(like, lambda k: draw(*each[k]))
+    return np.array([draw(*values) for values in each], like.dtype).reshape(like.shape)
 
 
 def through(u: Any, curve: Curve) -> Any:
@@ -79,8 +65,6 @@ def through(u: Any, curve: Curve) -> Any:
 
 
 def exponential(u: Any, scale: Any = 1.0) -> Any:
-    if scale < 0:
-        raise ValueError("scale < 0")
     return through(u, LOG) * -scale
 
 
@@ -110,24 +94,21 @@ def logistic(u: Any, loc: Any, scale: Any) -> Any:
     return through(u, _LOGISTIC) * scale + loc
 
 
-def integer(run: Draws, low: Any, high: Any) -> int:
-    if int(high) <= int(low):
-        raise ValueError("low >= high")
-    return int(low) + run.pick(int(high) - int(low))
-
-
 def distinct(run: Draws, count: int, taken: int, weights: Sequence[Any] | None = None) -> list[int]:
-    """`taken` different indices, one after another."""
-    left, found = list(range(count)), []
+    """`taken` different indices below `count`, one after another."""
+    found: list[int] = []
     for _ in range(taken):
-        k = run.pick(len(left)) if weights is None else run.weighted([weights[j] for j in left])
-        found.append(left.pop(k))
+        if weights is None:
+            index = run.pick(count - len(found))
+            for earlier in sorted(found):
+                index += earlier <= index
+        else:
+            index = run.weighted([0 if k in found else weight for k, weight in enumerate(weights)])
+        found.append(index)
     return found
 
 
 def binomial(run: Draws, n: Any, p: Any) -> int:
-    if not 0 <= p <= 1 or n < 0:
-        raise ValueError("n < 0, p < 0, p > 1 or p is NaN")
     if n > _MAX_TRIALS:
         refuse(f"a binomial of {n:,} trials has too many outcomes.")
     n, p = int(n), run.number(p)
@@ -135,8 +116,6 @@ def binomial(run: Draws, n: Any, p: Any) -> int:
 
 
 def multinomial(run: Draws, n: int, chances: Sequence[Any]) -> list[int]:
-    if not all(0 <= p <= 1 for p in chances) or math.fsum(chances[:-1]) > _MAX_MULTINOMIAL_SUM:
-        raise ValueError("pvals < 0, pvals > 1, pvals contains NaNs or sum(pvals[:-1]) > 1.0")
     weights = list(map(run.number, chances))
     if math.fabs(sum(weights) - 1) > accuracy.NORMALISING_ROUNDING:
         # NumPy gives the last class whatever the others leave.
@@ -157,8 +136,6 @@ def unbounded(run: Draws, first: int, stop_or_go: Callable[[int], Sequence[Real]
 
 
 def geometric(run: Draws, p: Any) -> int:
-    if not 0 < p <= 1:
-        raise ValueError("p <= 0, p > 1 or p contains NaNs")
     return unbounded(run, 1, lambda _: (p, 1 - run.number(p)))
 
 
@@ -167,8 +144,6 @@ def poisson(run: Draws, mean: Any) -> int:
 
     if run.exact:
         refuse("Poisson chances are no fractions; trace in floats.")
-    if not mean >= 0:
-        raise ValueError("lam < 0 or lam is NaN")
     return unbounded(
         run, 0, lambda k: (np.exp(xlogy(k, mean) - mean - gammaln(k + 1)), pdtrc(k, mean))
     )

@@ -21,7 +21,7 @@ def _accepting_lazy(real: Callable[..., float]) -> Callable[..., Any]:
         if type(x) is not Lazy:
             return real(x, *base)
         result = getattr(x, real.__name__)()
-        result.is_numpy = x.is_numpy  # The method assumes that NumPy called it.
+        result.is_numpy = False  # The method assumes that NumPy called it.
         return result / real(*base) if base else result
 
     return function

@@ -1,9 +1,11 @@
 """NumPy's `Generator` and `RandomState`, and the functions of `np.random`.
 
-Each traced method takes the run, then NumPy's own arguments, and has the real method's law. The
-random state lives in the bit generators, so those are what is saved and restored.
+Each traced method takes the run, the result `like` of its rehearsal, then NumPy's own arguments,
+and has the real method's law. The random state lives in the bit generators, so those are what is
+saved and restored.
 """
 
+import copy
 import pickle
 from collections.abc import Callable
 from functools import partial
@@ -13,195 +15,179 @@ import numpy as np
 
 from proofs.tracing.adapters import distributions
 from proofs.tracing.adapters.base import Adapter, GeneratorStates, with_subclasses
-from proofs.tracing.adapters.distributions import Size
-from proofs.tracing.adapters.stand_ins import GeneratorKind, StandIn, TracedMethod, constructor
+from proofs.tracing.adapters.stand_ins import (
+    GeneratorKind,
+    StandIn,
+    TracedMethod,
+    constructor,
+    rehearsed,
+)
 from proofs.tracing.context import ActiveRun, Draws, current, refuse
+from proofs.tracing.values.arrays import settled
 
 # These names of `np.random` are replaced during a trace; here are the real ones.
 _Generator, _RandomState = np.random.Generator, np.random.RandomState
 _default_rng = np.random.default_rng
-# How far NumPy's `choice` lets the sum of `p` be from one, in double and in single precision.
-_SUM_SLACK, _SINGLE_SUM_SLACK = 1.5e-8, 4e-4
+# Rehearsals draw from the first. Only compiled code can draw from the second, which is watched.
+_SCRATCH_BITS, _STAND_IN_BITS = np.random.PCG64(0), np.random.PCG64(0)
+_SCRATCH_GENERATOR, SCRATCH_STATE = _Generator(_SCRATCH_BITS), _RandomState(_SCRATCH_BITS)
 
 
-def random(run: Draws, size: Size = None, dtype: Any = float, out: Any = None) -> Any:
-    if size is None and dtype is float and out is None:
-        return run.uniform()
-    if out is not None or np.dtype(dtype) != float:
-        refuse("uniforms with out= or in single precision are not traced.")
-    return distributions.continuous(run, size, lambda u: u)
+def _standard(law: Callable[..., Any]) -> Callable[..., Any]:
+    """A law without parameters. All that its arguments decide is in `like`, but for `out=`."""
 
-
-def uniform(run: Draws, low: Any = 0.0, high: Any = 1.0, size: Size = None) -> Any:
-    return distributions.continuous(run, size, lambda u, a, b: u * (b - a) + a, low, high)
-
-
-def exponential(run: Draws, scale: Any = 1.0, size: Size = None) -> Any:
-    return distributions.continuous(run, size, distributions.exponential, scale)
-
-
-def standard_exponential(run: Draws, size: Size = None) -> Any:
-    return exponential(run, 1.0, size)
-
-
-def standard_normal(run: Draws, size: Size = None) -> Any:
-    return distributions.continuous(run, size, distributions.normal)
-
-
-def rand(run: Draws, *shape: int) -> Any:
-    return random(run, shape or None)
-
-
-def randn(run: Draws, *shape: int) -> Any:
-    return standard_normal(run, shape or None)
-
-
-def _location_scale(law: Callable[..., Any]) -> TracedMethod:
-    def method(run: Draws, loc: Any = 0.0, scale: Any = 1.0, size: Size = None) -> Any:
-        if np.any(np.less(scale, 0)):
-            raise ValueError("scale < 0")
-        return distributions.continuous(run, size, law, loc, scale)
+    def method(run: Draws, like: Any, *arguments: Any, **options: Any) -> Any:
+        if isinstance(like, np.ndarray) and any(x is like for x in (*arguments, *options.values())):
+            refuse("a draw with out= needs plain floats, and is not traced.")
+        return distributions.continuous(run, like, law)
 
     return method
 
 
+def _location_scale(law: Callable[..., Any]) -> Callable[..., Any]:
+    def method(run: Draws, like: Any, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return distributions.continuous(run, like, law, loc, scale)
+
+    return method
+
+
+def uniform(run: Draws, like: Any, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+    return distributions.continuous(run, like, lambda u, a, b: u * (b - a) + a, low, high)
+
+
+def exponential(run: Draws, like: Any, scale: Any = 1.0, size: Any = None) -> Any:
+    return distributions.continuous(run, like, distributions.exponential, scale)
+
+
 def integers(
     run: Draws,
+    like: Any,
     low: Any,
     high: Any = None,
-    size: Size = None,
-    dtype: Any = np.int64,
+    size: Any = None,
+    dtype: Any = None,
     endpoint: bool = False,
 ) -> Any:
-    if high is None and size is None and dtype is np.int64 and type(low) is int and low > 0:
-        return np.int64(run.pick(low + endpoint))
-    if high is None:
-        low, high = 0, low
-    if (
-        size is None
-        and type(low) is int
-        and type(high) is int
-        and (dtype is np.int64 or dtype is int)
-    ):
-        return dtype(distributions.integer(run, low, high + endpoint))
-    high = np.add(high, int(endpoint))
-    outcomes = np.max(high - low, initial=1)
-    found = distributions.discrete(
-        size, partial(distributions.integer, run), low, high, outcomes=outcomes, kind=dtype
-    )
-    return np.dtype(dtype).type(found) if isinstance(found, int) and dtype is not int else found
+    def one(least: Any, bound: Any) -> int:
+        return int(least) + run.pick(int(bound) + bool(endpoint) - int(least))
+
+    low, high = (0, low) if high is None else (low, high)
+    outcomes = np.max(np.subtract(high, low, dtype=float), initial=1) + endpoint
+    return distributions.discrete(run, like, one, low, high, outcomes=outcomes)
 
 
-def randint(run: Draws, low: Any, high: Any = None, size: Size = None, dtype: Any = int) -> Any:
-    return integers(run, low, high, size, dtype)
+def _with_plain_bounds(general: TracedMethod, kind: type) -> TracedMethod:
+    """`integers(n)` and `integers(a, b)` are so common that they go without a rehearsal."""
 
+    def method(run: Draws, *arguments: Any, **options: Any) -> Any:
+        if not options and 0 < len(arguments) < 3:
+            low, high = arguments if len(arguments) == 2 else (0, arguments[0])
+            if type(low) is int and type(high) is int and -(2**31) < low < high < 2**31:
+                return kind(low + run.pick(high - low))
+        return general(run, *arguments, **options)
 
-def _checked_chances(p: Any, count: int) -> list[Any]:
-    chances = np.asarray(p, dtype=float)
-    if chances.shape != (count,):
-        raise ValueError("a and p must have same size")
-    slack = _SINGLE_SUM_SLACK if getattr(p, "dtype", None) == np.float32 else _SUM_SLACK
-    if not (chances >= 0).all() or abs(chances.sum() - 1) > slack:
-        raise ValueError("probabilities are negative or NaN, or do not sum to 1")
-    return list(p)
+    return method
 
 
 def choice(
     run: Draws,
+    like: Any,
     a: Any,
-    size: Size = None,
+    size: Any = None,
     replace: bool = True,
     p: Any = None,
     axis: int = 0,
     shuffle: bool = True,
 ) -> Any:
-    items = np.asarray(a)
-    count = items.__index__() if items.ndim == 0 else items.shape[axis]
-    shape = distributions.shape_of(size)
-    taken = 1 if shape is None else int(np.prod(shape))
-    if count <= 0 and taken > 0:
-        raise ValueError("a cannot be empty unless no samples are taken")
-    chances = None if p is None else _checked_chances(p, count)
-    if replace or shape is None:
-        one = partial(run.pick, count) if chances is None else partial(run.weighted, chances)
-        if items.ndim == 1 and items.dtype.kind in "iuf" and shape is not None:
-            return distributions.discrete(
-                size, lambda: items[one()], outcomes=count, kind=items.dtype
-            )
-        found = distributions.discrete(size, one, outcomes=count)
-    elif not shuffle:
+    items = np.array(a)  # A copy: the caller may change `a` before the result is read.
+    count = int(items) if items.ndim == 0 else items.shape[axis]
+    chances = None if p is None else list(np.asarray(p))
+    one = partial(run.pick, count) if chances is None else partial(run.weighted, chances)
+    if size is None:
+        return type(like)(one()) if items.ndim == 0 else items.take(one(), axis=axis)
+    if replace and items.ndim == 0:
+        return distributions.discrete(run, like, one, outcomes=count)
+    if replace and items.ndim == 1 and items.dtype != object:
+        return distributions.discrete(run, like, lambda: items[one()], outcomes=count)
+    if not replace and not shuffle:
         refuse("choice(shuffle=False) gives its items in an order that is not specified.")
-    elif taken > (count if chances is None else np.count_nonzero(chances)):
-        raise ValueError("Cannot take a larger sample than population when replace is False")
+    taken = int(np.prod(size))
+    if replace:
+        places = [one() for _ in range(taken)]
     else:
-        found = np.array(distributions.distinct(run, count, taken, chances), dtype=int).reshape(
-            shape
-        )
-    return found if items.ndim == 0 else items.take(np.asarray(found), axis=axis)
+        places = distributions.distinct(run, count, taken, chances)
+    found = np.array(places, int).reshape(size)
+    like[...] = found if items.ndim == 0 else items.take(found, axis=axis)
+    return like
 
 
-def legacy_choice(
-    run: Draws, a: Any, size: Size = None, replace: bool = True, p: Any = None
-) -> Any:
-    if np.ndim(a) > 1:
-        raise ValueError("a must be 1-dimensional")
-    return choice(run, a, size, replace, p)
+def _shuffle(real: Callable[..., None]) -> TracedMethod:
+    """By swaps, as the real one goes, which matters for masked arrays and for lists of views."""
+
+    def shuffle(run: Draws, x: Any, *arguments: Any, **options: Any) -> None:
+        x = settled(x)
+        if not isinstance(x, np.ndarray):
+            real([None] * len(x), *arguments, **options)
+            for i in reversed(range(1, len(x))):
+                j = run.pick(i + 1)
+                x[i], x[j] = x[j], x[i]
+            return
+        real(x.copy() if x.flags.writeable else x, *arguments, **options)
+        x = x.swapaxes(0, next(iter((*arguments, *options.values())), 0))
+        for i in reversed(range(1, len(x) if x.size else 0)):
+            j = run.pick(i + 1)
+            x[j, ...], x[i, ...] = x[i, ...].copy(), x[j, ...].copy()
+
+    return shuffle
 
 
-def shuffle(run: Draws, x: Any, axis: int = 0) -> None:
-    if isinstance(x, np.ndarray):
-        x[...] = permutation(run, x, axis)
-        return
-    for k, item in enumerate([x[j] for j in distributions.distinct(run, len(x), len(x))]):
-        x[k] = item
+def permutation(run: Draws, like: Any, x: Any, axis: int = 0) -> Any:
+    items = np.arange(len(like)) if isinstance(x, int | np.integer) else np.asarray(x)
+    axis = 0 if items.ndim == 1 else axis
+    order = distributions.distinct(run, items.shape[axis], items.shape[axis])
+    return items.take(np.array(order, int), axis=axis).astype(like.dtype, copy=False)
 
 
-def permutation(run: Draws, x: Any, axis: int = 0) -> Any:
-    items = np.arange(x) if isinstance(x, int | np.integer) else np.asarray(x)
-    count = items.shape[axis]
-    return items.take(np.array(distributions.distinct(run, count, count), dtype=int), axis=axis)
+def binomial(run: Draws, like: Any, n: Any, p: Any, size: Any = None) -> Any:
+    return distributions.discrete(run, like, partial(distributions.binomial, run), n, p)
 
 
-def binomial(run: Draws, n: Any, p: Any, size: Size = None) -> Any:
-    return distributions.discrete(size, partial(distributions.binomial, run), n, p)
+def geometric(run: Draws, like: Any, p: Any, size: Any = None) -> Any:
+    return distributions.discrete(run, like, partial(distributions.geometric, run), p)
 
 
-def geometric(run: Draws, p: Any, size: Size = None) -> Any:
-    return distributions.discrete(size, partial(distributions.geometric, run), p)
+def poisson(run: Draws, like: Any, lam: Any = 1.0, size: Any = None) -> Any:
+    return distributions.discrete(run, like, partial(distributions.poisson, run), lam)
 
 
-def poisson(run: Draws, lam: Any = 1.0, size: Size = None) -> Any:
-    return distributions.discrete(size, partial(distributions.poisson, run), lam)
+def multinomial(run: Draws, like: Any, n: Any, pvals: Any, size: Any = None) -> Any:
+    trials, chances = np.broadcast_to(n, like.shape[:-1]), np.broadcast_to(pvals, like.shape)
+    for row in np.ndindex(trials.shape):
+        like[row] = distributions.multinomial(run, int(trials[row]), list(chances[row]))
+    return like
 
 
-def multinomial(run: Draws, n: Any, pvals: Any, size: Size = None) -> Any:
-    if np.ndim(n) or np.ndim(pvals) != 1:
-        refuse("multinomial() is traced with one n and one vector of chances.")
-    shape = distributions.shape_of(size) or ()
-    found = [distributions.multinomial(run, int(n), list(pvals)) for _ in np.ndindex(shape)]
-    return np.array(found, dtype=int).reshape(*shape, len(pvals))
-
-
-def random_bytes(run: Draws, length: int) -> bytes:
-    if length > 2:
+def random_bytes(run: Draws, like: bytes, length: int) -> bytes:
+    if len(like) > 2:
         refuse(f"{length} random bytes have too many outcomes.")
-    return bytes(run.pick(256) for _ in range(length))
+    return bytes(run.pick(256) for _ in like)
 
 
-def spawn(run: Draws, n_children: int) -> list[StandIn]:
-    return [GENERATOR.fresh] * n_children
+def spawn(run: Draws, like: list[object], n_children: int) -> list[StandIn]:
+    return [GENERATOR.stand_in() for _ in like]
 
 
-_SHARED_METHODS: dict[str, TracedMethod] = {
-    "random": random,
+_unit, _normal = _standard(lambda u: u), _standard(distributions.normal)
+_SHARED_METHODS: dict[str, Callable[..., Any]] = {
+    "random": _unit,
     "uniform": uniform,
     "exponential": exponential,
-    "standard_exponential": standard_exponential,
+    "standard_exponential": _standard(distributions.exponential),
     "normal": _location_scale(distributions.normal),
-    "standard_normal": standard_normal,
+    "standard_normal": _normal,
     "gumbel": _location_scale(distributions.gumbel),
     "logistic": _location_scale(distributions.logistic),
-    "shuffle": shuffle,
+    "choice": choice,
     "permutation": permutation,
     "binomial": binomial,
     "multinomial": multinomial,
@@ -209,25 +195,32 @@ _SHARED_METHODS: dict[str, TracedMethod] = {
     "poisson": poisson,
     "bytes": random_bytes,
 }
-_GENERATOR_METHODS: dict[str, TracedMethod] = {
-    **_SHARED_METHODS,
-    "integers": integers,
-    "choice": choice,
-    "spawn": spawn,
-}
-_RANDOM_STATE_METHODS: dict[str, TracedMethod] = {
-    **_SHARED_METHODS,
-    "randint": randint,
-    "choice": legacy_choice,
-    "random_sample": random,
-    "rand": rand,
-    "randn": randn,
-}
+
+
+def _methods(scratch: Any, **own: Callable[..., Any]) -> dict[str, TracedMethod]:
+    every = (_SHARED_METHODS | own).items()
+    methods = {name: rehearsed(getattr(scratch, name), traced) for name, traced in every}
+    return methods | {"shuffle": _shuffle(scratch.shuffle)}
+
+
+def _with_no_size(general: TracedMethod) -> TracedMethod:
+    return lambda run, *shape, **options: (
+        general(run, *shape, **options) if shape or options else run.uniform()
+    )
+
+
+_GENERATOR_METHODS = _methods(_SCRATCH_GENERATOR, integers=integers, spawn=spawn)
+_GENERATOR_METHODS["integers"] = _with_plain_bounds(_GENERATOR_METHODS["integers"], np.int64)
+_STATE_METHODS = _methods(
+    SCRATCH_STATE, randint=integers, random_sample=_unit, rand=_unit, randn=_normal
+)
+_STATE_METHODS["randint"] = _with_plain_bounds(_STATE_METHODS["randint"], int)
+_STATE_METHODS["rand"] = _with_no_size(_STATE_METHODS["rand"])
 
 
 def _bit_generator(stand_in: StandIn) -> np.random.BitGenerator:
     if current.run is not None:
-        refuse("the bit generator is read directly. If numba does that, call .py_func.")
+        refuse("the bit generator is read directly.")
     return stand_in.real.bit_generator
 
 
@@ -235,27 +228,27 @@ class _NumpyKind(GeneratorKind):
     def made_in_step(self, run: ActiveRun, seed: object) -> StandIn:
         if isinstance(seed, np.random.BitGenerator | np.random.SeedSequence) and run.entropy_site:
             run.entropy_site = None  # The entropy went into this seed, so the seed is random.
-            return self.fresh
-        if isinstance(seed, _Generator | _RandomState):
-            return self.fresh
+            return self.stand_in()
         return super().made_in_step(run, seed)
 
 
 GENERATOR: GeneratorKind = _NumpyKind(
-    _default_rng(),
+    _default_rng,
     _GENERATOR_METHODS,
-    lambda made: _Generator.__init__(made, np.random.PCG64(0)),
+    lambda made: _Generator.__init__(made, _STAND_IN_BITS),
     bit_generator=property(_bit_generator),
 )
 RANDOM_STATE: GeneratorKind = _NumpyKind(
-    _RandomState(),
-    _RANDOM_STATE_METHODS,
-    lambda made: _RandomState.__init__(made, np.random.PCG64(0)),
+    _RandomState, _STATE_METHODS, lambda made: _RandomState.__init__(made, _STAND_IN_BITS)
 )
 
 
 def default_rng(seed: Any = None) -> np.random.Generator | StandIn:
-    return _default_rng(seed) if current.run is None else GENERATOR.made_in_step(current.run, seed)
+    if current.run is None or isinstance(seed, _Generator):
+        return _default_rng(seed)
+    if isinstance(seed, _RandomState):
+        return GENERATOR.stand_in(_default_rng(getattr(seed, "real", seed)))
+    return GENERATOR.made_in_step(current.run, seed)
 
 
 def _is_seeded(bits: np.random.BitGenerator) -> bool:
@@ -269,19 +262,26 @@ def _restore(bits: np.random.BitGenerator, saved: bytes) -> None:
     bits.state = pickle.loads(saved)
 
 
+def _upcoming(bits: np.random.BitGenerator, words: int) -> bytes:
+    raw = np.asarray(copy.deepcopy(bits).random_raw(words))
+    return raw.astype("<u4" if isinstance(bits, np.random.MT19937) else "<u8").tobytes()
+
+
 _KINDS = (GENERATOR, RANDOM_STATE)
 ADAPTER = Adapter(
     modules=(np.random, np.random.mtrand),
     functions={
         _default_rng: default_rng,
-        **{kind.real_class: constructor(kind.real_class, kind.made_in_step) for kind in _KINDS},
+        _Generator: constructor(_Generator, GENERATOR.made_in_step, counts=(1,)),
+        _RandomState: constructor(_RandomState, RANDOM_STATE.made_in_step),
     },
     stand_ins={kind.real_class: kind.stand_in for kind in _KINDS},
     states=GeneratorStates(
         classes=lambda: with_subclasses(np.random.BitGenerator) - {np.random.BitGenerator},
         save=lambda bits: pickle.dumps(bits.state),  # Bytes compare with `==`; arrays do not.
         restore=_restore,
-        is_readable=_is_seeded,
+        is_readable=lambda bits: bits is not _SCRATCH_BITS and _is_seeded(bits),
+        upcoming=_upcoming,
     ),
     memoryless=(_Generator, _RandomState, np.random.BitGenerator),
 )

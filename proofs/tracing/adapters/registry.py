@@ -20,12 +20,13 @@ METHODS = [patch for adapter in ADAPTERS for patch in adapter.methods]
 STAND_INS = {kind: make for adapter in ADAPTERS for kind, make in adapter.stand_ins.items()}
 STATES = [adapter.states for adapter in ADAPTERS if adapter.states is not None]
 MEMORYLESS = tuple(kind for adapter in ADAPTERS for kind in adapter.memoryless)
-COMPILERS = [adapter.compiler for adapter in ADAPTERS if adapter.compiler is not None]
+PAUSES = [pause for adapter in ADAPTERS for pause in adapter.pauses]
+_SOURCES = [adapter.source for adapter in ADAPTERS if adapter.source is not None]
 
 
 def python_source(value: object) -> FunctionType | None:
     """The function from which `value` was compiled, if it is a compiled function."""
-    for compiler in COMPILERS:
-        if (source := compiler.source(value)) is not None:
+    for source_of in _SOURCES:
+        if (source := source_of(value)) is not None:
             return source
     return None

@@ -2,12 +2,14 @@
 
 They subclass the real classes, because libraries check. Every public method is replaced, by a
 traced one or by a refusal, so that none can draw real randomness by inheritance.
+
+A traced method is *rehearsed*: the real one is first called with the same arguments, on a scratch
+generator. So it takes and raises just what the real one does, and learns the type of its result.
 """
 
 import inspect
-from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Concatenate, TypeAlias
 
 from proofs.tracing.context import ActiveRun, Draws, current, refuse
@@ -19,13 +21,30 @@ SEEDED = (
     "the step seeds a generator. With a fixed seed every call makes the same draws, which is not "
     "random; seed once, outside the step."
 )
-# How often each real source of bits, by id, has been used through its stand-in outside a trace.
-real_uses: Counter[int] = Counter()
+
+
+def rehearsed(real: Callable[..., Any], traced: Callable[..., Any]) -> TracedMethod:
+    """`traced(run, like, ...)`, where `like` is what `real(...)` has just returned."""
+
+    def method(run: Draws, /, *arguments: Any, **options: Any) -> Any:
+        like = real(*arguments, **options)
+        try:
+            return traced(run, like, *arguments, **options)
+        except Exception as error:  # The real method took these arguments, so the limit is ours.
+            refuse(f"{real.__name__}() is not traced with these arguments ({error!r}).")
+
+    return method
 
 
 class StandIn:
-    # The generator that it stands for.
-    real: Any
+    new_real: Callable[[], object]
+    # Whether it is the one that is passed to every step.
+    is_shared = False
+
+    @cached_property
+    def real(self) -> Any:
+        """The generator that it stands for. One made in a trace gets its own, if it is needed."""
+        return type(self).new_real()
 
     def __reduce__(self) -> Any:
         if current.run is not None:
@@ -40,10 +59,10 @@ def _method(name: str, traced: TracedMethod | None) -> Callable[..., Any]:
     def method(self: StandIn, *arguments: Any, **options: Any) -> Any:
         run = current.run
         if run is None:
-            real_uses[id(getattr(self.real, "_bit_generator", self.real))] += 1
             return getattr(self.real, name)(*arguments, **options)
         if traced is None:
             refuse(SEEDED if name == "seed" else f"{name}() is not traced.")
+        current.sources.add(self)
         if run.log is not None:
             given = (*arguments, *options.values())
             return run.log.record(name, partial(traced, run, *arguments, **options), given)
@@ -53,6 +72,7 @@ def _method(name: str, traced: TracedMethod | None) -> Callable[..., Any]:
         run = current.run
         if run is None or arguments or options or run.log is not None:
             return method(self, *arguments, **options)
+        current.sources.add(self)
         return run.uniform()  # The commonest draw of all, with two calls saved.
 
     method.__name__ = name
@@ -62,43 +82,51 @@ def _method(name: str, traced: TracedMethod | None) -> Callable[..., Any]:
 class GeneratorKind:
     """A real class of generators, and the stand-ins for its instances.
 
-    `unseeded` is a new real generator. `initialise` makes a stand-in valid as an instance of the
+    `unseeded` makes a new real generator. `initialise` makes a stand-in valid as an instance of the
     real class, if that needs it; `members` are further attributes of the stand-ins' class.
     """
 
     def __init__(
         self,
-        unseeded: object,
+        unseeded: Callable[[], object],
         traced: Mapping[str, TracedMethod],
         initialise: Callable[[Any], None] | None = None,
         **members: object,
     ) -> None:
-        self.real_class: Any = type(unseeded)
+        self.real_class: Any = type(unseeded())
+        members["new_real"] = unseeded
         for name in dir(self.real_class):
             if not name.startswith("_") and inspect.isroutine(getattr(self.real_class, name)):
                 members[name] = _method(name, traced.get(name))
         self._class = type(f"Traced{self.real_class.__name__}", (StandIn, self.real_class), members)
         self._initialise = initialise
-        # It serves for every new generator, since the run holds all the state.
-        self.fresh = self.stand_in(unseeded)
+        # It is passed to every step that takes a generator, since the run holds all the state.
+        self.fresh = self.stand_in()
+        self.fresh.is_shared = True
 
-    def stand_in(self, generator: object) -> StandIn:
+    def stand_in(self, generator: object = None) -> StandIn:
         made: StandIn = self.real_class.__new__(self._class)
         if self._initialise is not None:
             self._initialise(made)
-        made.real = generator
+        if generator is not None:
+            made.real = generator
         return made
 
     def made_in_step(self, run: ActiveRun, seed: object) -> StandIn:
         """What the step gets when it makes a generator, which must not have a fixed seed."""
-        if seed is not None and not isinstance(seed, StandIn | self.real_class):
+        if seed is not None:
             refuse(SEEDED)
-        return self.fresh
+        return self.stand_in()
 
 
-def constructor(real: type, made_in_step: Callable[[ActiveRun, object], StandIn]) -> type:
+def constructor(
+    real: type,
+    made_in_step: Callable[[ActiveRun, object], StandIn],
+    counts: tuple[int, ...] = (0, 1),
+) -> type:
     """A class that passes for `real`, but in a trace gives `made_in_step(run, seed)`.
 
+    It takes one of `counts` arguments.
     Subclasses that are defined meanwhile inherit the metaclass, and must behave as usual.
     """
 
@@ -109,6 +137,8 @@ def constructor(real: type, made_in_step: Callable[[ActiveRun, object], StandIn]
             if current.run is None:
                 return real(*arguments, **options)
             given = [*arguments, *options.values()]
+            if len(given) not in counts:
+                return real(*arguments, **options)  # It raises.
             return made_in_step(current.run, given[0] if given else None)
 
         def __instancecheck__(cls, value: object) -> bool:

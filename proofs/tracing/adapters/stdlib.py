@@ -1,121 +1,141 @@
 """The standard library: `random.Random`, its module's functions, and `os.urandom`.
 
-Each traced method takes the run, then the real method's arguments, and has the real method's law.
-The system's entropy cannot be traced, so reading it is noted and the run is refused at its end.
+Where it can, a trace runs the library's own method, on top of traced primitives. The others are
+rehearsed, and then drawn with the same law in fewer branches. The system's entropy cannot be
+traced, so reading it is noted and the run is refused at its end.
 """
 
 import _random
+import bisect
 import itertools
-import math
 import os
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from proofs.tracing.adapters import distributions
 from proofs.tracing.adapters.base import Adapter, GeneratorStates, with_subclasses
-from proofs.tracing.adapters.stand_ins import GeneratorKind, TracedMethod, constructor
+from proofs.tracing.adapters.stand_ins import GeneratorKind, TracedMethod, constructor, rehearsed
 from proofs.tracing.context import Draws, current, refuse
 from proofs.tracing.user_code import where
 
-_real_urandom = os.urandom
+# These are replaced during a trace; here are the real ones.
+_real_urandom, _Random = os.urandom, random.Random
+_SCRATCH = _Random(0)
 
 
-def randrange(run: Draws, start: Any, stop: Any = None, step: Any = 1) -> int:
-    if stop is None and type(start) is int and start > 0:
-        return run.pick(start)
-    values = range(start) if stop is None else range(start, stop, step)
-    if not values:
-        raise ValueError("empty range for randrange()")
-    return values[run.pick((values[-1] - values[0]) // values.step + 1)]
+class _Primitives:
+    """All that the library's own methods need of `self`."""
+
+    __slots__ = ("_randbelow", "random")
+    randrange = _Random.randrange
+
+    def __init__(self, run: Draws) -> None:
+        self._randbelow, self.random = run.pick, run.uniform
 
 
-def choice(run: Draws, seq: Any) -> Any:
-    if not len(seq):
-        raise IndexError("Cannot choose from an empty sequence")
-    return seq[run.pick(len(seq))]
+def _as_written(real: Callable[..., Any]) -> TracedMethod:
+    return lambda run, *arguments, **options: real(_Primitives(run), *arguments, **options)
+
+
+def randrange(run: Draws, *arguments: Any, **options: Any) -> int:
+    if len(arguments) == 1 and type(arguments[0]) is int and arguments[0] > 0 and not options:
+        return run.pick(arguments[0])  # The commonest form, with three calls saved.
+    return _as_written(_Random.randrange)(run, *arguments, **options)
 
 
 def choices(
-    run: Draws, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
+    run: Draws,
+    like: list[Any],
+    population: Any,
+    weights: Any = None,
+    *,
+    cum_weights: Any = None,
+    k: int = 1,
 ) -> list[Any]:
     if weights is None and cum_weights is None:
-        return [choice(run, population) for _ in range(k)]
-    if weights is not None and cum_weights is not None:
-        raise TypeError("Cannot specify both weights and cumulative weights")
-    if weights is None:
-        weights = [b - a for a, b in itertools.pairwise([0, *cum_weights])]
-    weights = list(weights)
-    if len(weights) != len(population):
-        raise ValueError("The number of weights does not match the population")
-    if not 0 < sum(weights) < math.inf:
-        raise ValueError("Total of weights must be finite and greater than zero")
+        return [population[run.pick(len(population))] for _ in like]
+    if weights is None or not all(isinstance(weight, int | float) for weight in weights):
+        # The library sums the weights in their own type, in which they may wrap round or stick.
+        sums = cum_weights if weights is None else itertools.accumulate(weights)
+        weights = [b - a for a, b in itertools.pairwise([0, *map(run.number, sums)])]
     if min(weights) < 0:
         refuse("choices() is given a negative weight, for which its law is not specified.")
-    return [population[run.weighted(weights)] for _ in range(k)]
+    return [population[run.weighted(weights)] for _ in like]
 
 
-def sample(run: Draws, population: Any, k: int, *, counts: Any = None) -> list[Any]:
-    if not isinstance(population, Sequence):
-        raise TypeError("Population must be a sequence.  For dicts or sets, use sorted(d).")
-    if counts is not None:
-        population = [x for x, count in zip(population, counts, strict=True) for _ in range(count)]
-    if not 0 <= k <= len(population):
-        raise ValueError("Sample larger than population or is negative")
-    return [population[j] for j in distributions.distinct(run, len(population), k)]
+def sample(
+    run: Draws, like: list[Any], population: Any, k: int, *, counts: Any = None
+) -> list[Any]:
+    if counts is None:
+        return [population[j] for j in distributions.distinct(run, len(population), len(like))]
+    ends = list(itertools.accumulate(counts))
+    places = distributions.distinct(run, ends[-1], len(like))
+    return [population[bisect.bisect(ends, j)] for j in places]
 
 
-def shuffle(run: Draws, x: Any) -> None:
-    # By swaps, as the real one goes: on the rows of an array that differs from permuting them.
-    for i in reversed(range(1, len(x))):
-        j = run.pick(i + 1)
-        x[i], x[j] = x[j], x[i]
+def _listing_weights(method: TracedMethod) -> TracedMethod:
+    """The rehearsal would use up weights or counts that come from an iterator."""
+
+    def listed(value: object) -> object:
+        return list(value) if isinstance(value, Iterator) else value
+
+    def with_lists(run: Draws, *arguments: Any, **options: Any) -> Any:
+        options |= {name: listed(options[name]) for name in options.keys() & {"weights", "counts"}}
+        return method(run, *arguments[:1], *map(listed, arguments[1:]), **options)
+
+    return with_lists
 
 
-def gauss(run: Draws, mu: float = 0.0, sigma: float = 1.0) -> Any:
-    return distributions.normal(run.uniform(), mu, sigma)
-
-
-def unit_uniform(run: Draws) -> Any:
+def unit_uniform(run: Draws, like: float) -> Any:
     return run.uniform()
 
 
-def uniform(run: Draws, a: float, b: float) -> Any:
-    return run.uniform() * (b - a) + a
+def gauss(run: Draws, like: float, mu: float = 0.0, sigma: float = 1.0) -> Any:
+    return distributions.normal(run.uniform(), mu, sigma)
 
 
-def expovariate(run: Draws, lambd: float = 1.0) -> Any:
+def expovariate(run: Draws, like: float, lambd: float = 1.0) -> Any:
     return distributions.exponential(run.uniform()) / lambd
 
 
-def randint(run: Draws, a: int, b: int) -> int:
-    return randrange(run, a, b + 1)
+def getrandbits(run: Draws, like: int, k: int) -> int:
+    return run.pick(2 ** int(k))
 
 
-def getrandbits(run: Draws, k: int) -> int:
-    return run.pick(2**k)
-
-
-def binomialvariate(run: Draws, n: int = 1, p: float = 0.5) -> int:
+def binomialvariate(run: Draws, like: int, n: int = 1, p: float = 0.5) -> int:
     return distributions.binomial(run, n, p)
 
 
-_METHODS: dict[str, TracedMethod] = {
+_REHEARSED: dict[str, Callable[..., Any]] = {
     "random": unit_uniform,
-    "uniform": uniform,
     "expovariate": expovariate,
     "gauss": gauss,
     "normalvariate": gauss,
-    "randrange": randrange,
-    "randint": randint,
     "getrandbits": getrandbits,
     "binomialvariate": binomialvariate,
-    "choice": choice,
-    "choices": choices,
-    "sample": sample,
-    "shuffle": shuffle,
 }
-RANDOM = GeneratorKind(random.Random(), _METHODS)
+_METHODS: dict[str, TracedMethod] = {
+    **{
+        name: rehearsed(getattr(_SCRATCH, name), traced)
+        for name, traced in _REHEARSED.items()
+        if hasattr(_SCRATCH, name)
+    },
+    **{
+        name: _as_written(getattr(_Random, name))
+        for name in ("uniform", "randint", "choice", "shuffle")
+    },
+    "randrange": randrange,
+    "choices": _listing_weights(rehearsed(_SCRATCH.choices, choices)),
+    "sample": _listing_weights(rehearsed(_SCRATCH.sample, sample)),
+}
+RANDOM = GeneratorKind(_Random, _METHODS)
+
+
+def _upcoming(generator: random.Random, words: int) -> bytes:
+    twin = _Random(0)
+    _random.Random.setstate(twin, _random.Random.getstate(generator))
+    return twin.randbytes(4 * words)
 
 
 def urandom(size: int) -> bytes:
@@ -136,6 +156,8 @@ ADAPTER = Adapter(
         classes=lambda: with_subclasses(_random.Random),
         save=_random.Random.getstate,
         restore=_random.Random.setstate,
+        is_readable=lambda generator: generator is not _SCRATCH,
+        upcoming=_upcoming,
     ),
     memoryless=(random.Random,),
 )

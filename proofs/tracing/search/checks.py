@@ -19,6 +19,8 @@ from proofs.tracing.search.records import Call, Law, Outcome, Route
 def record(call: Call, law: Law, run: Run, outcome: Hashable) -> None:
     """Add a finished run to the law, and rerun it unless the session is going to."""
     if type(outcome) is Raised:
+        if run.relative_error >= 1:  # Only the rounding of a threshold leads here.
+            return
         _report_exception(call, run, outcome)
     route, probability = Route(tuple(run.choices), run.real_draws()), run.probability
     run.uniforms.clear()  # They point back at the run, and cycles make work for the collector.

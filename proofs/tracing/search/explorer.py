@@ -5,13 +5,15 @@ repeat. If not, the search starts again, most probable path first. Whichever ord
 its outcomes are frozen, and equal ones from different states are one object.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from typing import Any, NamedTuple
 
 from chains._support.states import freeze
+from chains.extend import accuracy
+from proofs.forms import state_of
 from proofs.tracing.search.depth_first import depth_first
 from proofs.tracing.search.likeliest_first import likeliest_first
-from proofs.tracing.search.records import Call, Law
+from proofs.tracing.search.records import Call, Law, Outcome
 
 
 class Job(NamedTuple):
@@ -19,6 +21,17 @@ class Job(NamedTuple):
     # A loop is followed until no more than this is unexplored, or it has taken this many paths.
     negligible: float
     loop_budget: int
+    # The states or values that are known to exist.
+    known: Container[Hashable] | None = None
+
+
+def _is_rounding(job: Job, value: Hashable, outcome: Outcome) -> bool:
+    """A thin branch is an edge, unless it seems to fall off the end of cumulative weights."""
+    if not outcome.is_thinner_than(accuracy.THRESHOLD_ROUNDING):
+        return False
+    if job.known is None or value == state_of(job.state):
+        return outcome.is_thinner_than(accuracy.CUMULATIVE_ROUNDING)
+    return value not in job.known
 
 
 class Explorer:
@@ -39,5 +52,6 @@ class Explorer:
         for value in law.outcomes:
             if value not in self._frozen:
                 self._frozen[value] = freeze(value)
-        law.outcomes = {self._frozen[value]: outcome for value, outcome in law.outcomes.items()}
+        frozen = ((self._frozen[value], outcome) for value, outcome in law.outcomes.items())
+        law.outcomes = {y: outcome for y, outcome in frozen if not _is_rounding(job, y, outcome)}
         return law

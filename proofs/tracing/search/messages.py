@@ -34,8 +34,8 @@ def unrepeatable(call: Call, choices: Sequence[int], evidence: str) -> TraceErro
         f"{evidence}{_from_state(call.state)}, after\n"
         f"{listing(call.narrate(choices).draws())}\n"
         "Either it keeps hidden state between calls (make that part of the state, or build the "
-        "object afresh in a wrapper), or it draws from a source that is not traced (for numba, "
-        f"call .py_func). {SIMULATION_ADVICE}"
+        "object afresh in a wrapper), or it draws from a source that is not traced. "
+        f"{SIMULATION_ADVICE}"
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from chains.extend import accuracy
 from proofs.tracing.calling import execute
 from proofs.tracing.context import Real
 from proofs.tracing.narration import NarratedRun
@@ -49,6 +50,10 @@ class Outcome:
     absolute_error: float
     route: Route
     _compensation: Real = 0
+
+    def is_thinner_than(self, width: float) -> bool:
+        """Whether it is reached only through pieces of `[0, 1)` this thin, going by its error."""
+        return 0 < self.probability * accuracy.THRESHOLD_ROUNDING <= self.absolute_error * width
 
     def add(self, probability: Real, absolute_error: float) -> None:
         """Add a path, by Kahan's summation: a plain sum drifts by 1e-12 over many equal paths."""

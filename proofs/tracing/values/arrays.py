@@ -1,7 +1,8 @@
 """Arrays of draws, which branch only on the entries that are used.
 
 An entry that is never read cannot affect the outcome, so it need not be drawn. Each entry is drawn
-at most once, and reads the same ever after.
+at most once, and reads the same ever after. Its law is fixed when the array is made, and it is
+drawn before anything else can see its memory, so it is as if all had been drawn at once.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,6 +38,14 @@ class LazyArray(np.ndarray[Any, Any]):
             result = getattr(ufunc, method)(*plain, **options)
         return self.__array_wrap__(result) if isinstance(result, np.ndarray) else result
 
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.searchsorted and len(arguments) > 1 and arguments[1] is self:
+            # NumPy would compare each key with the one before, which only multiplies the paths.
+            edges, _, *rest = arguments
+            found = [np.searchsorted(edges, key, *rest, **options) for key in self.flat]
+            return np.array(found, np.intp).reshape(self.shape)
+        return super().__array_function__(function, types, arguments, options)
+
     def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
         if np.dtype(dtype) == float:
             return self.copy()
@@ -64,44 +73,63 @@ class LazyArray(np.ndarray[Any, Any]):
         return self._extreme(False, axis, options | {"out": out})
 
 
-class Deferred(NDArrayOperatorsMixin):
-    """A long array of discrete draws. An entry is drawn when read; any other use draws them all."""
+class DrawnAhead:
+    """The memory of an array of discrete draws. `known` has the entries drawn so far, by place."""
 
-    def __init__(self, shape: tuple[int, ...], draw: Callable[[int], Any]) -> None:
-        self.shape, self._draw = shape, draw
-        self._places = np.arange(np.prod(shape)).reshape(shape)
+    def __init__(self, like: Array, draw: Callable[[int], Any]) -> None:
+        self.values, self._draw = np.array(like, order="C"), draw
         self.known: dict[int, Any] = {}
-        self._whole: Array | None = None
 
-    def _entry(self, place: int) -> Any:
-        if place not in self.known:
-            self.known[place] = self._draw(place)
-        return self.known[place]
+    def settle(self, places: Array) -> None:
+        for place in np.ravel(places).tolist():
+            if place not in self.known:
+                self.values.flat[place] = self.known[place] = self._draw(place)
+
+    def array(self) -> "Deferred":
+        return Deferred(self, self.values, np.arange(self.values.size).reshape(self.values.shape))
+
+
+def _through_array(name: str) -> Callable[..., Any]:
+    return lambda self, *arguments: getattr(self.settled(), name)(*arguments)
+
+
+class Deferred(NDArrayOperatorsMixin):
+    """A view of an array of draws. Indexing draws only what it reads; other uses draw the view."""
+
+    __slots__ = ("_memory", "_places", "_values")
+
+    def __init__(self, memory: DrawnAhead, values: Array, places: Array) -> None:
+        self._memory, self._values, self._places = memory, values, places
+
+    def settled(self) -> Array:
+        """The real array that this stands for."""
+        self._memory.settle(self._places)
+        return self._values
+
+    def known(self) -> dict[int, Any]:
+        return self._memory.known
 
     def __getitem__(self, key: Any) -> Any:
-        if self._whole is not None:
-            return self._whole[key]
         places = self._places[key]
-        found = np.array([self._entry(place) for place in np.ravel(places).tolist()])
-        found.flags.writeable = False  # A write through this copy would be lost.
-        return found.reshape(np.shape(places))[()]
+        if np.ndim(places) and np.may_share_memory(places, self._places):
+            return Deferred(self._memory, self._values[key], places)
+        self._memory.settle(places)
+        return self._values[key]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._memory.settle(self._places[key])
+        self._values[key] = value
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        if self._whole is None:
-            self._whole = self[...].copy()
-        return np.array(self._whole, dtype=dtype, copy=copy)
+        return np.array(self.settled(), dtype=dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
-            options["out"] = tuple(map(np.asarray, options["out"]))
-        plain = [np.asarray(x) if isinstance(x, Deferred) else x for x in inputs]
-        return getattr(ufunc, method)(*plain, **options)
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        np.asarray(self)[key] = value
+            options["out"] = tuple(map(settled, options["out"]))
+        return getattr(ufunc, method)(*map(settled, inputs), **options)
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self._values)
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.__getitem__, range(len(self)))
@@ -109,4 +137,16 @@ class Deferred(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(np.asarray(self), name)
+        is_layout = name in ("shape", "ndim", "size", "dtype")
+        return getattr(self._values if is_layout else self.settled(), name)
+
+    # For `isinstance`.
+    __class__ = property(lambda self: np.ndarray)  # type: ignore[assignment]
+    __bool__, __contains__ = _through_array("__bool__"), _through_array("__contains__")
+    __copy__, __deepcopy__ = _through_array("__copy__"), _through_array("__deepcopy__")
+    __repr__, __str__ = _through_array("__repr__"), _through_array("__str__")
+    __reduce_ex__ = _through_array("__reduce_ex__")
+
+
+def settled(value: Any) -> Any:
+    return value.settled() if type(value) is Deferred else value

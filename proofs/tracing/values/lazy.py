@@ -74,10 +74,17 @@ class Lazy(Monotone):
     def __ge__(self, other: Any) -> Any:
         return self._compare(other, wants_below=False, or_equal=True)
 
-    def __eq__(self, other: object) -> Any:
-        if type(other) is Lazy and other.source is self.source and other is not self:
+    def __eq__(self, other: Any) -> Any:
+        if type(other) is not Lazy and not _is_constant(other):
+            return NotImplemented
+        answer = type(other) is Lazy and other.source is self.source
+        if answer and not self._is_same(other):
             refuse("two functions of one draw are tested for equality.")
-        return other is self if type(other) is Lazy or _is_constant(other) else NotImplemented
+        return np.bool_(answer) if self.is_numpy or isinstance(other, np.generic) else answer
+
+    def __ne__(self, other: object) -> Any:
+        is_equal = self.__eq__(other)
+        return is_equal if is_equal is NotImplemented else is_equal ^ True
 
     def __bool__(self) -> bool:
         return True
@@ -102,6 +109,8 @@ class Lazy(Monotone):
         return self._affine(1, other)
 
     def __sub__(self, other: Any) -> Any:
+        if isinstance(other, np.integer | np.bool_):  # Negated as it is, it may wrap round.
+            other = np.float64(other)
         return self._affine(1, -other if _is_constant(other) else other)
 
     def __rsub__(self, other: Any) -> Any:
@@ -176,10 +185,13 @@ class Lazy(Monotone):
         return float(round(self))
 
     def item(self) -> Lazy:
-        return self
+        return Lazy(self.source, self.transform, self.slope, self.offset, is_numpy=False)
 
     def astype(self, kind: DTypeLike) -> Any:
-        return self if np.dtype(kind) == float else np.dtype(kind).type(int(self))
+        wanted: np.dtype[Any] = np.dtype(kind)
+        if wanted.kind in "iu":
+            return np.int64(int(self)).astype(wanted)
+        return self if wanted == np.float64 else wanted.type(self)
 
     def __floor__(self) -> int:
         run, source = self.active_run(), self.source

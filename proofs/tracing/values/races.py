@@ -3,7 +3,7 @@
 Uniform, exponential and Gumbel draws are each a monotone function of an exponential clock. Draws
 with the same function differ only in their clocks' rates, and the order of such clocks has a
 closed form (Plackett–Luce). That covers Gumbel-max, exponential races and sorting by random keys.
-Two plain uniforms on any intervals may also be compared, once.
+Plain uniforms on any intervals, and clocks of one rate, go on to `orders`.
 
 A draw that has been compared with another is marked as `tied`. Each later branch on it is
 conditioned on all the earlier comparisons, or is refused.
@@ -16,11 +16,9 @@ from typing import Literal, NamedTuple
 
 from chains.extend import accuracy
 from proofs.tracing.context import Draws, Real, refuse
+from proofs.tracing.values import orders
 from proofs.tracing.values.curves import real_exp, real_log
 from proofs.tracing.values.uniforms import Branching, Monotone, Uniform
-
-# The probability of a partial order is a sum over the subsets of its clocks.
-_MAX_RACERS = 14
 
 
 class _Form(NamedTuple):
@@ -103,15 +101,17 @@ class _Race:
 
     def probability(self, run: Draws, extra: _Order) -> Real:
         """That the known orders and one more all hold."""
-        if len(self.clocks) > _MAX_RACERS:
-            refuse(f"over {_MAX_RACERS} draws are compared one by one; use argmax on an array.")
+        if len(self.clocks) > orders.MAX_COMPARED:
+            refuse(
+                f"over {orders.MAX_COMPARED} draws are compared in pairs; use an array's argmax."
+            )
         rate = dict(zip(self.clocks, _rates(run, list(self.clocks.values())), strict=True))
-        orders = [*self.known, extra]
+        known = [*self.known, extra]
 
         @functools.cache
         def among(running: tuple[Uniform, ...]) -> Real:
             """Condition on the clock that rings next; the others then start afresh."""
-            blocked = {late for early, late in orders if early in running}
+            blocked = {late for early, late in known if early in running}
             if not blocked:
                 return 1
             firsts = (x for x in running if x not in blocked)
@@ -119,6 +119,19 @@ class _Race:
             return ways / sum(rate[x] for x in running)
 
         return among(tuple(self.clocks))
+
+    def as_order(self, run: Draws) -> orders.Order:
+        """Clocks of one rate ring in the order of their uniforms, from the largest down."""
+        if len({clock.log_rate for clock in self.clocks.values()}) > 1:
+            refuse("a draw that was compared with another draw is used again here.")
+        rising, falling = orders.Line(run.number(1), 0), orders.Line(run.number(-1), 1)
+        lines = {x: falling if clock.flipped else rising for x, clock in self.clocks.items()}
+        return orders.Order(lines, [orders.Less(late, early) for early, late in self.known])
+
+    def is_below(self, run: Branching, source: Uniform, threshold: Real) -> bool:
+        if not 0 < threshold < 1:
+            return threshold > 0
+        return self.as_order(run).is_below(run, source, threshold)
 
     def point(self, source: Uniform) -> float:
         """A value of the uniform with which the clocks ring in an order that fits."""
@@ -133,54 +146,6 @@ class _Race:
         if time < accuracy.LEAST_CLOCK_TIME:
             return 1.0  # No uniform has this value, so the path is not replayed with floats.
         return -math.expm1(-time) if clock.flipped else real_exp(-time)
-
-
-class _ComparedPair:
-    """Two draws that were compared once, and a value for each that fits."""
-
-    def __init__(self, points: dict[Uniform, Real]) -> None:
-        self._points = points
-
-    def point(self, source: Uniform) -> Real:
-        return self._points[source]
-
-
-class _Interval(NamedTuple):
-    low: Real
-    high: Real
-
-
-def _branch_on_odds(run: Branching, yes: Real, no: Real) -> bool:
-    if yes <= 0 or no <= 0:
-        return bool(yes > 0)
-    run.depth += 1
-    return run.branch((yes / (yes + no), no / (yes + no))) == 0
-
-
-def _probability_less(x: _Interval, y: _Interval) -> Real:
-    """That a uniform on `x` is below one on `y`: the mean over `y` of the distribution function."""
-
-    def integrated_cdf(t: Real) -> Real:
-        inside = min(max(t, x.low), x.high) - x.low
-        return inside * inside / (2 * (x.high - x.low)) + max(t - x.high, 0)
-
-    return (integrated_cdf(y.high) - integrated_cdf(y.low)) / (y.high - y.low)
-
-
-def _is_less_uniform(run: Branching, x: Monotone, y: Monotone) -> bool:
-    x_range, y_range = (_Interval(*map(run.number, value.bounds())) for value in (x, y))
-    is_less = _branch_on_odds(
-        run, _probability_less(x_range, y_range), _probability_less(y_range, x_range)
-    )
-    smaller, larger = (x, y) if is_less else (y, x)
-    lower, upper = (x_range, y_range) if is_less else (y_range, x_range)
-    margin = min(upper.high - lower.low, lower.high - lower.low, upper.high - upper.low) / 4
-    points = {
-        smaller.source: (lower.low + margin - smaller.offset) / smaller.slope,
-        larger.source: (upper.high - margin - larger.offset) / larger.slope,
-    }
-    x.source.tied = y.source.tied = _ComparedPair(points)
-    return is_less
 
 
 def _racing_clock(value: Monotone) -> _Clock | None:
@@ -201,13 +166,16 @@ def is_less(x: Monotone, y: Monotone) -> bool:
             race.join(x.source, first)
             race.join(y.source, second)
             x_first, y_first = _Order(x.source, y.source), _Order(y.source, x.source)
-            is_sooner = _branch_on_odds(
+            is_sooner = orders.branch_on_odds(
                 run, race.probability(run, x_first), race.probability(run, y_first)
             )
             race.known.append(x_first if is_sooner else y_first)
             return is_sooner == first.form.is_increasing
-        if all(z.transform is None and z.source.tied is None for z in (x, y)):
-            return _is_less_uniform(run, x, y)
+        if x.transform is None and y.transform is None:
+            for source in (x.source, y.source):
+                if isinstance(source.tied, _Race):
+                    source.tied.as_order(run)
+            return orders.is_less(run, x, y)
     elif x.transform is y.transform:
         if x.slope == y.slope:
             return bool(x.offset < y.offset)

@@ -15,6 +15,9 @@ from proofs.tracing.values.curves import Curve
 
 # The alternatives at a branch: a number of equally likely ones, or their probabilities.
 Alternatives: TypeAlias = int | Sequence[Real]
+FROM_AN_EARLIER_CALL = (
+    "a random number drawn in an earlier call is used here, which is hidden state."
+)
 
 
 class Branching(Draws, Protocol):
@@ -36,6 +39,9 @@ class Tie(Protocol):
 
     def point(self, source: Uniform) -> Real:
         """A value of this draw. Together these values agree with every comparison."""
+
+    def is_below(self, run: Branching, source: Uniform, threshold: Real) -> bool:
+        """Branch on whether this draw is below `threshold`, given the comparisons."""
 
 
 class Uniform:
@@ -90,7 +96,7 @@ class Monotone:
     def active_run(self) -> Branching:
         """The run that drew this value, which must be the current one."""
         if self.source.run is not current.run:
-            refuse("a random number drawn in an earlier call is used here, which is hidden state.")
+            refuse(FROM_AN_EARLIER_CALL)
         return self.source.run
 
     def at(self, u: Real) -> Real:
@@ -107,12 +113,12 @@ class Monotone:
         """Branch on whether the value is below a constant, of any real type."""
         source = self.source
         run = source.run if source.run is current.run else self.active_run()  # Saves a call.
-        if source.tied is not None:
-            refuse("a draw that was compared with another draw is used again here.")
         if run.exact or type(bound) is not float:
             bound = run.number(bound)
         threshold = (bound - self.offset) / self.slope
         if self.transform is None:
+            if source.tied is not None:
+                return source.tied.is_below(run, source, threshold) == (self.slope > 0)
             return run.is_below(source, threshold) == (self.slope > 0)
         curve, argument = self.transform
         if run.exact:
