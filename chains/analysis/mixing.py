@@ -24,7 +24,7 @@ from chains.spaces import Listed
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.target import Target
-from chains.typing import Array, ChainLike, Number, Start, State
+from chains.typing import Array, ChainLike, Number, Numbers, Start, State
 
 
 def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
@@ -73,7 +73,7 @@ def tv_distance(p: Any, q: Any) -> Number:
     return arithmetic.scalar(_distance(arithmetic, *map(arithmetic.array, (first, second))))
 
 
-def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array, Array]:
+def start_and_working_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array, Numbers]:
     """The starting law, or with no start every point mass, and what it tends to on average."""
     if start is None:
         only_closed_class(chain)
@@ -83,6 +83,11 @@ def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array,
     else:
         storage, (laws,) = unify(chain, start_on(chain, start))
         limit = long_run_law(storage, laws)
+    return storage, laws, limit
+
+
+def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array, Array]:
+    storage, laws, limit = start_and_working_limit(chain, start)
     return storage, laws, storage.arithmetic.plain(limit)
 
 

@@ -6,11 +6,9 @@ import numpy as np
 
 from chains._support import memory, options
 from chains._support.progress import steps_shown
-from chains.analysis.equilibrium import long_run_law
+from chains.analysis.mixing import start_and_working_limit
 from chains.analysis.schedules import Schedule
-from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, start_on, unify
-from chains.solvers.closed import class_laws
+from chains.chain import as_chain, start_on
 from chains.solvers.stepping import forward, forward_beside, largest_shortfall
 from chains.storage.base import Storage
 from chains.typing import Array, ChainLike, Start, State
@@ -123,16 +121,11 @@ def separation_distance(chain: ChainLike, steps: int, start: Start | None = None
     Levin and Peres, Markov Chains and Mixing Times, section 6.4.
     """
     chain, steps = as_chain(chain), options.whole(steps, "steps")
+    storage, laws, limit = start_and_working_limit(chain, start)
     if start is None:
-        only_closed_class(chain)
-        storage = chain.storage
-        storage.require_dense(10, "Following every start", "Give one start=.")
-        laws, limit = storage.arithmetic.identity(len(chain)), class_laws(storage)
-    else:
-        storage, (law,) = unify(chain, start_on(chain, start))
-        laws, limit = law[None, :], long_run_law(storage, law)
+        storage.require_dense(12, "The separation from every start", "Give one start=.")
     arithmetic, distances = storage.arithmetic, _table(storage, steps, 1)[:, 0]
-    laws, support = arithmetic.lift(laws), arithmetic.nonzero(limit)
+    laws, support = arithmetic.lift(np.atleast_2d(laws)), arithmetic.nonzero(limit)
     for time in steps_shown(steps + 1):
         laws = forward_beside(storage, laws, limit) if time else laws
         distances[time] = largest_shortfall(arithmetic, laws[:, support] / limit[support])

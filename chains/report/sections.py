@@ -82,7 +82,7 @@ def _ending(findings: Findings, most: int | None) -> Section:
     is_absorbing = all(len(each.states) == 1 for each in findings.closed)
     kind = "absorbing state" if is_absorbing else "closed class"
     where = f"the {kind}" if len(ends) == 1 else f"one of {counted(len(ends), kind)}:"
-    listed = ", ".join(ends[:SHOWN_ENDS]) + (", …" if len(ends) > SHOWN_ENDS else "")
+    listed = ", ".join(ends[:SHOWN_ENDS]) + (" and others" if len(ends) > SHOWN_ENDS else "")
     sentences = [f"Every run ends in {where} {listed}."]
     if found is None:
         return Section(ENDING, [*sentences, f"Not computed. {findings.unavailable['absorption']}"])

@@ -34,7 +34,7 @@ def test_the_walk_that_drifts_down():
         (1 / (3 * k), TRANSIENT),
         (-1 / (4 * k), NULL),
         (-1 / (3 * k), POSITIVE),
-        (1 / (4 * sqrt(k)), TRANSIENT),
+        pytest.param(1 / (4 * sqrt(k)), TRANSIENT, marks=pytest.mark.slow),
         ((-1) ** k / 4, NULL),
         (sympy.Mod(k, 3) / 8 - HALF / 8, TRANSIENT),
         (Piecewise((0.4, k < 500), (-0.1, True)), POSITIVE),
@@ -46,6 +46,7 @@ def test_walks_with_a_drift(drift, kind):
     assert proofs.recurrence(HALF + drift, HALF - drift, k) == kind
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("up", "down", "kind"),
     [

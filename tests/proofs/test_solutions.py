@@ -89,6 +89,7 @@ def test_powers_with_complex_repeated_and_zero_eigenvalues(weights, entry, answe
     assert_has(proofs.explain(chains.Chain(weights, normalize=True), "power", entry=entry), answer)
 
 
+@pytest.mark.slow
 def test_a_square_root_of_symbols_gets_a_letter():
     # The middle of gambler's ruin is revisited every second step, with the chance 2pq.
     solution = proofs.explain(gallery.gamblers_ruin(4, sympy.Symbol("p")), "power", entry=(2, 2))
@@ -134,6 +135,7 @@ def test_names_stay_text():
     assert r"a\_b" in markdown and r"\$5" in markdown and "<b>" not in markdown
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(tmp_path):
     whole = proofs.explain(AWKWARD, "classes").latex
