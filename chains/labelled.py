@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from chains._support import display, latex, memory, options
 from chains.coercion import arguments, names, scalars
 from chains.errors import InvalidArgumentError
 from chains.spaces import Numbered, Space, as_space
-from chains.typing import Array, State
+from chains.typing import Array, State, StateFunction
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,12 +126,12 @@ class Labelled(Mapping[State, Any]):
 def _in_state_order(values: object, rows: Space, columns: Space) -> Array:
     """A fresh array. Whatever has names is put in the order of these."""
     if names.is_a(values, "pandas", "DataFrame"):
-        values = values.T.to_dict()  # type: ignore[attr-defined]
+        values = values.T.to_dict()
     if isinstance(values, sparse.sparray | sparse.spmatrix):
         memory.require(8 * np.prod(values.shape, dtype=float), "A full table", "Label one row.")
         return np.asarray(values.toarray())
     if names.as_mapping(values, rows) is not None or callable(values):
-        listed = arguments.per_state(values, rows, "values")
+        listed = arguments.per_state(cast(StateFunction, values), rows, "values")
         if any(isinstance(row, Mapping) for row in listed):
             listed = [arguments.per_state(row or {}, columns, "values") for row in listed]
             return np.array(listed, dtype=object)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -121,7 +121,10 @@ class Target:
             if isinstance(states, Product) and isinstance(weights, Sequence):
                 weights = np.array(weights, dtype=object)
         self.is_named = states is not None
-        self.states: Space = as_space(range(len(weights)) if states is None else states)
+        if states is None:
+            assert isinstance(weights, Sized)  # Anything else has been refused.
+            states = range(len(weights))
+        self.states: Space = as_space(states)
         if not self.states.size:
             raise InvalidArgumentError("The target is empty; it needs at least one state.")
         if callable(weights) and self.states.size > LISTED_AT_ONCE:
@@ -158,6 +161,7 @@ class Target:
 
     def _all_weights(self) -> Any:
         require_listing(self.states, 150, "The weight of each")
+        assert self._function is not None
         return arguments.per_state(self._function, self.states, "weights")
 
     @property
@@ -307,7 +311,7 @@ def as_target(target: TargetLike) -> Target:
     """A `Target`, from one or from a dict or vector of weights."""
     if isinstance(target, Target):
         return target
-    made = Target(target)
+    made = Target(cast(StateFunction, target))
     made._is_plain_vector = not made.is_named and not names.is_a(target, "pandas", "Series")
     return made
 

@@ -71,10 +71,10 @@ class FiniteRenewal(FiniteKernel):
         """Each state's weight as a share of the threshold, and the proposal on the support."""
         pi, q, _ = self._source.laws(FLOAT)
         shares = pi / q / converted(np.array([self._threshold]), FLOAT)
-        if (log_mean := float(((q * shares).sum() / q.sum()).log())) < -math.log(_MOST_DRAWS):
+        if (log_mean := float(FLOAT.log((q * shares).sum() / q.sum()))) < -math.log(_MOST_DRAWS):
             raise TooLargeError(f"A step takes {from_log(-log_mean)} draws. Lower the threshold.")
-        support, capped = self.target.support, np.minimum(shares.narrow(), 1e300).tolist()
-        logs = dict(zip(support, q.log().tolist(), strict=True))
+        support, capped = self.target.support, np.minimum(FLOAT.floats(shares), 1e300).tolist()
+        logs = dict(zip(support, FLOAT.log(q).tolist(), strict=True))
         return dict(zip(support, capped, strict=True)), Categorical(logs)
 
     def step(self, x: State, rng: np.random.Generator) -> State:
@@ -116,10 +116,10 @@ class FiniteRenewal(FiniteKernel):
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         pi, q, _ = self._source.laws(EXACT)
-        goal, size = converted(np.array([self._threshold]), EXACT)[0], len(pi)
-        w, q = pi / q, q / q.sum()
+        goal, size = np.asarray(converted(np.array([self._threshold]), EXACT))[0], len(pi)
+        w, q = np.asarray(pi / q), q / q.sum()
         weights, kinds = np.unique(w, return_inverse=True)
-        chances = EXACT.sum_by(q, kinds, len(weights))
+        chances = np.asarray(EXACT.sum_by(q, kinds, len(weights)))
         overlaps = self._overlaps(weights, chances, goal, arithmetic is FLOAT)
         rows, columns = np.divmod(np.arange(size * size), size)
         # An entry for each pair of states, then each state's chance of staying without a draw.

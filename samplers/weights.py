@@ -15,7 +15,7 @@ def positive_law(target: Target) -> Array | None:
         law = table - table.max()  # Without the wide form, which takes many times the memory.
         np.exp(law, out=law)
     else:
-        law = support_weights(target, FLOAT).scaled()[0]
+        law = FLOAT.lift(support_weights(target, FLOAT)).scaled()[0]
     return law_in_floats(law)
 
 
@@ -25,15 +25,15 @@ def law_in_floats(weights: Array) -> Array | None:
     return weights if weights.min() > accuracy.UNDERFLOW_FLOOR**0.5 else None
 
 
-def converted(values: Array, arithmetic: Arithmetic) -> Numbers:
+def converted(values: Numbers, arithmetic: Arithmetic) -> Numbers:
     """Numbers of any arithmetic, in the working form of this one."""
     found = arithmetics.of(values)
     if arithmetic is FLOAT:
         return FLOAT.lift(found.floats(values) if found.name == "symbolic" else values)
     if found is FLOAT:
-        return arithmetic.array(rationalize(values))
+        return arithmetic.array(rationalize(np.asarray(values)))
     if found.rank > arithmetic.rank:
-        values = scalars.collect(values, lambda _: "A weight")
+        values = scalars.collect(np.asarray(values), lambda _: "A weight")
         if arithmetics.of(values) is not EXACT:
             raise InvalidArgumentError("The kernel has symbols, so it has no exact matrix.")
     return arithmetic.array(values)
@@ -43,9 +43,9 @@ def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
     """The target's weights on its support, in working form."""
     own = arithmetics.of(target.table)
     if not (target.log and own is FLOAT):
-        weights = target.table if own is FLOAT else target.weights_in(own)
-        return converted(weights[target.support_positions], arithmetic)
-    weights = target.weights_in(FLOAT)[target.support_positions]
+        table = target.table if own is FLOAT else target.weights_in(own)
+        return converted(table[target.support_positions], arithmetic)
+    weights = FLOAT.lift(target.weights_in(FLOAT))[target.support_positions]
     if arithmetic is FLOAT:
         return weights
     # Log weights that differ only by rounding get one and the same fraction.

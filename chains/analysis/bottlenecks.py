@@ -1,5 +1,7 @@
 """The bottleneck ratio, or Cheeger constant."""
 
+import numpy as np
+
 from chains.accuracy import TOLERANCE
 from chains.analysis.spectrum import conductance
 from chains.analysis.structure import only_closed_class
@@ -48,6 +50,6 @@ def bottleneck_ratio(chain: ChainLike) -> Number:
     ratio, side = sparsest_cut(storage)
     if side is not None:
         attained = conductance(Chain.from_storage(storage, None), side)
-        if not storage.arithmetic.close(ratio, attained, 4 * TOLERANCE).all():
+        if not storage.arithmetic.close(np.asarray(ratio), attained, 4 * TOLERANCE).all():
             raise checks.failure("the bottleneck ratio")
     return ratio

@@ -36,9 +36,8 @@ def _into_blocks(storage: Storage, block: Indices, count: int) -> Entries:
     """The chance of stepping from each state into each block."""
     rows, columns, values = storage.entries
     keys, groups = np.unique(rows.astype(np.int64) * count + block[columns], return_inverse=True)
-    return Entries(
-        keys // count, keys % count, storage.arithmetic.sum_by(values, groups, len(keys))
-    )
+    chances = np.asarray(storage.arithmetic.sum_by(values, groups, len(keys)))
+    return Entries(keys // count, keys % count, chances)
 
 
 def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:

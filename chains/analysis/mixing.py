@@ -175,7 +175,7 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
         return math.inf
     storage, laws, limit = _start_and_limit(chain.astype("float"), start)
     if (length := period(chain)) > 1:
-        floor = 1 - 1 / length
+        floor: Number = 1 - 1 / length
         if start is not None:
             floor = _distance(FLOAT, _limit_along_multiples(storage, laws, length), limit)
         if floor > threshold + threshold * TIE_TOLERANCE:

@@ -79,7 +79,7 @@ def hitting_probability(
         raise InvalidArgumentError(f"State {brief(state)} is in both goal and avoid; choose one.")
     if within is not None:
         stop = wanted if barred is None else wanted | barred
-        chances = _hit_within(storage, wanted, stop, options.whole(within, "within"))
+        chances: Numbers = _hit_within(storage, wanted, stop, options.whole(within, "within"))
     elif (swept := components.hitting_probabilities(storage, wanted, barred)) is not None:
         return swept
     else:

@@ -1,7 +1,7 @@
 """The matrix of each step: one chain throughout, or a list with a chain for each."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from chains.errors import InvalidArgumentError
 from chains.storage.base import Storage
 from chains.storage.convert import in_arithmetic
 from chains.typing import Array, ChainLike
+
+
+def _is_sequence(given: object) -> TypeGuard[Sequence[ChainLike]]:
+    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
 
 
 def _is_row(item: object) -> bool:
@@ -30,10 +34,7 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, given: ChainLike | Sequence[ChainLike]) -> "Schedule":
-        is_sequence = isinstance(given, list | tuple) or (
-            isinstance(given, np.ndarray) and given.ndim > 0
-        )
-        if not is_sequence or not len(given) or _is_row(given[0]):
+        if not _is_sequence(given) or not len(given) or _is_row(given[0]):
             return cls([as_chain(given)], varies=False)
         items = list(given)  # Held, so that no id is used twice.
         distinct = {key: as_chain(item) for key, item in {id(item): item for item in items}.items()}

@@ -47,7 +47,10 @@ def _components(f: Callable[[Any], Any], chain: Chain) -> list[StateFunction]:
             )
         return list(value.flat)
 
-    return [lambda state, k=k: entries(state)[k] for k in range(len(entries(first)))]
+    def component(k: int) -> StateFunction:
+        return lambda state: entries(state)[k]
+
+    return [component(k) for k in range(len(entries(first)))]
 
 
 def _functions(fs: object, chain: Chain) -> list[StateFunction]:

@@ -2,13 +2,15 @@
 
 from fractions import Fraction
 
+import numpy as np
+
 from chains.accuracy import TINY
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.rational import EXACT
 from chains.arithmetic.wide import Wide
 from chains.errors import InvalidArgumentError, PrecisionError
-from chains.typing import Array
+from chains.typing import Array, Numbers
 
 FLOAT_AMONG_SYMBOLS = (
     "A float cannot be mixed with symbols. Write it as a fraction, such as '1/5' or "
@@ -28,11 +30,14 @@ def named(name: str) -> Arithmetic:
     return FLOAT if name == "float" else EXACT
 
 
-def of(values: Array | Wide) -> Arithmetic:
+def of(values: Numbers) -> Arithmetic:
     """The arithmetic of an array whose entries are all of one kind, or of a working form."""
-    if isinstance(values, Wide) or values.dtype != object:
+    if isinstance(values, Wide):
         return FLOAT
-    return EXACT if not values.size or isinstance(values.flat[0], Fraction) else named("symbolic")
+    array = np.asarray(values)
+    if array.dtype != object:
+        return FLOAT
+    return EXACT if not array.size or isinstance(array.flat[0], Fraction) else named("symbolic")
 
 
 def common(*arithmetics: Arithmetic) -> Arithmetic:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chains.typing import Array, Indices, Mask, Number, Numbers
+from chains.typing import Array, Indices, Mask, Number, Numbers, Operand
 
 Table = list[list[Numbers]]
 
@@ -46,7 +46,7 @@ class Arithmetic(ABC):
         """Natural logarithms, in the arithmetic that can hold them."""
 
     @abstractmethod
-    def floats(self, values: Numbers) -> Array:
+    def floats(self, values: Operand) -> Array:
         """The nearest floats."""
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
@@ -66,15 +66,15 @@ class Arithmetic(ABC):
     def lift(self, values: Numbers) -> Numbers:
         return values
 
-    def plain(self, values: Numbers) -> Array:
+    def plain(self, values: Operand) -> Array:
         """An ordinary array, for further work."""
         return np.asarray(values, dtype=object)
 
-    def finish(self, values: Numbers) -> Array:
+    def finish(self, values: Operand) -> Array:
         """An ordinary array, as the user should see it."""
         return self.plain(values)
 
-    def scalar(self, value: Numbers) -> Number:
+    def scalar(self, value: Operand) -> Number:
         return self.finish(value).item()
 
     def with_infinity(self, values: Array, infinite: Mask) -> Array:
@@ -85,15 +85,15 @@ class Arithmetic(ABC):
     def nonzero(self, values: Numbers) -> Mask:
         return np.asarray(values != 0, dtype=bool)
 
-    def negative(self, values: Array) -> Mask:
+    def negative(self, values: Numbers) -> Mask:
         """Where a value is certainly below zero."""
         return np.asarray(values < 0, dtype=bool)
 
-    def close(self, a: Numbers, b: Numbers, tolerance: float) -> Mask:
+    def close(self, a: Numbers, b: Operand, tolerance: float) -> Mask:
         """Equality; floats are allowed the relative tolerance."""
         return ~self.nonzero(a - b)
 
-    def accurate(self, estimate: Callable[[], tuple[Numbers, Numbers]], tolerance: float) -> Mask:
+    def accurate(self, estimate: Callable[[], tuple[Operand, Operand]], tolerance: float) -> Mask:
         """Where the error is within `tolerance` of the size. Only floats ask for the two."""
         return np.ones((), dtype=bool)
 
@@ -113,15 +113,15 @@ class Arithmetic(ABC):
         return len(values) - 1
 
     def largest(self, values: Numbers) -> Number:
-        return max(values)
+        return max(np.asarray(values))
 
     def smaller(self, a: Numbers, b: Numbers) -> Numbers:
-        return np.minimum(a, b)
+        return np.minimum(np.asarray(a), np.asarray(b))
 
     def sum_by(self, values: Numbers, groups: Indices, count: int) -> Numbers:
         """The sum of the values in each of `count` groups."""
         totals = self.zeros((count, *values.shape[1:]))
-        np.add.at(totals, groups, values)
+        np.add.at(totals, groups, np.asarray(values))
         return totals
 
     def multiply(self, a: Array, b: Array) -> Array:

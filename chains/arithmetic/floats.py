@@ -9,7 +9,7 @@ from chains.accuracy import EPSILON
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
 from chains.errors import PrecisionError
-from chains.typing import Array, Indices, Mask, Numbers
+from chains.typing import Array, Indices, Mask, Numbers, Operand
 
 
 def smallest_nonzero(values: Array) -> float:
@@ -40,13 +40,13 @@ class FloatArithmetic(Arithmetic):
     def log(self, values: Numbers) -> Array:
         return Wide.of(values).log()
 
-    def floats(self, values: Numbers) -> Array:
+    def floats(self, values: Operand) -> Array:
         return values.narrow() if isinstance(values, Wide) else np.asarray(values, dtype=float)
 
     def lift(self, values: Numbers) -> Wide:
         return Wide.of(values)
 
-    def plain(self, values: Numbers) -> Array:
+    def plain(self, values: Operand) -> Array:
         floats = np.asarray(self.floats(values))
         if not np.isfinite(floats).all():
             digits = abs(Wide.of(values)).log().max() / np.log(10)
@@ -59,11 +59,11 @@ class FloatArithmetic(Arithmetic):
     def nonzero(self, values: Numbers) -> Mask:
         return np.asarray((values.mantissa if isinstance(values, Wide) else values) != 0)
 
-    def close(self, a: Numbers, b: Numbers, tolerance: float) -> Mask:
+    def close(self, a: Numbers, b: Operand, tolerance: float) -> Mask:
         a, b = Wide.of(a), Wide.of(b)
         return np.asarray(abs(a - b) <= (abs(a) + abs(b)) * (tolerance / 2))
 
-    def accurate(self, estimate: Callable[[], tuple[Numbers, Numbers]], tolerance: float) -> Mask:
+    def accurate(self, estimate: Callable[[], tuple[Operand, Operand]], tolerance: float) -> Mask:
         error, size = estimate()
         return np.asarray(Wide.of(error) <= Wide.of(size) * tolerance)
 
@@ -80,7 +80,7 @@ class FloatArithmetic(Arithmetic):
     def largest(self, values: Numbers) -> Numbers:
         return values[self.heaviest(values)]
 
-    def smaller(self, a: Wide, b: Wide) -> Wide:
+    def smaller(self, a: Numbers, b: Numbers) -> Numbers:
         least, swap = a.copy(), b < a
         least[swap] = b[swap]
         return least
@@ -88,7 +88,7 @@ class FloatArithmetic(Arithmetic):
     def sum_by(self, values: Numbers, groups: Indices, count: int) -> Numbers:
         if isinstance(values, Wide):
             return values.sum_by(groups, count)
-        return np.bincount(groups, values, count).astype(float)
+        return np.bincount(groups, np.asarray(values), count).astype(float)
 
     def __reduce__(self) -> str:
         return "FLOAT"

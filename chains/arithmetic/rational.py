@@ -8,7 +8,7 @@ import numpy as np
 
 from chains.arithmetic.base import ErrorFreeArithmetic
 from chains.arithmetic.wide import Wide
-from chains.typing import Array, Numbers
+from chains.typing import Array, Numbers, Operand
 
 _MOST_BITS = 300_000
 
@@ -40,13 +40,13 @@ class RationalArithmetic(ErrorFreeArithmetic):
         flat = [value if type(value) is Fraction else Fraction(value) for value in given.flat]
         return np.array(flat, dtype=object).reshape(given.shape)
 
-    def finish(self, values: Numbers) -> Array:
+    def finish(self, values: Operand) -> Array:
         return self.array(values)
 
     def log(self, values: Numbers) -> Array:
         return Wide.of(values).log()
 
-    def floats(self, values: Numbers) -> Array:
+    def floats(self, values: Operand) -> Array:
         return Wide.of(np.asarray(values, dtype=object)).narrow()
 
     def multiply(self, a: Array, b: Array) -> Array:

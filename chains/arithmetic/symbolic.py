@@ -14,7 +14,7 @@ from sympy.polys.matrices import DomainMatrix
 from chains.arithmetic.base import ErrorFreeArithmetic
 from chains.arithmetic.fields import is_zero, to_field
 from chains.errors import InvalidArgumentError
-from chains.typing import Array, Mask, Number, Numbers
+from chains.typing import Array, Mask, Number, Numbers, Operand
 
 
 def _each(function: Any, values: Any, dtype: type = object) -> Array:
@@ -54,7 +54,7 @@ class SymbolicArithmetic(ErrorFreeArithmetic):
     def log(self, values: Numbers) -> Array:
         return _each(sympy.log, self.finish(values))
 
-    def floats(self, values: Numbers) -> Array:
+    def floats(self, values: Operand) -> Array:
         expressions = self.array(values)
         symbols = sorted({str(s) for value in expressions.flat for s in value.free_symbols})
         if symbols:
@@ -64,10 +64,10 @@ class SymbolicArithmetic(ErrorFreeArithmetic):
             )
         return _each(lambda value: float(value.evalf(20)), expressions, float)
 
-    def plain(self, values: Numbers) -> Array:
+    def plain(self, values: Operand) -> Array:
         return _each(lambda element: element.as_expr(), to_field(self.array(values))[1])
 
-    def finish(self, values: Numbers) -> Array:
+    def finish(self, values: Operand) -> Array:
         return _each(_factored, to_field(self.array(values))[1])
 
     def with_infinity(self, values: Array, infinite: Mask) -> Array:
@@ -77,13 +77,13 @@ class SymbolicArithmetic(ErrorFreeArithmetic):
     def nonzero(self, values: Numbers) -> Mask:
         return ~_each(is_zero, self.plain(values), bool)
 
-    def negative(self, values: Array) -> Mask:
+    def negative(self, values: Numbers) -> Mask:
         return _each(lambda value: value.is_negative is True, values, bool)
 
     def largest(self, values: Numbers) -> Number:
         return sympy.Max(*self.finish(values))
 
-    def smaller(self, a: Array, b: Array) -> Array:
+    def smaller(self, a: Numbers, b: Numbers) -> Array:
         def least(x: Any, y: Any) -> Any:
             # In this form a pair and its mirror image share one `Min`, and x/y is in lowest terms.
             top, bottom = sympy.fraction(sympy.cancel(y / x)) if y != 0 else (0, 1)

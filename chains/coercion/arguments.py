@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import math
 import numbers
 import statistics
 from collections.abc import Collection, Iterable, Mapping, Set
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def _per_state_in_floats(f: StateFunction, space: Space, name: str) -> Any:
     if f is sum and isinstance(space, Product):
         domains = [_as_floats(list(domain)) for domain in space.domains]
         are_floats = all(isinstance(domain, np.ndarray) for domain in domains)
-        if are_floats and sum(np.abs(domain).max() for domain in domains) < scalars.FLOAT_INTEGERS:
+        if are_floats and math.fsum(np.abs(d).max() for d in domains) < scalars.FLOAT_INTEGERS:
             require_listing(space, 16, f"Evaluating {name} at each")
             return functools.reduce(lambda a, b: np.add.outer(a, b).ravel(), domains)
     return _as_floats(per_state(f, space, name))
@@ -186,7 +187,7 @@ def start_law(start: Start, space: Space, floats: bool = False) -> Array:
             return probabilities(start, space, "start", floats)
         _refuse_if_also_a_law(start, state, space)
     else:
-        state = start.item() if isinstance(start, np.ndarray) else start
+        state = start.item() if isinstance(start, np.ndarray) else cast(State, start)
     law = arithmetics.named("float" if floats else "exact").zeros(space.size)
     law[space.index(state)] += 1
     return law
@@ -296,12 +297,12 @@ def state_set(states: StateSet, space: Space, labels: Mapping[str, Set[State]], 
     mask = _from_named(states, space, name)
     if mask is not None:
         return mask
-    if hasattr(states, "__array__") and np.ndim(states) > 0:
+    if hasattr(states, "__array__") and np.asarray(states).ndim > 0:
         return _from_array(np.asarray(states), space, name)
     if isinstance(states, Iterable) and not isinstance(states, str | tuple | frozenset | Mapping):
         return _from_list(list(states), not isinstance(states, Set), space, name)
     try:
-        return _marking([states], space)
+        return _marking([cast(State, states)], space)
     except InvalidArgumentError as error:
         hint = f" The labels are {', '.join(map(repr, labels))}." if labels else ""
         if isinstance(states, tuple | frozenset):

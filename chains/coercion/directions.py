@@ -76,7 +76,7 @@ def checked_direction(direction: object, space: Space) -> Entries:
         if not np.isfinite(values).all():
             k = int(np.isfinite(values).argmin())
             raise InvalidArgumentError(f"{place(k)} is {values[k]}; it must be finite.")
-        off = np.abs(totals) > ROW_SLACK * np.abs(values).max(initial=0)
+        off = abs(totals) > ROW_SLACK * np.abs(values).max(initial=0)
     if off.any():
         k = int(off.argmax())
         raise InvalidArgumentError(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sized
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -22,8 +22,11 @@ from chains.typing import State
 _MOST_COORDINATES = 4096
 
 
-def is_a(value: object, module: str, name: str) -> bool:
-    """`isinstance`, without importing a library that the caller has not."""
+def is_a(value: object, module: str, name: str) -> TypeGuard[Any]:
+    """`isinstance`, without importing a library that the caller has not.
+
+    A type checker cannot know a class by its name as text, so it lets the value be used freely.
+    """
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from chains._support.display import brief
 from chains.arithmetic import arithmetics
 from chains.errors import ChainError, InvalidArgumentError
 from chains.typing import Array, Number
+
+if TYPE_CHECKING:
+    import sympy
 
 MOST_CHARACTERS = 100_000
 LARGEST_EXPONENT = 10_000
@@ -64,7 +67,7 @@ def _from_sympy(value: Any) -> Number:
     return value
 
 
-def is_sympy(value: Any) -> bool:
+def is_sympy(value: Any) -> TypeGuard["sympy.Expr"]:
     return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr)
 
 

@@ -31,7 +31,7 @@ _RULED_SITES = 16
 _GAP, _CAPTION = 0.25, 0.35
 
 
-def _likeliest(law: object, count: int) -> dict[State, Number]:
+def _likeliest(law: Target | ChainLike, count: int) -> dict[State, Number]:
     if isinstance(law, Target):
         states, masses = law.states, law.probabilities
     else:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def _is_step(given: Any) -> bool:
     return callable(given) and not hasattr(given, "chain") and not hasattr(given, "matvec")
 
 
-def _has_no_matrix(given: Any) -> bool:
+def _has_no_matrix(given: Any) -> TypeGuard[Any]:
     return _is_step(given) or isinstance(given, np.ndarray | list)
 
 
@@ -202,7 +202,7 @@ def _simulated_means(
         variance.asymptotic_variance(chain, function),
     )
     runs = simulate(chain, n, start, replicas=replicas, indices=True, rng=rng)
-    return _Means(np.array([function[run].mean() for run in runs]), n, centre, limit)
+    return _Means(np.array([function[run].mean() for run in runs]), n, centre, float(limit))
 
 
 def _bins(means: Array, spread: float) -> Array:

@@ -28,7 +28,7 @@ def balancing_weights(moves: sparse.csr_array) -> Wide | None:
     roots = np.unique(graphs.components_by_csgraph(moves), return_index=True)[1]
     depths, parents = graphs.search(size, rows, columns, roots)
     upward = (columns == parents[rows]) & (columns != rows)
-    weights: Wide = tree_weights(FLOAT, parents, back.data[upward], moves.data[upward])
+    weights = Wide.of(tree_weights(FLOAT, parents, back.data[upward], moves.data[upward]))
     tolerance = FLOAT.rounding * (256 + 8 * int(depths.max()))
     for at in (slice(k, k + 2**20) for k in range(0, len(rows), 2**20)):
         flows = weights[rows[at]] * moves.data[at], weights[columns[at]] * back.data[at]

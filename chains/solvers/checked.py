@@ -45,20 +45,21 @@ class CheckedSolver(Solver):
             moduli = (moduli * weights).sum(axis=1) if is_signed else b
         size = x
         if is_signed:
-            size = self._solver.left(moduli) if flow else self._solver.right_as_stored(moduli)
+            solve = self._solver.left if flow else self._solver.right_as_stored
+            size = Wide.of(solve(moduli))
             self._require(size, moduli, size, flow)
         self._require(x, b, size, flow)
         return size
 
     def right(self, b: Numbers) -> Wide:
         given = Wide.of(b)
-        x: Wide = self._solver.right(given)
+        x = Wide.of(self._solver.right(given))
         self._confirm(x, given)
         return x
 
     def left(self, b: Numbers) -> Wide:
         given = Wide.of(b)
-        x: Wide = self._solver.left(given)
+        x = Wide.of(self._solver.left(given))
         self._confirm(x, given, flow=True)
         return x
 
@@ -69,8 +70,8 @@ class CheckedSolver(Solver):
         """Each form must also be the inner product of `u` with a checked solution for `v`."""
         forms = self._solver.forms(us, vs)
         for column, v in enumerate(vs):
-            x = self._solver.right_as_stored(v)
-            allowed = self._confirm(x, v) * self._equations.tolerance
+            x = Wide.of(self._solver.right_as_stored(v))
+            allowed = self._confirm(x, Wide.of(v)) * self._equations.tolerance
             for row, u in zip(forms, us, strict=True):
                 if not abs(row[column] - (u * x).sum()) <= (abs(u) * allowed).sum():
                     raise checks.failure("the asymptotic variance")

@@ -24,7 +24,7 @@ from chains.accuracy import CHECK_TOLERANCE, EPSILON, FLOW_TOLERANCE, TINY
 from chains.arithmetic.wide import Wide
 from chains.errors import InternalCheckError
 from chains.storage.base import Storage
-from chains.typing import Array, Indices, Mask, Numbers
+from chains.typing import Array, Indices, Mask, Numbers, Operand
 
 # The rows of a dense matrix are multiplied this many at a time.
 _SLAB = 256
@@ -111,11 +111,27 @@ class Equations:
         unit = top if self._is_operator else top - _TOP
         return [Wide(x.mantissa, x.exponent - unit).narrow() for x in (values, reward, size)]
 
+    def _within_plain(
+        self, values: Array, reward: Operand, size: Operand, flow: bool, tolerance: float
+    ) -> Mask:
+        defect = self.moved(values, flow=flow)
+        defect += np.asarray(reward)
+        defect -= values * self.leaving
+        return np.abs(defect, out=defect) <= np.asarray(size) * self.leaving * tolerance + TINY
+
+    def _within_wide(
+        self, values: Wide, reward: Wide, size: Wide, flow: bool, tolerance: float
+    ) -> Mask:
+        if (plain := self._in_one_unit(values, reward, size)) is not None:
+            return self._within_plain(plain[0], plain[1], plain[2], flow, tolerance)
+        defect = values * self.leaving - self._moved_wide(values, flow) - reward
+        return abs(defect) <= size * self.leaving * tolerance
+
     def hold(
         self,
         values: Numbers,
-        reward: Numbers,
-        size: Numbers,
+        reward: Operand,
+        size: Operand,
         *,
         on: Indices | Mask | None = None,
         flow: bool = False,
@@ -128,17 +144,12 @@ class Equations:
         """
         tolerance = self.tolerance + 4 * error
         with np.errstate(all="ignore"):
-            if isinstance(values, Wide):
-                wide = values, Wide.of(reward), Wide.of(size)
-                values, reward, size = self._in_one_unit(*wide) or wide
-            if isinstance(values, Wide):
-                defect = values * self.leaving - self._moved_wide(values, flow) - reward
-                within = abs(defect) <= size * self.leaving * tolerance
+            if isinstance(values, np.ndarray):
+                within = self._within_plain(values, reward, size, flow, tolerance)
             else:
-                defect = self.moved(values, flow=flow)
-                defect += reward
-                defect -= values * self.leaving
-                within = np.abs(defect, out=defect) <= size * self.leaving * tolerance + TINY
+                within = self._within_wide(
+                    Wide.of(values), Wide.of(reward), Wide.of(size), flow, tolerance
+                )
         checked = within if on is None else within[on]
         return np.count_nonzero(checked) == len(checked)
 
@@ -191,7 +202,7 @@ def require_hitting_probabilities(
     if not storage.arithmetic.rounding:
         return
     if len(chances.shape) == 2:
-        chances = (chances * combination(chances)).sum(axis=1)
+        chances = (chances * combination(Wide.of(chances))).sum(axis=1)
     if not equations(storage).hold(chances, 0.0, chances, on=inside, error=error):
         raise failure("a hitting probability")
 

@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from chains.accuracy import TOLERANCE, elimination_error
+from chains.arithmetic.wide import Wide
 from chains.solvers import small
 from chains.solvers.closed import equilibrium
 from chains.solvers.interface import product_error
@@ -27,7 +28,7 @@ from chains.typing import Array, Mask, Numbers
 def _scale(covariance: Numbers) -> Numbers:
     """What an error in each entry is measured against: the product of two standard deviations."""
     diagonal = np.arange(len(covariance))
-    deviations = abs(covariance[diagonal, diagonal]).sqrt()
+    deviations = abs(Wide.of(covariance)[diagonal, diagonal]).sqrt()
     return deviations[:, None] * deviations
 
 

@@ -123,6 +123,6 @@ def sparsest_cut(storage: Storage) -> Cut:
     law, moves = class_laws(storage), storage.dense()
     np.fill_diagonal(moves, arithmetic.zeros(storage.size))
     if is_symbolic:
-        return _symbolic_cut(storage, law[:, None] * moves, law)
+        return _symbolic_cut(storage, np.asarray(law[:, None] * moves), np.asarray(law))
     ratio, side = _numeric_cut(_fractions(law[:, None] * moves), _fractions(law))
     return Cut(arithmetic.array([ratio]).item(), side)

@@ -31,7 +31,7 @@ def _killed_operator(storage: Storage, survival: float, death: float) -> Storage
 def _killed(storage: Storage, survival: Number, death: Number) -> Storage:
     """The chain with one more state, the last, in which it lies when killed."""
     if storage.is_matrix_free:
-        return _killed_operator(storage, survival, death)
+        return _killed_operator(storage, float(survival), float(death))
     arithmetic, size = storage.arithmetic, storage.size
     rows, columns, chances = storage.stochastic_entries()
     values = arithmetic.lift(np.concatenate([chances, np.full(size, death), arithmetic.ones(1)]))

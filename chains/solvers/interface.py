@@ -10,7 +10,7 @@ from chains.arithmetic.base import Table
 from chains.arithmetic.wide import Wide
 from chains.typing import Array, Numbers
 
-Vectors = list[Numbers]
+Vectors = Sequence[Numbers]
 
 
 class Solver(ABC):
@@ -51,7 +51,7 @@ class Solver(ABC):
 
     def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
         """How far off `forms(us, vs)` may be, with sizes as in `right_error`."""
-        return [[0 for _ in vs] for _ in us]
+        return [[u.sum() * 0 for _ in vs] for u in us]
 
 
 class Estimated(NamedTuple):

@@ -51,7 +51,7 @@ def _by_increments(storage: Storage, inside: Indices, means: Wide) -> tuple[Wide
     variances = total(step_mean(increment * increment))
 
     def effect_of(error: Wide) -> Wide:
-        return total(step_mean(product_error(increment, error, increment, error)))
+        return total(step_mean(Wide.of(product_error(increment, error, increment, error))))
 
     # Either the increments are accurate as they stand, or the refinement has made them so.
     plain_error = effect_of(at_both_ends(means) * solve_error)
@@ -85,7 +85,7 @@ def time_variances(storage: Storage, goal: Mask, certain: Mask) -> Numbers | Non
     if holds.all():
         return variances
     # The time is nearly fixed, so the difference of the moments has cancelled.
-    summed, summed_holds = _by_increments(storage, inside, means)
+    summed, summed_holds = _by_increments(storage, inside, Wide.of(means))
     fixed = _has_fixed_time(storage, goal)
     variances[~holds] = summed[~holds]
     variances[fixed] = 0

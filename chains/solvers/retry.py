@@ -23,5 +23,7 @@ def certified(
                 f"only chains of up to {EXACT_RETRY_STATES} states are solved again exactly "
                 "without being asked. Use astype('exact') with exact arguments, or lump the chain."
             )
-        result = FLOAT.lift(compute(twin, *map(EXACT.array, vectors)))
+        exact = compute(twin, *map(EXACT.array, vectors))
+        assert exact is not None  # Fractions lose no digits.
+        result = FLOAT.lift(exact)
     return storage.arithmetic.finish(result)

@@ -58,7 +58,7 @@ def forward_beside(storage: Storage, laws: Numbers, limit: Numbers) -> Numbers:
         return arithmetic.lift(forward(storage, arithmetic.plain(laws)))
     storage.require_digits(limit)
     rows, columns, chances = storage.cache.once("stochastic", storage.stochastic_entries)
-    later = Wide(np.zeros(laws.shape))
+    laws, later = Wide.of(laws), Wide(np.zeros(laws.shape))
     for k in range(len(laws)):
         later[k] = (laws[k][rows] * chances).sum_by(columns, storage.size)
     _require_step(storage, laws.narrow(), later.narrow(), is_law=True)
@@ -69,7 +69,7 @@ def largest_shortfall(arithmetic: Arithmetic, ratios: Numbers) -> Number:
     """One less the least of these ratios in working form, of which others may overflow a float."""
     if arithmetic.rounding:
         return float(1 - arithmetic.floats(ratios).min())
-    return arithmetic.largest(1 - ratios.ravel())
+    return arithmetic.largest(1 - ratios.reshape(-1))
 
 
 def fewest_steps_to(storage: Storage, state: int) -> Indices:

@@ -142,7 +142,7 @@ class OperatorStorage(Storage):
         return self.matvec(goal.astype(float))
 
     def expected(self, values: Numbers) -> Numbers:
-        floats, exponent = values.scaled()
+        floats, exponent = Wide.of(values).scaled()
         return Wide(self.matvec(floats), exponent)
 
     def inflow(self, law: Numbers) -> tuple[Numbers, Numbers]:
@@ -150,7 +150,7 @@ class OperatorStorage(Storage):
         try:
             return super().inflow(law)
         except TooLargeError:
-            values, exponent = law.scaled()
+            values, exponent = Wide.of(law).scaled()
             return Wide(self.rmatvec(values), exponent), law
 
     def restricted(self, members: Indices) -> Storage:

@@ -112,7 +112,7 @@ def too_rare_to_reach(subject: Subject) -> Mask:
     transient = ~subject.storage.partition.recurrent
     if subject.tracer is None or subject.tracer.exact or subject.law is None:
         return np.zeros_like(transient)
-    return transient & (subject.law.narrow() < accuracy.THRESHOLD_ROUNDING)
+    return transient & (FLOAT.floats(subject.law) < accuracy.THRESHOLD_ROUNDING)
 
 
 def _off_in_the_long_run(subject: Subject, flows: Flows) -> Mask:
@@ -137,7 +137,7 @@ def _off_in_the_long_run(subject: Subject, flows: Flows) -> Mask:
     excused = too_rare_to_reach(subject)
     if (FLOAT.close(sampled, law, accuracy.LAW_ERROR_FACTOR * subject.rtol) | excused).all():
         return nowhere
-    logs = np.log((sampled / law).narrow().clip(accuracy.TINY, 1 / accuracy.TINY))
+    logs = np.log(FLOAT.floats(sampled / law).clip(accuracy.TINY, 1 / accuracy.TINY))
     ordered = np.sort(logs)
     jumps = np.argsort(-np.diff(ordered), kind="stable")[:_CUTS]
     evenly = np.linspace(0, storage.size - 2, _CUTS).astype(int)

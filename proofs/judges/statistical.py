@@ -123,7 +123,7 @@ def _fairness(heads: Array, tails: Array) -> Array:
 
 
 def law_of(target: Target) -> Array:
-    return np.asarray(target.law_in(FLOAT)[target.support_positions].narrow())
+    return FLOAT.floats(target.law_in(FLOAT)[target.support_positions])
 
 
 def _invariance(target: Target, level: float, claim: str) -> Test:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import TypedDict, TypeGuard
+from typing import TypedDict, TypeGuard, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from chains.extend import (
     scalars,
     unify_target,
 )
-from chains.typing import Array, Indices, Numbers, State, TargetLike
+from chains.typing import Array, ChainLike, Indices, Numbers, State, TargetLike
 from proofs.tracing import exploration, real_runs
 from proofs.tracing.laws import stored
 from proofs.tracing.narration import listing
@@ -198,7 +198,7 @@ def _of_code(
         law = weights / weights.sum()
     # What is left unexplored at one state could all land on the rarest.
     rarest = floats[FLOAT.heaviest(1 / floats)]
-    negligible = (rarest / floats).narrow() * accuracy.NEGLIGIBLE_MASS
+    negligible = FLOAT.floats(rarest / floats) * accuracy.NEGLIGIBLE_MASS
     negligible = np.maximum(negligible, accuracy.LEAST_NEGLIGIBLE_MASS).tolist()
     search = exploration.Exploration(tracer, states, executor, negligible=negligible)
     paths = min(budget, _FIRST_LOOP_BUDGET)
@@ -242,7 +242,7 @@ def subjects(
         yield from _of_code(tracer or tracer_of(kernel, options), target, rtol, options)
         return
     try:
-        chain = as_chain(kernel)
+        chain = as_chain(cast(ChainLike, kernel))
     except ChainError as error:
         # A kernel with no matrix on its support may still be traced, to show the move at fault.
         if not callable(kernel) or target is None or not isinstance(error, InvalidArgumentError):

@@ -1,5 +1,6 @@
 """Classes, periods and reversibility, worked out."""
 
+from chains.typing import Number
 import itertools
 from fractions import Fraction
 from math import gcd, prod
@@ -122,7 +123,7 @@ def reversibility(solution: Solution, chain: chains.Chain) -> None:
     steps = [[matrix[edge] for edge in itertools.pairwise(way)] for way in ways]
     if ways and chain.arithmetic == "float":
         # As fractions, so that a product cannot underflow.
-        totals = [prod(map(Fraction, chances)) for chances in steps]
+        totals: list[Number] = [prod(map(Fraction, chances)) for chances in steps]
         notation.digits = _digits_to_tell_apart(*totals)
     else:
         totals = [notation.tidy(prod(chances)) for chances in steps]

@@ -35,7 +35,10 @@ _WORDS = {
 
 
 def _symbols(subject: Subject) -> list[sympy.Symbol]:
-    values = [*subject.storage.entries.values, *(() if subject.law is None else subject.law)]
+    values = [
+        *subject.storage.entries.values,
+        *(() if subject.law is None else np.asarray(subject.law)),
+    ]
     return sorted({symbol for value in values for symbol in value.free_symbols}, key=str)
 
 
@@ -119,7 +122,7 @@ def _substituted(subject: Subject, point: Point) -> Subject | None:
     if not all(itertools.starmap(_admits, point.items())):
         return None
     rows, columns, entries = subject.storage.entries
-    given = [*entries, *(() if subject.law is None else subject.law)]
+    given = [*entries, *(() if subject.law is None else np.asarray(subject.law))]
     try:
         values = scalars.collect([sympy.expand(value.xreplace(point)) for value in given], str)
         arithmetic = arithmetics.of(values)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import reduce
+from operator import add
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from chains.extend import FLOAT, Arithmetic, arithmetics
-from chains.typing import Array, Indices, Numbers
+from chains.typing import Array, Indices, Numbers, Operand
 
 RULES = ("metropolis", "barker")
 
@@ -22,6 +24,7 @@ class Update(IntEnum):
 
 
 Magnitude = TypeVar("Magnitude", float, Array)
+Flow = TypeVar("Flow", float, Numbers)
 
 
 def tie_tolerance(magnitude: Magnitude) -> Magnitude:
@@ -33,8 +36,8 @@ def tie_tolerance(magnitude: Magnitude) -> Magnitude:
 
 
 def _chances(
-    rule: str, there: Numbers, back: Numbers, smaller: Callable[[Numbers, Numbers], Numbers]
-) -> tuple[Numbers, Numbers]:
+    rule: str, there: Flow, back: Flow, smaller: Callable[[Flow, Flow], Flow]
+) -> tuple[Flow, Flow]:
     """Of accepting and of rejecting, from `π(x) q(x, y)` and `π(y) q(y, x)`."""
     if rule == "barker":
         return back / (there + back), there / (there + back)
@@ -67,9 +70,10 @@ class Proposals(NamedTuple):
 
     @classmethod
     def total(cls, parts: Sequence["Proposals"]) -> "Proposals":
-        return cls(sum(part.made for part in parts), sum(part.accepted for part in parts))
+        made, accepted = zip(*parts, strict=True)
+        return cls(reduce(add, made), reduce(add, accepted))
 
-    def times(self, factor: Numbers) -> "Proposals":
+    def times(self, factor: Operand) -> "Proposals":
         return Proposals(self.made * factor, self.accepted * factor)
 
 

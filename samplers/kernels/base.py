@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from chains.extend import (
     store,
     stored_as,
 )
-from chains.typing import Array, Indices, Number, Numbers, Seed, State, TargetLike
+from chains.typing import Array, Indices, Number, Numbers, Seed, State, TargetLike, Vector
 from samplers.kernels.acceptance import Proposals
 from samplers.models.joint import JointTarget
 from samplers.models.orbits import Orbits, orbits_of
@@ -253,7 +253,11 @@ class FiniteKernel(Kernel):
         if arithmetic is FLOAT:
             size = support.size
             keys, groups = np.unique(rows * size + columns, return_inverse=True)
-            rows, columns, values = keys // size, keys % size, values.sum_by(groups, len(keys))
+            rows, columns, values = (
+                keys // size,
+                keys % size,
+                FLOAT.lift(values).sum_by(groups, len(keys)),
+            )
             underflows = values.narrow() < accuracy.TINY
             if underflows.any():
                 k = underflows.argmax()
@@ -350,4 +354,4 @@ def checked_start(target: Target, x: Any) -> State:
 
 def kernel_target(given: TargetLike) -> Target:
     """The target that a kernel keeps. A vector's states are `0..n-1` for good, as their names."""
-    return given if isinstance(given, Target) else Target(given)
+    return given if isinstance(given, Target) else Target(cast(Vector, given))

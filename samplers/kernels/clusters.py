@@ -25,7 +25,7 @@ from chains.extend import (
 )
 from chains.typing import Array, Indices, Numbers, State, TargetLike
 from samplers.kernels import acceptance, cluster_updates
-from samplers.kernels.base import FiniteKernel
+from samplers.kernels.base import FiniteKernel, kernel_target
 from samplers.models.factors import Factors, summed
 from samplers.models.pairs import PairModel, pair_model
 from samplers.models.symmetries import Symmetry
@@ -97,7 +97,8 @@ class ClusterKernel(FiniteKernel):
     every_cluster: ClassVar[bool]
 
     def __init__(self, target: TargetLike, name: str) -> None:
-        self.target, self._model = target, pair_model(target, name)
+        self._model = pair_model(target, name)
+        self.target = kernel_target(target)
         couplings = self._model.couplings
         repelling = arithmetics.of(couplings).negative(couplings)
         if repelling.any():

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from chains._support import options
 from chains._support.display import brief
 from chains._support.states import freeze
 from chains.extend import Arithmetic, Storage, law_on
-from chains.typing import Number, State, TargetLike
+from chains.typing import HasProbabilities, Number, State, TargetLike, Vector
 from samplers.kernels import acceptance as rules
 from samplers.kernels.base import FiniteKernel, Kernel, kernel_target, off_support
 from samplers.kernels.categorical import remember
@@ -197,7 +197,7 @@ def metropolis_hastings(
 
 @overload
 def metropolis_hastings(
-    target: TargetLike, proposal: object, *, acceptance: str = ..., log: bool = ...
+    target: HasProbabilities | Vector, proposal: object, *, acceptance: str = ..., log: bool = ...
 ) -> FiniteKernel: ...
 
 
@@ -251,7 +251,7 @@ def metropolis_hastings(
         return CountableMetropolisHastings(countable, as_proposal(countable, proposal), acceptance)
     if log and isinstance(target, Target):
         raise InvalidArgumentError("A Target knows whether it has log weights. Leave out log=True.")
-    finite = Target(target, log=True) if log else kernel_target(target)
+    finite = Target(cast(Vector, target), log=True) if log else kernel_target(target)
     return MetropolisHastings(finite, as_proposal(finite, proposal), acceptance)
 
 

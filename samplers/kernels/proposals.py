@@ -252,9 +252,9 @@ class NeighbourProposal(Proposal):
         return support_weights(self._target, arithmetic)[self.listing.columns]
 
 
-def _rational_roots(weights: Array) -> Array | None:
+def _rational_roots(weights: Numbers) -> Array | None:
     """The square roots of the fractions over the first of them, if those are all fractions."""
-    ratios = weights / weights[0]
+    ratios = np.asarray(weights / weights[0])
     roots = np.array([Fraction(math.isqrt(r.numerator), math.isqrt(r.denominator)) for r in ratios])
     return roots if (roots * roots == ratios).all() else None
 
@@ -288,7 +288,7 @@ class InformedProposal(NeighbourProposal):
 
     def _roots(self, weights: Numbers, arithmetic: Arithmetic) -> Numbers:
         if arithmetic is FLOAT:
-            return weights.sqrt()
+            return FLOAT.lift(weights).sqrt()
         roots = _rational_roots(weights) if arithmetic is EXACT else None
         return exponentials(arithmetic.log(weights) / 2, arithmetic) if roots is None else roots
 

@@ -129,13 +129,10 @@ def potts(
     """
     shape, colours = _checked_shape(shape), options.whole(colours, "colours", 1)
     size = math.prod(shape)
-    if field is not None and np.shape(field) not in (
-        (colours,),
-        (size, colours),
-        (*shape, colours),
-    ):
+    given = None if field is None else np.asarray(field).shape
+    if given not in (None, (colours,), (size, colours), (*shape, colours)):
         raise InvalidArgumentError(
-            f"field has shape {np.shape(field)}. Give {colours} log weights, one for each colour, "
+            f"field has shape {given}. Give {colours} log weights, one for each colour, "
             "or as many for each site."
         )
     strengths = _strengths(coupling, [] if field is None else names.by_number(field), "field")

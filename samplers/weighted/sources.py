@@ -6,7 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from chains.extend import (
 from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
 from samplers.intervals import warn
-from samplers.pointwise import CHUNK, FiniteOnPoints, read_only, shown
+from samplers.pointwise import CHUNK, FiniteOnPoints, PointFunction, read_only, shown
 from samplers.weighted import tails
 from samplers.weighted.census import Census
 from samplers.weights import support_weights
@@ -142,13 +142,13 @@ class FiniteSource(Source):
         """Of each draw that there can be."""
         pi, q, _ = self.laws(FLOAT)
         logs = np.full(self.proposal.support.size, -math.inf)
-        logs[self._places] = (pi / q).log()
+        logs[self._places] = FLOAT.log(pi / q)
         return logs
 
     @cached_property
     def chances(self) -> Array:
         weights = support_weights(self.proposal, FLOAT)
-        return np.asarray((weights / weights.sum()).narrow())
+        return np.asarray(FLOAT.floats(weights / weights.sum()))
 
     def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         found = rng.choice(len(self.chances), count, p=self.chances)
@@ -157,7 +157,7 @@ class FiniteSource(Source):
     @cached_property
     def _log_chances(self) -> Array:
         """log π, on the target's support."""
-        return np.asarray(self.laws(FLOAT)[0].log())
+        return np.asarray(FLOAT.log(self.laws(FLOAT)[0]))
 
     @cached_property
     def _log_mean_square(self) -> float:
@@ -292,7 +292,7 @@ class RealSource(Source):
         return draw.copy() if np.ndim(draw) else draw.item()
 
     def function(self, f: StateFunction) -> Callable[[Array], Array]:
-        return FiniteOnPoints(f, "f")
+        return FiniteOnPoints(cast(PointFunction, f), "f")  # It refuses the other forms.
 
 
 def source(target: Any, proposal: Any) -> FiniteSource | RealSource:

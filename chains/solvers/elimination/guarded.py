@@ -29,14 +29,18 @@ from chains.storage.floats import LOST_ENTRIES
 from chains.typing import Array, Numbers
 
 
-class _Solution(NamedTuple):
-    half: Numbers  # After the first triangular solve.
-    whole: Numbers
+class _PlainSolution(NamedTuple):
+    half: Array  # After the first triangular solve.
+    whole: Array
 
 
-def _solve(factors: DenseFactors | SparseFactors, b: Numbers, left: bool) -> _Solution:
-    half: Numbers = factors.upper(b, True) if left else factors.lower(b)
-    return _Solution(half, factors.lower(half, True) if left else factors.upper(half))
+def _solve_plain(factors: DenseFactors, b: Array, left: bool) -> _PlainSolution:
+    half = factors.upper(b, True) if left else factors.lower(b)
+    return _PlainSolution(half, factors.lower(half, True) if left else factors.upper(half))
+
+
+def _solve_wide(factors: SparseFactors, b: Wide, left: bool) -> Wide:
+    return factors.lower(factors.upper(b, True), True) if left else factors.upper(factors.lower(b))
 
 
 class GuardedSolver(Solver):
@@ -66,9 +70,9 @@ class GuardedSolver(Solver):
         if (left, wide) not in self._inverse_sums:
             ones = np.ones(self._size)
             if wide or self._plain is None:
-                sums = _solve(self._wide, Wide(ones), left).whole
+                sums = _solve_wide(self._wide, Wide(ones), left)
             else:
-                sums = Wide(np.nan_to_num(_solve(self._plain, ones, left).whole, nan=np.inf))
+                sums = Wide(np.nan_to_num(_solve_plain(self._plain, ones, left).whole, nan=np.inf))
             self._inverse_sums[left, wide] = sums
         return self._inverse_sums[left, wide]
 
@@ -77,7 +81,7 @@ class GuardedSolver(Solver):
             return None
         scaled, exponent = b.scaled(axis=0)
         with np.errstate(all="ignore"):
-            half, x = _solve(self._plain, scaled, left)
+            half, x = _solve_plain(self._plain, scaled, left)
             if not np.isfinite(x).all():
                 return None
             size = np.abs(x)
@@ -103,7 +107,7 @@ class GuardedSolver(Solver):
     def _guarded(self, values: Numbers, left: bool, as_stored: bool = False) -> Wide:
         b = Wide.of(values)
         plain = self._try_plain(b, left)
-        x: Wide = _solve(self._wide, b, left).whole if plain is None else plain
+        x = _solve_wide(self._wide, b, left) if plain is None else plain
         if self._underflowed and not as_stored:
             self._require_digits(x, left, wide=plain is None)
         return x
@@ -120,7 +124,7 @@ class GuardedSolver(Solver):
     def right_error(self, b: Numbers, size: Numbers) -> Wide:
         return self.right(size) * elimination_error(self._size)
 
-    def _plain_halves(self, us: Vectors, vs: Vectors) -> tuple[list[Wide], list[Wide]] | None:
+    def _plain_halves(self, us: list[Wide], vs: list[Wide]) -> tuple[list[Wide], list[Wide]] | None:
         """With ‖A⁻¹‖ < 1e100, underflow changes a form above 1e-60 by far less than a rounding."""
         if self._plain is None or not self._inverse_norm(False, False).narrow().max() < 1e100:
             return None
@@ -137,6 +141,7 @@ class GuardedSolver(Solver):
 
     def _halves(self, us: Vectors, vs: Vectors) -> tuple[list[Wide], list[Wide]]:
         """Each `u U⁻¹` and each `L⁻¹ v`, whose inner products are the forms."""
+        us, vs = [Wide.of(u) for u in us], [Wide.of(v) for v in vs]
         if (halves := self._plain_halves(us, vs)) is not None:
             return halves
         if self._underflowed:
@@ -164,7 +169,9 @@ class GuardedSolver(Solver):
         ]
 
 
-def dense_solver(negated: Callable[[], Array], exits: Array, underflowed: bool = False) -> Solver:
+def dense_solver(
+    negated: Callable[[], Array], exits: Array, underflowed: bool = False
+) -> GuardedSolver:
     """A solver for the moves whose negation `negated()` gives, as a fresh array each time."""
     return GuardedSolver(
         len(exits),

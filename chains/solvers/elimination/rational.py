@@ -15,7 +15,7 @@ from chains.arithmetic.rational import EXACT, from_flint, to_flint
 from chains.errors import TooLargeError
 from chains.solvers.interface import Solver
 from chains.storage.base import Entries
-from chains.typing import Array
+from chains.typing import Array, Numbers
 
 if TYPE_CHECKING:
     from flint import fmpq
@@ -115,8 +115,8 @@ class RationalSolver(Solver):
                 x[k] = x[k] + x[j] * (value / pivot)
         return from_flint(x.flat, b.shape)
 
-    def right(self, b: Array) -> Array:
-        return self._solve(b, left=False)
+    def right(self, b: Numbers) -> Array:
+        return self._solve(np.asarray(b), left=False)
 
-    def left(self, b: Array) -> Array:
-        return self._solve(b, left=True)
+    def left(self, b: Numbers) -> Array:
+        return self._solve(np.asarray(b), left=True)

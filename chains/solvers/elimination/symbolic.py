@@ -6,7 +6,7 @@ from chains.arithmetic.fields import to_field
 from chains.arithmetic.symbolic import SYMBOLIC, domain_matrix, to_expressions
 from chains.solvers.interface import Solver
 from chains.storage.base import Entries
-from chains.typing import Array
+from chains.typing import Array, Numbers
 
 
 class SymbolicSolver(Solver):
@@ -25,8 +25,8 @@ class SymbolicSolver(Solver):
         reduced, _ = domain_matrix(field, system).rref(method="GJ")
         return to_expressions(reduced[:, size:]).reshape(b.shape)
 
-    def right(self, b: Array) -> Array:
-        return self._solve(self._matrix, b)
+    def right(self, b: Numbers) -> Array:
+        return self._solve(self._matrix, np.asarray(b))
 
-    def left(self, b: Array) -> Array:
-        return self._solve(self._matrix.T, b)
+    def left(self, b: Numbers) -> Array:
+        return self._solve(self._matrix.T, np.asarray(b))

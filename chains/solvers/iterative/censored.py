@@ -81,7 +81,8 @@ class CensoredSolver(Solver):
             raise not_converged("A passage time or probability", error)
         return error + elimination_error(len(self._kept))
 
-    def _reward(self, b: Wide) -> _Reward:
+    def _reward(self, given: Numbers) -> _Reward:
+        b = Wide.of(given)
         key = hashlib.sha256(b.mantissa.tobytes() + b.exponent.tobytes()).digest()
         if key not in self._rewards:
             if len(self._rewards) == _KEPT_REWARDS:
@@ -118,7 +119,7 @@ class CensoredSolver(Solver):
         return self.right(size) * self.relative_error
 
     def _censored(self, us: Vectors, vs: Vectors, times: float = 1) -> tuple[Vectors, Vectors]:
-        rows = [self._arriving(u) * times for u in us]
+        rows = [self._arriving(Wide.of(u)) * times for u in us]
         return rows, [self._reward(v).censored * times for v in vs]
 
     def _plus_on_the_way(self, forms: Table, us: Vectors, vs: Vectors, times: float = 1) -> Table:

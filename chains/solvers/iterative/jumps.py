@@ -13,7 +13,7 @@ from chains.storage.base import Storage
 from chains.storage.build import as_sparse
 from chains.storage.floats import FloatStorage
 from chains.storage.operator import OperatorStorage, PartOperator
-from chains.typing import Array, Indices, Linear, Numbers
+from chains.typing import Array, Indices, Linear
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Jumps:
     rates: Array | float
     exits: Array | float  # 1 − N 1, found without subtracting.
     # Weights that are invariant by construction or by detailed balance, if any are known.
-    weights: Numbers | None = None
+    weights: Array | Wide | None = None
     reversible: bool = False
 
     def symmetrising_weights(self) -> Array | None:

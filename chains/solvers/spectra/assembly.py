@@ -8,7 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from operator import methodcaller
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from chains.storage.convert import exact_twin, in_arithmetic
 from chains.storage.operator import read_entries
 from chains.storage.sparse import SparseStorage
 from chains.typing import Array, Indices, Number
+
+if TYPE_CHECKING:
+    import sympy
 
 # Larger classes of an exact chain go through floats.
 EXACT_STATES = 40
@@ -140,7 +143,7 @@ def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
     )
 
 
-def _symbolic_roots(storage: Storage) -> list[Number]:
+def _symbolic_roots(storage: Storage) -> list["sympy.Expr"]:
     from chains.solvers.spectra import symbolic
 
     roots = list(storage.arithmetic.finish(1 - _passing(storage)))
@@ -152,6 +155,10 @@ def _symbolic_roots(storage: Storage) -> list[Number]:
 def _falling(values: Array) -> Indices:
     """By modulus, then real part, then imaginary part; rounding does not break a tie."""
     return np.lexsort((-values.imag, -values.real.round(12), -np.abs(values).round(12)))
+
+
+def _distance(z: Fraction | complex, w: Fraction | complex) -> float:
+    return abs(complex(z - w))
 
 
 def _root_of_unity(k: int, period: int) -> complex:
@@ -189,7 +196,8 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
             blocks = _exact_blocks(part, members) if max(off, default=0) > aim else []
             if blocks:
                 *others, values = (rational.eigenvalues(b, members is None) for b in blocks)
-                off = [min(abs(z - w) for w in (others or [values])[0]) for z in values]
+                rival = others[0] if others else values
+                off = [min(_distance(z, w) for w in rival) for z in values]
         found += values
         errors += off
     floats = np.array([complex(value) for value in found])

@@ -180,7 +180,8 @@ class DenseClass:
             part = np.ix_(anchored.rest, anchored.rest)
             inverse[part] = anchored.solver.right(np.eye(self.size - 1))
         else:
-            inverse = select.solver(self._storage, self._members).right(np.eye(self.size))
+            solver = select.solver(self._storage, self._members)
+            inverse = Wide.of(solver.right(np.eye(self.size)))
         matrix, exponent = (inverse * self._root_law[:, None] / self._root_law[None, :]).scaled()
         if self.closed:
             root = self._root_law.narrow()

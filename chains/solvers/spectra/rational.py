@@ -20,7 +20,7 @@ def _factors(block: Array, closed: bool) -> tuple[list[Fraction], list[tuple[Any
     return roots, others
 
 
-def eigenvalues(block: Array, closed: bool) -> list[Number]:
+def eigenvalues(block: Array, closed: bool) -> list[Fraction | complex]:
     """Fractions for the rational roots, and the nearest floats for the others."""
     roots, others = _factors(block, closed)
     rounded = [[complex(root)] * power for f, power in others for root, _ in f.complex_roots()]

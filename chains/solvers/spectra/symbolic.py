@@ -8,15 +8,15 @@ from sympy.polys.matrices import DomainMatrix
 from chains.arithmetic.fields import to_field
 from chains.arithmetic.symbolic import SYMBOLIC
 from chains.errors import PrecisionError
-from chains.typing import Array, Number
+from chains.typing import Array
 
 
-def _is_unwieldy(root: Number) -> bool:
+def _is_unwieldy(root: sympy.Expr) -> bool:
     """Whether it comes from Cardano's or Ferrari's formula, on which sympy's algebra can hang."""
     return any(power.exp.is_Rational and power.exp.q > 2 for power in root.atoms(sympy.Pow))
 
 
-def eigenvalues(block: Array, closed: bool) -> list[Number]:
+def eigenvalues(block: Array, closed: bool) -> list[sympy.Expr]:
     """The roots of the characteristic polynomial, without a closed class's root at one."""
     field, elements = to_field(block)
     matrix = DomainMatrix(elements.tolist(), block.shape, field.to_domain())
@@ -36,12 +36,12 @@ def eigenvalues(block: Array, closed: bool) -> list[Number]:
     return roots
 
 
-def _larger(a: Number, b: Number) -> Number:
+def _larger(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     """`Max` refuses values that it cannot see to be real, even after numbers are put in."""
     return (a + b + sympy.Abs(a - b, evaluate=False)) / 2
 
 
-def gap(roots: list[Number], absolute: bool) -> Number:
+def gap(roots: list[sympy.Expr], absolute: bool) -> sympy.Expr:
     """One minus the largest modulus or real part. Symbols are taken to be real."""
     if not roots:
         return sympy.Integer(1)
@@ -55,5 +55,5 @@ def gap(roots: list[Number], absolute: bool) -> Number:
     return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
 
 
-def root(value: Number) -> Number:
+def root(value: sympy.Expr) -> sympy.Expr:
     return sympy.sqrt(value)
