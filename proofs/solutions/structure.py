@@ -1,6 +1,5 @@
 """Classes, periods and reversibility, worked out."""
 
-from chains.typing import Number
 import itertools
 from fractions import Fraction
 from math import gcd, prod
