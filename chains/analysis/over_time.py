@@ -125,8 +125,8 @@ def separation_distance(chain: ChainLike, steps: int, start: Start | None = None
     if start is None:
         storage.require_dense(12, "The separation from every start", "Give one start=.")
     arithmetic, distances = storage.arithmetic, _table(storage, steps, 1)[:, 0]
-    laws, support = arithmetic.lift(np.atleast_2d(laws)), arithmetic.nonzero(limit)
+    current, support = arithmetic.lift(np.atleast_2d(laws)), arithmetic.nonzero(limit)
     for time in steps_shown(steps + 1):
-        laws = forward_beside(storage, laws, limit) if time else laws
-        distances[time] = largest_shortfall(arithmetic, laws[:, support] / limit[support])
+        current = forward_beside(storage, current, limit) if time else current
+        distances[time] = largest_shortfall(arithmetic, current[:, support] / limit[support])
     return arithmetic.clip(distances, 0, 1)

@@ -61,8 +61,9 @@ class Notation:
         return self.arithmetic.scalar(np.array(value))
 
     def _rounded(self, value: Number) -> Number:
-        is_rounded = self.digits is not None and scalars.is_sympy(value) and not value.is_Rational
-        return value.evalf(self.digits) if is_rounded else value
+        if self.digits is not None and scalars.is_sympy(value) and not value.is_Rational:
+            return value.evalf(self.digits)
+        return value
 
     def number(self, value: Number) -> Math:
         if value == float("inf"):
@@ -71,7 +72,7 @@ class Notation:
             import sympy
 
             if not value.is_Rational:
-                shown = self._rounded(value)
+                shown: sympy.Expr = self._rounded(value)
                 text = sympy.sstr(shown, full_prec=False)
                 return typeset(
                     text.replace("I", "i") if shown.is_number else text, sympy.latex(shown)
