@@ -34,7 +34,7 @@ _ANALYSES: dict[str, Callable[..., Array]] = {
     "hitting-probability": chains.hitting_probability,
 }
 _MODEL_OPTIONS = ("reversible", "pseudo_count", "level")
-_FILE_OPTIONS = ("source", "target", "weight", "encoding", "sheet")
+_FILE_OPTIONS = ("source", "target", "weight", "decimal", "encoding", "sheet")
 _LOG_OPTIONS = (
     "id",
     "time",
@@ -109,8 +109,6 @@ def _require_consistent(options: argparse.Namespace) -> None:
             if is_given:
                 flag = name.replace("_", "-")
                 raise chains.InvalidArgumentError(f"--{flag} needs sequences, and not --counts.")
-    elif options.decimal:
-        raise chains.InvalidArgumentError("--decimal is for a table of --counts.")
     if bool(options.goal) != (options.interval in ("hitting-time", "hitting-probability")):
         raise chains.InvalidArgumentError(
             "--goal goes with --interval hitting-time or hitting-probability, and they need it."
@@ -126,7 +124,7 @@ def _fitted(options: argparse.Namespace) -> tuple[chains.Fit, chains.OrderCompar
     model = _given(options, _MODEL_OPTIONS)
     model["arithmetic"] = "exact" if options.exact else "float"
     if options.counts:
-        return chains.fit_counts(source, decimal=options.decimal, **reading, **model), None
+        return chains.fit_counts(source, **reading, **model), None
     reading |= _given(options, _LOG_OPTIONS)
     found = chains.fit(source, order=options.order, lag=options.lag, **reading, **model)
     if not options.compare_orders:

@@ -45,6 +45,14 @@ def named_series(frame: Any) -> list[tuple[Hashable, Any]]:
     ]
 
 
+def _is_more_like_a_matrix(square: Any, names_weights: bool) -> bool:
+    try:
+        sums = np.asarray(square.to_numpy(), dtype=float).sum(axis=1)
+    except (TypeError, ValueError):
+        return False
+    return not names_weights or bool(np.allclose(sums, 1))
+
+
 def _moves(frame: Any) -> Rows | None:
     """`None` unless the headings name the two ends of a move, and no row is named after them."""
     levels = frame.index.nlevels if is_a(frame, "pandas", "DataFrame") else 0
@@ -59,9 +67,9 @@ def _moves(frame: Any) -> Rows | None:
     is_labelled = {names[k] for k in ends} <= set(series[0][1].to_list()) and 0 not in ends
     if is_labelled or any(isinstance(x, float) and x % 1 > 0 for x in sources + targets):
         return None
-    others = [k for k, name in enumerate(names) if k not in ends and name != ""]
+    others = [k for k, name in enumerate(names) if k not in ends and name not in ("", "Unnamed: 0")]
     named = headings.weight_columns(names, others)
-    if not named and len(frame) == len(frame.columns):
+    if len(frame) == len(frame.columns) and _is_more_like_a_matrix(frame, bool(named)):
         return None
     weights = named or others
     if len(weights) != 1:
@@ -89,10 +97,13 @@ def _sides(frame: Any) -> tuple[Listed | None, Listed, Array]:
         down: Listed | None = Listed.checked(frame.index)
     else:
         series = named_series(frame)
-        first = series[0][1].to_list() if series else []
+        if not series:
+            raise InvalidChainError("The frame is empty; a chain needs at least one state.")
+        first = series[0][1].to_list()
+        may_be_entries = len(first) == len(series) and not any(map(str.isalpha, str(first[0])))
         labels = [str(name) for name, _ in series[1:]]
         known = headings.matched(map(str, first), labels) if len(set(first)) == len(first) else {}
-        is_text = all(isinstance(name, str) for name in first)
+        is_text = all(isinstance(name, str) for name in first) and not may_be_entries
         has_side = known and (is_text or len(known) == len(first) == len(labels))
         down = Listed.checked(first) if has_side else None
         if has_side:

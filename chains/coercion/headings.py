@@ -12,13 +12,20 @@ _EARLIER = {
 _PRESENT = {"current", "curr", "now", "present", "today"}
 _LATER = {
     *("to", "target", "dst", "dest", "destination", "end", "next", "after", "new", "then"),
-    *("lead", "final", "tomorrow", "nach"),
+    *("lead", "final", "tomorrow", "successor", "nach"),
 }
 # These name an end of something, and so give a direction only beside a word for the other end.
 _NEED_A_PARTNER = {"source", "src", "origin", "start", "last", "initial", "target", "end", "final"}
 _DIRECTION_PREFIX = re.compile(rf"^({'|'.join(sorted(_EARLIER | _PRESENT | _LATER))})[ _:]+")
 # Pairs of headings whose direction is a convention of matrices and graphs.
-_CONVENTIONS = [("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("tail", "head")]
+_CONVENTIONS = [
+    ("i", "j"),
+    ("s", "s'"),
+    ("u", "v"),
+    ("row", "col"),
+    ("row", "column"),
+    ("tail", "head"),
+]
 
 STATE_WORDS = {"state", "status", "stage", "rating", "grade", "class", "category", "observation"}
 CHANCE_WORDS = {"probability", "prob", "p", "pr", "chance", "share", "percent", "pct"}
@@ -66,19 +73,28 @@ def end_columns(headings: Sequence[Hashable]) -> Ends | None:
     >>> end_columns(["to", "n", "from"]), end_columns(["state", "prev_state"])
     (Ends(source=2, target=0), Ends(source=1, target=0))
     """
+    everything = range(len(headings))
+    weights = [k for k in everything if says(headings[k], CHANCE_WORDS | COUNT_WORDS | {"value"})]
+    others = sorted(set(everything) - set(weights))
+    is_edge_list = len(others) == 2 and bool(weights)
+    return _ends_among(headings, others, is_edge_list) or _ends_among(headings, everything, False)
+
+
+def _ends_among(
+    headings: Sequence[Hashable], columns: Iterable[int], is_edge_list: bool
+) -> Ends | None:
     found: dict[str, list[int]] = {"earlier": [], "present": [], "later": [], "": []}
-    for k, heading in enumerate(headings):
-        if not says(heading, CHANCE_WORDS | COUNT_WORDS) or says(heading, STATE_WORDS):
-            found[direction(heading)].append(k)
+    for k in columns:
+        found[direction(headings[k])].append(k)
     earlier, present, later = found["earlier"], found["present"], found["later"]
     if not present and len(earlier + later) == 1:
         lone = headings[(earlier + later)[0]]
+        if says(lone, _NEED_A_PARTNER) and not is_edge_list:
+            return None
         subject = _subject(lone)
         present = [k for k in found[""] if subject and words(headings[k]) == subject]
         if not present and STATE_WORDS.issuperset(subject):
             present = [k for k in found[""] if says(headings[k], STATE_WORDS)]
-        if says(lone, _NEED_A_PARTNER):
-            return None
     for sources, targets in ((earlier, later), (present, later), (earlier, present)):
         if sources and targets:
             return Ends(sources[0], targets[0]) if len(sources) == len(targets) == 1 else None

@@ -175,6 +175,7 @@ def fit(
     dayfirst: bool | None = None,
     time_format: str | None = None,
     separator: str | None = None,
+    decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
@@ -216,7 +217,7 @@ def fit(
         Whether `01/02/2024` is in February; or the times' format for `datetime.strptime`.
     separator
         What stands between the states of a path in one cell, if not an arrow; `""` for letters.
-    encoding, sheet
+    decimal, encoding, sheet
         As for `read`.
 
     Returns
@@ -252,6 +253,7 @@ def fit(
         dayfirst=dayfirst,
         time_format=time_format,
         separator=separator,
+        decimal=decimal,
         encoding=encoding,
         sheet=sheet,
     )
@@ -263,7 +265,9 @@ def fit(
         if not (error.holds_counts and is_one_step) or weights is not None or is_used_up:
             raise
         notes = ["Read as a matrix of counts."]
-        counts = _counts(sequences, space, notes, Request(shape="matrix"), encoding, sheet)
+        counts = _counts(
+            sequences, space, notes, Request(shape="matrix", decimal=decimal), encoding, sheet
+        )
         found, doubts = _estimate(counts, model, notes)
     else:
         if not is_one_step:

@@ -145,9 +145,9 @@ def _as_grid(document: Any) -> tuple[list[list[Any]], str | None]:
 
 
 def is_json(text: str) -> bool:
-    """Whether text in square brackets is JSON, and not a matrix as NumPy or MATLAB prints it."""
+    """Whether text in square brackets is rows in JSON, and not as NumPy or MATLAB prints them."""
     try:
-        return isinstance(json.loads(text), list)
+        return all(isinstance(row, list) for row in json.loads(text))
     except (ValueError, RecursionError):
         return False
 

@@ -101,10 +101,13 @@ def _heads_a_matrix(header: Row, ends: headings.Ends, below: list[Row]) -> bool:
         return False
     weights = _weight_column(header, ends, below)
     is_side = any(row.cells[0] in (header.cells[k] for k in ends) for row in below)
-    is_square = len(below) == len(header.filled) and all(sums_to_one(row.cells) for row in below)
-    return (
-        is_side or is_square or len(weights) != 1 or bool(TOTAL.fullmatch(header.cells[weights[0]]))
-    )
+    if is_side or len(weights) != 1 or TOTAL.fullmatch(header.cells[weights[0]]):
+        return True
+    if len(below) != len(header.filled):
+        return False
+    sources, targets = ({row.cell(k) for row in below} for k in ends)
+    is_edge_list = targets <= sources or headings.weight_columns(header.cells, weights)
+    return not is_edge_list or all(sums_to_one(row.cells) for row in below)
 
 
 def _by_header(rows: list[Row]) -> Edges | None:

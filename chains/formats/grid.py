@@ -148,11 +148,14 @@ def tidy(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[offset:], offset) for row in rows if any(row.cells[offset:])]
 
 
-def records(text: str, most_lines: int, never: str = "") -> Iterator[list[str]]:
-    """The cells of each line, by the delimiter that leaves the cleanest and is not in `never`."""
+def require_size(text: str, most_lines: int) -> None:
     if max(text.count("\n"), text.count("\r")) > most_lines:
         raise FormatError(f"The file has more than the limit of {most_lines:,} lines.")
     memory.require(30 * len(text), "Reading this table", "Split it, or store it as an array.")
+
+
+def records(text: str, never: str = "") -> Iterator[list[str]]:
+    """The cells of each line, by the delimiter that leaves the cleanest and is not in `never`."""
     if BRACKETED.fullmatch(text):
         ends = re.sub(r"[\];][\],; \t]*(?:\r?\n)?", "\n", text)
         return _records(ends.replace("[", " ").replace(",", " "), " ")
@@ -168,4 +171,5 @@ def records(text: str, most_lines: int, never: str = "") -> Iterator[list[str]]:
 
 def split(text: str) -> list[Row]:
     """The rows of cells, without empty lines."""
-    return _rows(records(text, _MOST_LINES))
+    require_size(text, _MOST_LINES)
+    return _rows(records(text))

@@ -13,6 +13,7 @@ from chains.errors import FormatError
 from chains.formats.grid import TOTAL, ZEROS, Row, is_number, is_text, rough, sums_to_one
 
 _HEADER_WITHIN = 50
+_NUMBERS_WITHIN = 1000
 _TITLE = re.compile(r"\b(matrix|transitions?|probabilities|markov|table)\b", re.IGNORECASE)
 
 
@@ -103,13 +104,17 @@ def _named_frame(header: Row, side: int, below: list[Row]) -> Frame | None:
 def _by_names(rows: list[Row]) -> Frame | None:
     """Of the rows that could be the header, the one that names most rows below it."""
     best, most, numeric = None, 0, 0
+    if not any(is_number(cell) for row in rows[:_NUMBERS_WITHIN] for cell in row.cells):
+        return None
     for k, given in enumerate(rows[:_HEADER_WITHIN]):
-        header = _with_corner(given, rows[k + 1 :])
+        # A matrix has about as many rows as columns, whatever else the file holds.
+        below = rows[k + 1 : k + 2 * len(given.cells) + _NUMBERS_WITHIN]
+        header = _with_corner(given, below)
         for side in sorted({0, 1, 2, header.width - 1, header.width}):
-            if frame := _named_frame(header, side, rows[k + 1 :]):
-                count = len(matched([row.cell(side) for row in frame.body], header.filled))
-                if count > most:
-                    best, most = frame, count
+            frame = _named_frame(header, side, below)
+            count = len(matched([r.cell(side) for r in frame.body], header.filled)) if frame else 0
+            if count > most:
+                best, most = _named_frame(header, side, rows[k + 1 :]), count
         # Below a row of probabilities, or several of numbers, no header can follow.
         if _is_data(given) and len(given.filled) > 2:
             numeric += 1

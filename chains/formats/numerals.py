@@ -48,14 +48,14 @@ def with_decimal_points(cells: list[str], place: Callable[[int], str]) -> list[s
     return [cell.replace(",", ".") for cell in cells] if marked[","] else cells
 
 
-def ungrouped(cell: str, decimal: str) -> str:
+def ungrouped(cell: str, decimal: str | None) -> str:
     """A number without the marks that group its thousands. Any other cell stays as it is.
 
     >>> ungrouped("1.200,5", ","), ungrouped("1 200", "."), ungrouped("1.20", ",")
     ('1200,5', '1200', '1.20')
     """
-    groups = "[, ']" if decimal == "." else "[. ']"
-    is_grouped = re.fullmatch(rf"[1-9]\d{{0,2}}({groups}\d{{3}})+(\{decimal}\d*)?", cell)
+    groups = {".": "[, ']", ",": "[. ']", None: "[ ']"}[decimal]
+    is_grouped = re.fullmatch(rf"[1-9]\d{{0,2}}({groups}\d{{3}})+([{decimal or '.,'}]\d*)?", cell)
     return re.sub(groups, "", cell) if is_grouped else cell
 
 
@@ -63,7 +63,7 @@ def table_numbers(cells: list[str], place: Callable[[int], str], request: Reques
     """The numbers in the cells of a table, where a blank or a dash is zero."""
     cells = ["0" if cell in ZEROS else cell for cell in cells]
     if request.decimal is None:
-        cells = with_decimal_points(cells, place)
+        cells = with_decimal_points([ungrouped(c, None) if " " in c else c for c in cells], place)
     elif request.decimal == ",":
         cells = [cell.replace(",", ".") for cell in cells]
     return numbers(cells, place, request.exact)

@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 import chains
+from tests.support import SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:No step out of")
 
@@ -143,6 +144,7 @@ def test_an_unused_column_that_matters_stops_the_call(table, text, named, answer
         "state,a,b / a,0.5,0.5 / b,0.25,0.75",
         "state,count / a,5 / b,3 / c,9",
         "a,b / 50,9 / 8,30",
+        "c1,c2,c3,c4 / 90.5,9,0,0.5 / 9,80.5,10,0.5 / 70.5,9,20,0.5",
         "from,to,weight / a,a,0.5 / a,b,0.5 / b,a,1",
         "t,value / 1,0.31 / 2,0.77 / 3,0.12",
     ],
@@ -223,6 +225,28 @@ def test_times_with_two_orders_warn_and_name_the_argument(saved, times, named, a
     assert steps(path, **answer) == pairs(sequence)
 
 
+def test_a_column_of_counts_is_not_lost_for_its_spelling(saved):
+    assert steps(saved("from;to;n / a;b;1 200 / b;a;3")) == {"ab": 1200, "ba": 3}
+    assert steps(saved("from;to;n / a;b;1.200 / b;a;3"), decimal=",") == {"ab": 1200, "ba": 3}
+    with pytest.raises(chains.FormatError, match="Record 1, column 'n': 'about 5'"):
+        chains.fit(saved("from;to;n / a;b;about 5 / b;a;3"))
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["alofi-rain.csv", "rating_data.csv"])
+def test_a_public_log_is_the_same_in_each_form(name):
+    path = SHARED / "files" / name
+    for frame in (pd.read_csv(path), pd.read_csv(path, index_col=0), pl.read_csv(path)):
+        assert steps(frame) == steps(path)
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["JLT.csv", "sp_1981-2016.csv", "alofi-matrix-pydtmc.json"])
+def test_a_public_matrix_is_not_fitted(name):
+    with pytest.raises(chains.FormatError, match=r"chains\.read"):
+        chains.fit(SHARED / "files" / name)
+
+
 def test_ids_that_look_alike_warn(table):
     given = table("id,t,state / ANN,1,a / ann,2,b / ann,3,a")
     with pytest.warns(chains.ChainWarning, match="'ANN' and 'ann'"):
@@ -252,6 +276,8 @@ def test_the_notes_account_for_every_column_and_line(saved):
     [
         (">one / AAC / ca / >two words / CNCA", "x.fa", ["AACCA", "CA"]),
         ("2024-01-03,c / 2024-01-01,a / 2024-01-02,b", "x.csv", ["abc"]),
+        ("path, count / a > b, 2 / b > a, 1", "x.csv", ["abab"]),
+        ("Our log\n\nweather\n" + "a\nb\n" * 6, "x.txt", ["ab" * 6]),
         ("a > b > c / b > a", "x.txt", ["abc", "ba"]),
         ("a b a / b / b b / a b", "x.txt", ["aba", "bb", "ab"]),
         ('"id" "t" "state" / "1" 7 2 "b" / "2" 7 1 "a"', "x.txt", ["ab"]),

@@ -18,8 +18,9 @@ from chains.formats.reading import detected
 from chains.formats.source import PathLike, Source, damaged
 
 _MOST_LINES = 50_000_000
+_SAMPLE = 1_000_000
 _FASTA_TITLE = re.compile(r"^>(.*)$", re.MULTILINE)
-_FASTA = re.compile(r"\s*(;.*\s+)*>.*[\r\n]\s*[A-Za-z*.-]+[ \t]*([\r\n]|$)")
+_FASTA = re.compile(r"\s*+(;.*+\s++)*+>[^\r\n]*+\s++[A-Za-z*.-]++[ \t]*+([\r\n]|$)")
 
 
 def _fasta(text: str, layout: Layout, notes: list[str]) -> Sequences | None:
@@ -58,20 +59,26 @@ def _spaces_are_in_names(sample: list[str], layout: Layout) -> bool:
 
 
 def _records(text: str, layout: Layout) -> Iterable[list[str]]:
-    sample = [line.strip() for line in text[:5000].splitlines()[:200] if line.strip()]
-    sample = sample[:-1] if len(text) > 5000 and len(sample) > 1 else sample
+    grid.require_size(text, _MOST_LINES)
+    top = [line.strip() for line in text[:_SAMPLE].splitlines()[:200] if line.strip()]
+    sample = [line if len(line) < 2000 else f"{line[:1000]} {line[-1000:]}" for line in top]
     # The `simulate` command prints a tuple on each line.
     if len(sample) > 1 and all(re.fullmatch(r"\(.*\)", line) for line in sample[1:]):
         return ([line] for line in text.splitlines())
     if layout.separator is not None:
-        return grid.records(text, _MOST_LINES, never=layout.separator + " ")
-    if any(ARROW.search(line) for line in sample):
-        if all(re.search(r"> ?[^\s\d>]+ +[\d.]+$", line) for line in sample[1:] or sample):
-            return (line.rsplit(None, 1) for line in text.splitlines())  # A count ends each path.
-        return grid.records(text, _MOST_LINES, never=" ")
+        return grid.records(text, never=layout.separator + " ")
     has_delimiter = any(re.search(r"[,;\t|]", line) for line in sample)
+    if any(ARROW.search(line) for line in sample):
+        ends_in_numbers = all(
+            re.search(r"> ?[^\s\d>]+ +[\d.]+$", line) for line in sample[1:] or sample
+        )
+        if ends_in_numbers and not has_delimiter:
+            return (line.rsplit(None, 1) for line in text.splitlines())  # A count ends each path.
+        if not has_delimiter and '"' not in text:  # A path may be longer than a CSV cell.
+            return ([line] for line in text.splitlines())
+        return grid.records(text, never=" ")
     is_one_column = not has_delimiter and not layout.wide and _spaces_are_in_names(sample, layout)
-    return grid.records(text, _MOST_LINES, never=" " if is_one_column else "")
+    return grid.records(text, never=" " if is_one_column else "")
 
 
 def _from_json(source: Source, layout: Layout, notes: list[str]) -> Any:

@@ -37,6 +37,7 @@ _TITLE_LINES = 50
 _MOST_PADDING = 20
 # In one column of more lines than this, a first word that never comes again is the header.
 _FEW_LINES = 10
+_MOST_TITLES = 5
 _EARLIEST_YEAR = 1800
 
 
@@ -125,6 +126,18 @@ def _remarks(cells: Cells) -> Mask:
     if last_opening >= 0 and cells.filled[last_opening] == np.median(cells.filled):
         is_comment[last_opening] = False  # `numpy.savetxt` writes the header as a comment.
     return found | is_ruled | is_comment | (np.isin(firsts, comments) & is_lone)
+
+
+def _titles(cells: Cells, layout: Layout) -> Mask:
+    """A few lines of text at the top that never come again, with a blank line below them."""
+    lines, rows = cells.lines[cells.starts], np.arange(len(cells.starts))
+    below_blanks = np.flatnonzero(np.diff(lines) > 1) + 1
+    count = below_blanks[0] if 0 < len(below_blanks) < len(lines) / 4 else 0
+    if not 0 < count <= _MOST_TITLES or any(_names_a_role(cells, k, layout) for k in range(count)):
+        return rows < 0
+    codes = cells.codes[: cells.starts[count]]
+    is_prose = " " in cells.words[codes[0]] and not ARROW.search(cells.words[codes[0]])
+    return rows < (count if is_prose and (cells.uses[codes] == 1).all() else 0)
 
 
 def _names_a_role(cells: Cells, row: int, layout: Layout) -> bool:
@@ -283,7 +296,7 @@ def sequences(records: Iterable[list[str]], layout: Layout, notes: list[str]) ->
     cells = Cells.of(records)
     if not len(cells.codes):
         raise FormatError("The file is empty.")
-    remarks = _remarks(cells)
+    remarks = _remarks(cells) | _titles(cells, layout)
     skipped, body = cells.line_numbers(remarks), cells.without(remarks)
     if not len(body.codes):
         raise FormatError("The file has no observations.")

@@ -43,7 +43,7 @@ def state_column(roles: Roles) -> Column | None:
         ]
         if len(candidates) > 1 and candidates[0].is_key:
             first = candidates[0]
-            if first.name == "" or not any(map(first.shares_values, candidates[1:])):
+            if first.is_unnamed or not any(map(first.shares_values, candidates[1:])):
                 candidates = candidates[1:]
         candidates = (
             [c for c in candidates if headings.says(c.name, headings.STATE_WORDS)]
@@ -145,7 +145,7 @@ def _check_unused_times(roles: Roles, sequences: Indices) -> None:
     found = [
         column
         for column in roles.free
-        if column.name != ""
+        if not column.is_unnamed
         and (headings.says(column.name, TIME_WORDS) or ordering.behaves_as_time(column, sequences))
         and ordering.would_reorder(column, sequences)
     ]
@@ -207,9 +207,10 @@ def _check_unused_ids(roles: Roles, sequences: Indices, order: Order, tied: Mask
 def _check_unused_weights(roles: Roles, sequences: Indices) -> None:
     is_bare = not roles["id"] and not roles["time"]
     for column in roles.saying(headings.COUNT_WORDS | headings.CHANCE_WORDS):
-        if column.numbers is None or len(column.values) < 2:
+        if not column.has_numbers or len(column.values) < 2:
             continue
-        counts_records = column.is_key and (np.diff(column.numbers[column.codes]) == 1).all()
+        numbers = column.numbers if column.is_key else None
+        counts_records = numbers is not None and (np.diff(numbers) == 1).all()
         if column.is_fixed_by(sequences) or (is_bare and not counts_records):
             raise FormatError(
                 f"{brief(column.name)} may say how often something counts. If it weights whole "

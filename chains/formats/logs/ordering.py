@@ -1,6 +1,5 @@
 """Finding the columns of times, and putting the records of each sequence in their order."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,14 @@ from chains._support.display import brief
 from chains.coercion import headings
 from chains.errors import FormatError
 from chains.formats.logs import times
-from chains.formats.logs.roles import TIME_WORDS, Roles, names_of, require_full, to_ignore
+from chains.formats.logs.roles import (
+    TIME_WORDS,
+    Roles,
+    is_headed,
+    names_of,
+    require_full,
+    to_ignore,
+)
 from chains.formats.logs.table import Column, Layout
 from chains.formats.logs.times import Reading
 from chains.formats.notes import Doubt, argument
@@ -98,17 +104,24 @@ def would_reorder(column: Column, sequences: Indices) -> bool:
 def find_times(roles: Roles, sequences: Indices) -> None:
     """Give the role of time to the columns that are headed so, or that hold dates."""
     headed = roles.headed("time")
-    dated = [c for c in roles.free if c not in headed and c.is_full and is_dated(c)]
-    found = [c for c in roles.free if c in headed + dated and not c.is_fixed_by(sequences)]
+    found = [
+        column
+        for column in roles.free
+        if is_headed(column.name, "time") or (column.is_full and is_dated(column))
+        if not column.is_fixed_by(sequences)
+    ]
     if not found:
         suggested = [c for c in roles.saying(TIME_WORDS) if behaves_as_time(c, sequences)]
         roles.give("time", *(suggested or headed[:1]))
         return
     found = [column for column in found if column.is_full and kind_of(column)] or found[:1]
-    dates = [c for c in found if kind_of(c) == "date" and not _readings_come_round(c)]
-    parts = [c for c in found if c not in dates and _part(c) in _PARTS]
+    dates, parts, others = list[Column](), list[Column](), list[Column]()
+    for column in found:
+        if kind_of(column) == "date" and not _readings_come_round(column):
+            dates.append(column)
+        else:
+            (parts if _part(column) in _PARTS else others).append(column)
     parts.sort(key=lambda column: list(_PARTS).index(_part(column)))
-    others = [column for column in found if column not in dates + parts]
     if any(_part(column) not in _DATE_PARTS for column in dates):
         parts = [column for column in parts if _part(column) in _CLOCK_PARTS]
     roles.give("time", *dates, *parts, *others)
@@ -189,6 +202,11 @@ def note_ties(roles: Roles, order: Order, tied: Mask, notes: list[str]) -> None:
     notes.append(note)
 
 
+def _most_like(first: Reading, readings: list[Reading]) -> Reading:
+    """The dates of one table are taken to share a format."""
+    return next((reading for reading in readings if reading.format == first.format), readings[0])
+
+
 def in_time_order(roles: Roles, sequences: Indices, notes: list[str]) -> tuple[Order, Mask]:
     """The order of the records, and for each step whether its two records have the same time."""
     columns, in_file = roles["time"], Order.by(sequences)
@@ -208,7 +226,7 @@ def in_time_order(roles: Roles, sequences: Indices, notes: list[str]) -> tuple[O
                 )
             )
             return in_file, no_ties
-    ways = list(itertools.product(*possible))
+    ways = [[_most_like(first, found) for found in possible] for first in possible[0]]
     all_keys = [list(map(_keys, columns, way)) for way in ways]
     orders = [Order.by(sequences, *keys) for keys in all_keys]
     chosen, doubt = _choose(columns[0], orders, [way[0] for way in ways], sequences)

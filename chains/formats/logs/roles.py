@@ -12,6 +12,7 @@ from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.logs.table import MISSING, Column, Layout, Table
 from chains.formats.notes import argument
+from chains.formats.request import Request
 from chains.typing import Array, Indices
 
 ARGUMENTS = ("id", "time", "state", "source", "target", "weight", "ignore")
@@ -115,10 +116,11 @@ class Roles:
         def place(code: int) -> str:
             return f"Record {np.argmax(column.codes == code) + 1}, column {brief(column.name)}"
 
-        cells = [str(value) for value in column.values]
-        if all(isinstance(value, str) for value in column.values):
-            cells = numerals.with_decimal_points(cells, place)
-        return numerals.numbers(cells, place, exact=False).astype(float)[column.codes]
+        is_text = all(isinstance(value, str) for value in column.values)
+        decimal = self.layout.decimal if is_text else "."
+        cells = [numerals.ungrouped(str(value), decimal) for value in column.values]
+        numbers = numerals.table_numbers(cells, place, Request(decimal=decimal))
+        return numbers.astype(float)[column.codes]
 
 
 def require_full(column: Column, consequence: str) -> None:

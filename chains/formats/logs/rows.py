@@ -52,13 +52,15 @@ def _find_weight(roles: Roles) -> None:
     """Any column of numbers could say how often a row counts, unless it is known to be another."""
     if roles["weight"]:
         return
-    numeric = [column for column in roles.free if column.values and column.numbers is not None]
+    numeric = [
+        column for column in roles.free if column.has_numbers and not ordering.is_dated(column)
+    ]
     counts = [c for c in numeric if headings.says(c.name, headings.COUNT_WORDS)]
     if len(counts) == 1:
         roles.give("weight", *counts)
         return
     known = [*roles.saying(ID_WORDS), *roles.headed("time"), *roles.headed("id")]
-    unknown = [c for c in numeric if c not in known and c.name != "" and len(c.values) > 1]
+    unknown = [c for c in numeric if c not in known and not c.is_unnamed and len(c.values) > 1]
     # Where rows repeat, or belong to someone, each is one observation and not a tally.
     ends = roles["source"] + roles["target"] + roles["state"]
     rows = ends[0].codes
@@ -270,7 +272,7 @@ def _names_rows(first: Column, others: list[Column], is_headed_apart: bool) -> b
     states = {value for column in others for value in column.values}
     if not first.is_key:
         return False
-    if first.name == "" or headings.says(first.name, ID_WORDS) or states.isdisjoint(first.values):
+    if first.is_unnamed or headings.says(first.name, ID_WORDS) or states.isdisjoint(first.values):
         return True
     if first.numbers is None or len(first) < 3 or (np.diff(first.numbers) != 1).any():
         return False
@@ -301,7 +303,7 @@ def find_wide(roles: Roles) -> bool:
     timed = [column for column in roles.headed("time") if ordering.kind_of(column)]
     if not roles.layout.wide and (roles["time"] or timed or roles.headed("state")):
         return False
-    counts = [c for c in roles.saying(_WEIGHT_WORDS) if c.numbers is not None]
+    counts = [c for c in roles.saying(_WEIGHT_WORDS) if c.has_numbers]
     dated = set(_dated_headings(roles.free))
     known = set(roles.headed("id") + timed + counts) - dated
     columns = [column for column in roles.free if column not in known]
@@ -317,6 +319,8 @@ def find_wide(roles: Roles) -> bool:
             return False
         if _may_be_tallied_moves(columns) and not has_series:
             return False
+        if _are_measurements(columns):
+            raise matrix_error()
         first, *rest = columns
         if len(first.values) > 1 and not has_series and not any(map(first.shares_values, rest)):
             _require_wide(roles, [first], rest)
@@ -324,6 +328,13 @@ def find_wide(roles: Roles) -> bool:
         raise FormatError(f"A wide table needs two columns of states; this has {len(columns)}.")
     roles.give("state", *columns)
     return True
+
+
+def _are_measurements(columns: list[Column]) -> bool:
+    """Whether there are decimals, and too many different values for states."""
+    distinct = {value for column in columns for value in column.values}
+    is_varied = 4 * len(distinct) > len(columns) * len(columns[0])
+    return is_varied and any(column.has_fractions for column in columns)
 
 
 def _may_be_tallied_moves(columns: list[Column]) -> bool:
@@ -340,7 +351,7 @@ def _may_be_tallied_moves(columns: list[Column]) -> bool:
 def read_wide(roles: Roles, notes: list[str]) -> Sequences:
     columns = roles["state"]
     if not roles["weight"]:
-        counts = [c for c in roles.saying(_WEIGHT_WORDS) if c.numbers is not None and c.values]
+        counts = [c for c in roles.saying(_WEIGHT_WORDS) if c.has_numbers]
         if len(counts) == 1 and headings.says(counts[0].name, headings.COUNT_WORDS - {"weight"}):
             roles.give("weight", *counts)
         elif counts:

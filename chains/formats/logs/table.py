@@ -38,6 +38,7 @@ class Layout:
     dayfirst: bool | None = None
     time_format: str | None = None
     separator: str | None = None
+    decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     states: Sequence[State] = ()
@@ -46,13 +47,13 @@ class Layout:
     def checked(cls, states: Sequence[State] | None, **arguments: Any) -> Layout:
         for name, value in arguments.items():
             options.option(name, "An argument", (f.name for f in fields(cls) if f.name != "states"))
-            if value is not None and name in ("wide", "header", "dayfirst"):
+            if value is None:
+                continue
+            if name in ("wide", "header", "dayfirst"):
                 arguments[name] = options.flag(value, name)
-            if (
-                value is not None
-                and name in ("time_format", "separator")
-                and not isinstance(value, str)
-            ):
+            elif name == "decimal":
+                options.option(value, name, ".,")
+            elif name in ("time_format", "separator") and not isinstance(value, str):
                 raise InvalidArgumentError(f"{name} is {brief(value)}; give it as text.")
         return cls(states=() if states is None else states, **arguments)
 
@@ -128,6 +129,11 @@ class Column:
         return bool((self.codes != MISSING).all())
 
     @property
+    def is_unnamed(self) -> bool:
+        """Whether it has no heading, or the one that pandas gives to a column with none."""
+        return self.name == "" or str(self.name).startswith("Unnamed: ")
+
+    @property
     def is_key(self) -> bool:
         """Whether every record has a value of its own."""
         return len(self.values) == len(self) > 1
@@ -144,6 +150,13 @@ class Column:
             else:
                 return None
         return np.array(numbers, dtype=float)
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether most values are numbers. One that is mistyped must not hide a column's role."""
+        sample = [str(value) for value in self.values[:100]]
+        numbers = sum(text[:1].isdigit() or grid.is_number(text) for text in sample)
+        return 2 * numbers >= len(sample) > 0
 
     @property
     def has_fractions(self) -> bool:

@@ -111,6 +111,15 @@ def _plain_day(text: str) -> str:
     return " ".join(part for part in parts if part not in _FILLERS)
 
 
+def _has_shape(day: str, format: str) -> bool:
+    """A quick test, since `strptime` compiles each format that it is given anew."""
+    parts, fields = day.split(), format.split()
+    return len(parts) == len(fields) and all(
+        part.isalpha() == (field == "%b") and (len(part) == 4) == (field == "%Y")
+        for part, field in zip(parts, fields, strict=True)
+    )
+
+
 def _calendar_readings(texts: Sequence[str]) -> Iterator[Reading]:
     split = _clock_and_day(texts)
     if split is None:
@@ -124,7 +133,7 @@ def _calendar_readings(texts: Sequence[str]) -> Iterator[Reading]:
     # With slashes or points a short year comes last. `Jan-24` is how spreadsheets write a month.
     unlikely = "%b %d" if "-" in distinct[0] else "%y %m %d"
     for format in _DAY_FORMATS + _YEARLESS_FORMATS:
-        if format == unlikely:
+        if format == unlikely or not _has_shape(plain(distinct[0]), format):
             continue
         starts = _each(functools.partial(_parsed, format), map(plain, distinct))
         if starts is not None:
