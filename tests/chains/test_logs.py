@@ -67,6 +67,7 @@ def table(request, saved):
         ("id,t,state,sex,weight / 1,1,a,f,61 / 1,2,b,f,62 / 2,1,b,m,80 / 2,2,a,m,79", ["ab", "ba"]),
         ("id,state,cost / 1,a,3.5 / 1,b,1.25 / 1,c,8", ["abc"]),
         ("id,start,end,state / 1,5,9,b / 1,0,5,a", ["ab"]),
+        ("id,start,end,status / 1,0.5,9,b / 1,0,0.5,a", ["ab"]),
         ("id,t,state,initial_state / 1,1,a,a / 1,2,b,a / 1,3,c,a", ["abc"]),
         ("state_t1,state_t / a,b / b,b / c,a", ["ba", "bb", "ac"]),
         ("id,t,state / 1,1,a / 1,2,NA / 1,3,b / 1,4,a", ["ba"]),

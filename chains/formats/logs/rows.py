@@ -9,7 +9,7 @@ import numpy as np
 from chains._support.display import brief
 from chains.coercion import headings
 from chains.errors import FormatError
-from chains.formats import diagnosis
+from chains.formats import diagnosis, grid
 from chains.formats.logs import ordering, times
 from chains.formats.logs.roles import (
     ID_WORDS,
@@ -113,7 +113,8 @@ def find_ends(roles: Roles) -> bool:
     if has_third and not roles.headed("state") and not roles.saying(_WEIGHT_WORDS):
         return False  # As under `start, middle, end`, which is a wide table.
     rivals = [c for c in others if is_headed(c.name, "state") and str(c.name).lower() != "value"]
-    if rivals and _is_a_spell(source, target):
+    texts = [c for c in others if not c.has_numbers and not headings.says(c.name, ID_WORDS)]
+    if _are_measurements([source, target]) or ((rivals or texts) and _is_a_spell(source, target)):
         return False
     if rivals and not any(map(source.shares_values, rivals)):
         raise FormatError(
@@ -331,10 +332,10 @@ def find_wide(roles: Roles) -> bool:
 
 
 def _are_measurements(columns: list[Column]) -> bool:
-    """Whether there are decimals, and too many different values for states."""
-    distinct = {value for column in columns for value in column.values}
-    is_varied = 4 * len(distinct) > len(columns) * len(columns[0])
-    return is_varied and any(column.has_fractions for column in columns)
+    """Whether there are too many different decimals for them to be states."""
+    texts = {str(value) for column in columns for value in column.values}
+    decimals = [text for text in texts if grid.is_number(text) and grid.rough(text) % 1 > 0]
+    return 5 * len(decimals) > len(columns) * len(columns[0])
 
 
 def _may_be_tallied_moves(columns: list[Column]) -> bool:
