@@ -39,7 +39,9 @@ _MANY_STATES = 4096
 
 
 class Chain:
-    """A Markov chain on finitely many states. Row `i` is the law of the step from state `i`.
+    """A discrete-time Markov chain on finitely many states, given by its transition matrix.
+
+    Row `i` is the distribution of the step from state `i`.
 
     Parameters
     ----------
@@ -135,10 +137,14 @@ class Chain:
         normalize: bool = False,
         max_states: int = 2_000_000,
     ) -> Chain:
-        """The chain on the states that `successors(x) -> {y: probability}` reaches from `start`.
+        """The chain on the states that a transition function reaches from `start`.
 
         Parameters
         ----------
+        successors
+            `successors(x)` is `{y: probability}`.
+        start
+            The state to search from.
         truncate
             Says which states to keep, of a space that is infinite or too large. A move to any
             other stays put. `turned_back` and `chains.turned_back_flow` say how often.
@@ -148,6 +154,10 @@ class Chain:
             As for `Chain`.
         max_states
             The search is given up past this many states.
+
+        Returns
+        -------
+        Chain
 
         Examples
         --------
@@ -208,7 +218,7 @@ class Chain:
         return self._storage.size
 
     def index(self, state: State) -> int:
-        """The position of `state`."""
+        """The position of `state` in `states`."""
         return self.states.index(state)
 
     def select(self, positions: Indices) -> list[Any]:
@@ -220,7 +230,17 @@ class Chain:
         return arguments.state_set(states, self.states, self._labels, name)
 
     def as_dict(self, vector: Any) -> dict[State, Any]:
-        """A vector in state order, keyed by state."""
+        """A vector in state order, keyed by state.
+
+        Parameters
+        ----------
+        vector
+            A value for each state.
+
+        Returns
+        -------
+        dict
+        """
         values = arguments.per_state(vector, self.states, "vector")
         plain = values.tolist() if isinstance(values, np.ndarray) else values
         return dict(zip(self.states, plain, strict=True))
@@ -234,9 +254,20 @@ class Chain:
     ) -> Labelled:
         """The matrix, or any vector or matrix in state order, with the names of the states.
 
-        An axis that is not as long as the chain is numbered. `rows` and `columns` name the axes
-        otherwise, as for the times of `distributions` or for a subset of the states.
+        Parameters
+        ----------
+        values
+            A vector or a matrix; by default the transition matrix. An axis that is not as long as
+            the chain is numbered.
+        rows, columns
+            Other names for the axes, as for the times of `distributions` or a subset of the states.
 
+        Returns
+        -------
+        Labelled
+
+        Examples
+        --------
         >>> chain = gallery.nonreversible()
         >>> chain.labelled(chains.stationary(chain))
         1   1/2
@@ -248,8 +279,19 @@ class Chain:
         return label(values, self.states, rows, columns)
 
     def probability(self, x: State, y: State) -> Number:
-        """The chance of stepping from `x` to `y`.
+        """The transition probability from `x` to `y`.
 
+        Parameters
+        ----------
+        x, y
+            States.
+
+        Returns
+        -------
+        number
+
+        Examples
+        --------
         >>> print(gallery.nonreversible().probability(1, 3))
         1/3
         """
@@ -267,6 +309,17 @@ class Chain:
         A float becomes the simplest fraction that rounds to it, and the largest entry of each row
         absorbs what is left, so no edge appears.
 
+        Parameters
+        ----------
+        arithmetic
+            `"float"`, `"exact"` or `"symbolic"`.
+
+        Returns
+        -------
+        Chain
+
+        Examples
+        --------
         >>> print(*Chain([[1 / 3, 2 / 3], [0.1, 0.9]]).astype("exact").matrix.flat)
         1/3 2/3 1/10 9/10
         """
@@ -274,7 +327,17 @@ class Chain:
         return self if storage is self._storage else self.with_storage(storage)
 
     def subs(self, values: Mapping[Any, Any]) -> Chain:
-        """The chain with numbers or expressions in place of symbols, which may be given by name."""
+        """The chain with numbers or expressions in place of symbols.
+
+        Parameters
+        ----------
+        values
+            A dict from each symbol, or its name, to its value.
+
+        Returns
+        -------
+        Chain
+        """
         from chains.coercion.substitution import substitute
 
         return self.with_storage(substitute(self._storage, self.states, values))

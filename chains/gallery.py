@@ -30,8 +30,15 @@ __all__ = [
 
 
 def nonreversible() -> Chain:
-    """Three states, with π = (1/2, 1/3, 1/6). The cycle 1 → 3 → 2 → 1 cannot be run backwards.
+    """A non-reversible chain of three states: the cycle 1 → 3 → 2 → 1 cannot be run backwards.
 
+    Returns
+    -------
+    Chain
+        On the states 1, 2, 3, with π = (1/2, 1/3, 1/6).
+
+    Examples
+    --------
     >>> print(*nonreversible().matrix[0])
     1/3 1/3 1/3
     """
@@ -39,8 +46,15 @@ def nonreversible() -> Chain:
 
 
 def four_states() -> Chain:
-    """Four states, the last of them sticky, with π = (13, 11, 12, 39)/75.
+    """An irreducible chain of four states, the last of them sticky.
 
+    Returns
+    -------
+    Chain
+        On the states 1 to 4, with π = (13, 11, 12, 39)/75.
+
+    Examples
+    --------
     >>> print(*chains.stationary(four_states()))
     13/75 11/75 4/25 13/25
     """
@@ -49,8 +63,15 @@ def four_states() -> Chain:
 
 
 def reducible() -> Chain:
-    """Two closed classes of two states, each with the law (1/4, 3/4).
+    """A reducible chain with two closed classes of two states.
 
+    Returns
+    -------
+    Chain
+        On the states 0 to 3. Each class has the stationary distribution (1/4, 3/4).
+
+    Examples
+    --------
     >>> len(chains.classes(reducible()))
     2
     """
@@ -59,8 +80,22 @@ def reducible() -> Chain:
 
 
 def two_state(a: Number, b: Number) -> Chain:
-    """Leaves state 0 with probability `a` and state 1 with `b`, so π ∝ (b, a).
+    """The general two-state Markov chain.
 
+    Parameters
+    ----------
+    a
+        The probability of leaving state 0.
+    b
+        The probability of leaving state 1.
+
+    Returns
+    -------
+    Chain
+        On the states 0 and 1, with π ∝ (b, a).
+
+    Examples
+    --------
     >>> print(*chains.stationary(two_state("1/2", "1/4")))
     1/3 2/3
     """
@@ -69,8 +104,20 @@ def two_state(a: Number, b: Number) -> Chain:
 
 
 def symmetric_two_state(theta: Number) -> Chain:
-    """Stays with probability `theta`: periodic at 0, reducible at 1.
+    """The two-state chain that stays in either state with the same probability.
 
+    Parameters
+    ----------
+    theta
+        The probability of staying. The chain is periodic at 0, and reducible at 1.
+
+    Returns
+    -------
+    Chain
+        On the states 0 and 1.
+
+    Examples
+    --------
     >>> chains.period(symmetric_two_state(0))
     2
     """
@@ -79,10 +126,22 @@ def symmetric_two_state(theta: Number) -> Chain:
 
 
 def birth_death(up: Sequence[Number], down: Sequence[Number]) -> Chain:
-    """Steps from `i` to `i + 1` with probability `up[i]`, back with `down[i]`, and else stays.
+    """A birth–death chain, which steps up by one, steps down by one, or stays.
 
-    It has `len(up) + 1` states, and `π(i + 1) / π(i) = up[i] / down[i]`.
+    Parameters
+    ----------
+    up
+        `up[i]` is the probability of a step from `i` to `i + 1`.
+    down
+        `down[i]` is the probability of a step from `i + 1` back to `i`.
 
+    Returns
+    -------
+    Chain
+        It has `len(up) + 1` states, and `π(i + 1) / π(i) = up[i] / down[i]`.
+
+    Examples
+    --------
     >>> print(*chains.stationary(birth_death(["1/2"] * 2, ["1/4"] * 2)))
     1/7 2/7 4/7
     """
@@ -111,20 +170,54 @@ def birth_death(up: Sequence[Number], down: Sequence[Number]) -> Chain:
 
 
 def gamblers_ruin(n: int, p: Number = "1/2") -> Chain:
-    """A fortune in `0..n` that gains one with probability `p`, else loses one, until 0 or `n`.
+    """The gambler's ruin: a fortune that gains or loses one at each step, until it is 0 or `n`.
 
+    Parameters
+    ----------
+    n
+        The fortune at which the gambler stops.
+    p
+        The probability of a gain.
+
+    Returns
+    -------
+    Chain
+        On the states `0..n`, of which 0 and `n` are absorbing.
+
+    Examples
+    --------
     >>> print(*chains.hitting_probability(gamblers_ruin(3), 3))
     0 1/3 2/3 1
+
+    References
+    ----------
+    Feller, An Introduction to Probability Theory and Its Applications, volume 1, 1950.
     """
     n, p = options.whole(n, "n", 1), scalars.single(p, "p")
     return birth_death([0 * p] + [p] * (n - 1), [1 - p] * (n - 1) + [0 * p])
 
 
 def ehrenfest(n: int) -> Chain:
-    """How many of `n` balls are in one of two urns, as a random ball changes urn. π is binomial.
+    """The Ehrenfest urn: how many balls are in one of two urns, as a random ball changes urn.
 
+    Parameters
+    ----------
+    n
+        The number of balls.
+
+    Returns
+    -------
+    Chain
+        On the states `0..n`. Its stationary distribution is binomial.
+
+    Examples
+    --------
     >>> print(*chains.stationary(ehrenfest(3)))
     1/8 3/8 3/8 1/8
+
+    References
+    ----------
+    Kac, "Random walk and the theory of Brownian motion", 1947.
     """
     n = options.whole(n, "n", 1)
     return birth_death(
@@ -133,10 +226,20 @@ def ehrenfest(n: int) -> Chain:
 
 
 def random_walk(graph: Any) -> Chain:
-    """Steps to a neighbour in a networkx graph, in proportion to `weight`, which is 1 if absent.
+    """The random walk on a graph, which steps to a neighbour in proportion to the edge's weight.
 
-    On an undirected graph, π is proportional to the weighted degree.
+    Parameters
+    ----------
+    graph
+        A networkx graph. An edge's `weight` is 1 if absent.
 
+    Returns
+    -------
+    Chain
+        On the nodes. On an undirected graph, π is proportional to the weighted degree.
+
+    Examples
+    --------
     >>> import networkx as nx
     >>> print(*chains.stationary(random_walk(nx.path_graph(3))))
     1/4 1/2 1/4

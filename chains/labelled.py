@@ -37,6 +37,13 @@ class Labelled(Mapping[State, Any]):
     It prints as a table, in a notebook too. It is a read-only mapping from each state to its value,
     or to its row, so an analysis that is given one matches it by name.
 
+    Parameters
+    ----------
+    values
+        A vector or a matrix.
+    rows, columns
+        The states along each axis. A vector has no `columns`.
+
     Examples
     --------
     >>> chain = gallery.nonreversible()
@@ -109,7 +116,17 @@ class Labelled(Mapping[State, Any]):
         return pd.DataFrame(self._values, index, columns, copy=True)
 
     def to_latex(self, digits: int = _SHOWN_DIGITS) -> str:
-        """The whole table as a `tabular`, which needs no package. Floats get `digits` digits."""
+        """The whole table as a LaTeX `tabular`, which needs no package.
+
+        Parameters
+        ----------
+        digits
+            How many digits a float gets.
+
+        Returns
+        -------
+        str
+        """
         digits, table = options.whole(digits, "digits", 1), self._table()
 
         def line(first: str, cells: Iterable[object]) -> str:

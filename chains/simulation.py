@@ -124,11 +124,34 @@ def simulate(
     indices: bool = False,
     rng: Seed = None,
 ) -> Array:
-    """An array of `n` states along a run, or of their positions if `indices` is set.
+    """Simulate a sample path (trajectory) of the chain.
 
-    Item `k` is `X[burn_in + k·thin]`. `X[0]` is drawn from `start`, a state or a law, and by
-    default from the stationary law. Replicas add a first axis, and tuple states a last one.
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    n
+        How many states to keep.
+    start
+        The state or distribution that `X[0]` is drawn from; by default the stationary distribution.
+    burn_in
+        The number of steps before the first state kept.
+    thin
+        The number of steps from one state kept to the next.
+    replicas
+        How many independent runs to make.
+    indices
+        Give the positions of the states, in place of the states.
+    rng
+        A seed or a generator.
 
+    Returns
+    -------
+    array
+        Item `k` is `X[burn_in + k·thin]`. Replicas add a first axis, and tuple states a last one.
+
+    Examples
+    --------
     >>> simulate(gallery.ehrenfest(1), 5, start=0)
     array([0, 1, 0, 1, 0])
     """

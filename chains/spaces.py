@@ -104,10 +104,19 @@ class Numbered(Listed):
 
 
 class Product(Sequence[tuple[Any, ...]]):
-    """All tuples with one value from each domain, in `itertools.product` order, never listed.
+    """A product state space: all tuples with one value from each domain, never listed.
+
+    The states are in `itertools.product` order.
 
     `size` may be astronomically large; `len` works only while it fits a machine integer.
 
+    Parameters
+    ----------
+    domains
+        The values of each coordinate (site).
+
+    Examples
+    --------
     >>> space = Product([(0, 1), "abc"])
     >>> space.size, space[4], space.index((1, "a"))
     (6, (1, 'b'), 3)
@@ -167,14 +176,35 @@ class Product(Sequence[tuple[Any, ...]]):
         return tuple(reversed(state))
 
     def digits(self, state: object) -> list[int] | None:
-        """The position of each coordinate in its domain, if `state` is one of these."""
+        """The position of each coordinate of a state in its domain.
+
+        Parameters
+        ----------
+        state
+            Any value.
+
+        Returns
+        -------
+        list of int or None
+            `None` if it is not a state.
+        """
         if not isinstance(state, tuple) or len(state) != len(self.domains):
             return None
         found: list[Any] = list(map(Listed.find, self.domains, state))
         return None if None in found else found
 
     def find(self, state: object) -> int | None:
-        """The position of `state`, if it is one."""
+        """The position of `state`, if it is one.
+
+        Parameters
+        ----------
+        state
+            Any value.
+
+        Returns
+        -------
+        int or None
+        """
         digits = self.digits(state)
         if digits is None:
             return None
@@ -184,7 +214,17 @@ class Product(Sequence[tuple[Any, ...]]):
         return position
 
     def index(self, state: object) -> int:  # type: ignore[override]
-        """The position of `state`."""
+        """The position of `state`.
+
+        Parameters
+        ----------
+        state
+            A state. Anything else raises `UnknownStateError`.
+
+        Returns
+        -------
+        int
+        """
         position = self.find(state)
         if position is None:
             raise UnknownStateError(f"{brief(state)} is not a state of {self!r}.")
@@ -202,7 +242,18 @@ class Product(Sequence[tuple[Any, ...]]):
         return values, np.cumsum([0, *self.shape[:-1]])
 
     def from_digits(self, digits: Array) -> Array:
-        """The states with these rows of digits, as one array."""
+        """The states with the given digits: the inverse of `digits`.
+
+        Parameters
+        ----------
+        digits
+            A row of digits for each state.
+
+        Returns
+        -------
+        array
+            A row for each state.
+        """
         values, firsts = self._value_table
         return values.take(digits if firsts is None else digits + firsts, axis=0, mode="clip")
 
@@ -213,7 +264,18 @@ class Product(Sequence[tuple[Any, ...]]):
         return self.from_digits(np.column_stack(np.unravel_index(np.arange(self.size), self.shape)))
 
     def coordinate(self, site: int) -> Array:
-        """Coordinate `site` of every state, in state order."""
+        """One coordinate of every state.
+
+        Parameters
+        ----------
+        site
+            The number of the coordinate. A negative one counts from the end.
+
+        Returns
+        -------
+        array
+            The values, in state order.
+        """
         if not -len(self.domains) <= site < len(self.domains):
             raise InvalidArgumentError(f"There is no site {site} among {len(self.domains)}.")
         site %= len(self.domains)

@@ -83,7 +83,7 @@ def _less_largest(logs: list[Fraction | float]) -> Array:
 
 
 class Target:
-    """A law on finitely many states, given by unnormalised weights.
+    """A target distribution on finitely many states, given by unnormalised weights.
 
     Parameters
     ----------
@@ -170,7 +170,17 @@ class Target:
         return self.states
 
     def has(self, state: State) -> bool:
-        """Whether `state` is on the support."""
+        """Whether `state` is on the support.
+
+        Parameters
+        ----------
+        state
+            Any value.
+
+        Returns
+        -------
+        bool
+        """
         if self._table is None:
             return self.log_weight(state) > -math.inf
         return state in self.support
@@ -180,7 +190,18 @@ class Target:
         return not self._is_plain_vector and names.same_states(self.states, space)
 
     def same_law(self, other: Target) -> bool:
-        """Whether the two have the same support and proportional weights."""
+        """Whether two targets are the same distribution.
+
+        Parameters
+        ----------
+        other
+            A `Target`.
+
+        Returns
+        -------
+        bool
+            True if the two have the same support and proportional weights.
+        """
         if self is other or (self._function is not None and self._function == other._function):
             return self.log == other.log and self.states == other.states
         if self.support.size != other.support.size or not all(map(other.has, self.support)):
@@ -202,7 +223,18 @@ class Target:
         return list(found.tolist())
 
     def log_weight(self, state: State) -> float:
-        """The logarithm of one state's weight, as a float; −∞ for anything off the support."""
+        """The logarithm of one state's weight.
+
+        Parameters
+        ----------
+        state
+            Any value.
+
+        Returns
+        -------
+        float
+            −∞ for anything off the support.
+        """
         if self._function is None:
             position = self.states.find(state)
             return -math.inf if position is None else self._logs[position]
@@ -283,7 +315,17 @@ class Target:
         return arithmetic, self.law_in(arithmetic)[self.support_positions], arithmetic.array(values)
 
     def expectation(self, f: StateFunction) -> Number:
-        """The mean of `f`."""
+        """The mean of `f` under the target.
+
+        Parameters
+        ----------
+        f
+            A function of state. It need not be defined off the support.
+
+        Returns
+        -------
+        number
+        """
         if callable(f):  # It need not be defined off the support.
             values = arguments.evaluate(f, self.support)
         else:
@@ -292,7 +334,17 @@ class Target:
         return arithmetic.scalar((law * values).sum())
 
     def variance(self, f: StateFunction) -> Number:
-        """The variance of `f`."""
+        """The variance of `f` under the target.
+
+        Parameters
+        ----------
+        f
+            A function of state. It need not be defined off the support.
+
+        Returns
+        -------
+        number
+        """
         own, on_support = arithmetics.of(self.table), self.support_positions
         heaviest = np.array([own.heaviest(self.weights_in(own)[on_support])])
         if callable(f):

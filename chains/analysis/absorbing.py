@@ -78,7 +78,9 @@ class Absorption:
 
 
 def absorption(chain: ChainLike) -> Absorption:
-    """Where the chain ends from each transient state, how soon, and its fundamental matrix `N`.
+    """Absorption probabilities, times to absorption and the fundamental matrix `N`.
+
+    They say where the chain ends from each transient state, and how soon.
 
     Parameters
     ----------
@@ -117,7 +119,7 @@ def absorption(chain: ChainLike) -> Absorption:
 
 
 def canonical_form(chain: ChainLike) -> Chain:
-    """The same chain with its transient states first, and then each closed class in turn.
+    """The chain in canonical form: its transient states first, and then each closed class in turn.
 
     Parameters
     ----------

@@ -48,10 +48,27 @@ def _passages_to(storage: Storage, state: int) -> tuple[Array, Mask]:
 
 
 def mean_first_passage(chain: ChainLike) -> Array:
-    """The mean number of steps from each state (row) to each (column); zero on the diagonal.
+    """The matrix of mean first passage times between all pairs of states.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array
+        The mean number of steps from each state (row) to each (column). It is zero on the diagonal,
+        and `inf` where the column's state may never be reached.
+
+    Examples
+    --------
     >>> print(*mean_first_passage(gallery.nonreversible())[1])
     1 0 5
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     storage = as_chain(chain).storage
     storage.require_dense(10, "Every passage time", "Use hitting_time() for one goal.")
@@ -98,22 +115,54 @@ def _absorption(storage: Storage) -> Numbers:
 
 
 def absorption_probabilities(chain: ChainLike) -> Array:
-    """From each state (row), the chance of ending in each closed class (column).
+    """The absorption probabilities: from each state, the chance of ending in each closed class.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array
+        A row for each state, and a column for each closed class in the order of `classes`.
+
+    Examples
+    --------
     >>> print(*absorption_probabilities(gallery.gamblers_ruin(3))[1])
     2/3 1/3
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     storage = as_chain(chain).storage
     return storage.arithmetic.finish(_absorption(storage))
 
 
 def expected_visits(chain: ChainLike) -> Array:
-    """The mean number of visits from each state (row) to each (column), time 0 included.
+    """The expected number of visits from each state to each, time 0 included.
 
     It is `(I − Q)⁻¹` among transient states, and `inf` for a recurrent state that can be reached.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array
+        A row for each start, and a column for each state visited.
+
+    Examples
+    --------
     >>> print(*expected_visits(gallery.gamblers_ruin(3))[1])
     inf 4/3 2/3 inf
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     storage = as_chain(chain).storage
     storage.require_dense(8, "Every expected visit", "Use hitting_time() with a reward.")

@@ -14,7 +14,9 @@ from chains.typing import ChainLike, Number
 
 
 def bottleneck_ratio(chain: ChainLike) -> Number:
-    r"""The least `conductance` of a set of stationary mass at most 1/2.
+    r"""The bottleneck ratio (Cheeger constant): the least `conductance` of a set of states.
+
+    Only the sets of stationary mass at most 1/2 count.
 
     .. math:: \Phi = \min_{0 < \pi(S) \le 1/2} \sum_{x \in S, y \notin S} \pi_x P_{xy} / \pi(S)
 

@@ -12,7 +12,7 @@ from chains.typing import ChainLike, StateSet
 
 
 def censored(chain: ChainLike, subset: StateSet) -> Chain:
-    """The chain of the successive visits to `subset`, with the time outside it cut out.
+    """The censored chain: the successive visits to `subset`, with the time outside it cut out.
 
     Its stationary law is that of the whole chain, conditioned on `subset`.
 

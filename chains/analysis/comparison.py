@@ -54,7 +54,12 @@ class Comparison(Mapping[tuple[Hashable, Hashable], Performance]):
     """The table that `compare` gives. It prints, renders in a notebook, and exports.
 
     `table[kernel, function]` has `asymptotic_variance`, `autocorrelation_time` and
-    `variance_times_cost`. `table.gaps[kernel]` is the absolute spectral gap.
+    `variance_times_cost`.
+
+    Attributes
+    ----------
+    gaps
+        `table.gaps[kernel]` is the absolute spectral gap.
 
     Examples
     --------
@@ -86,7 +91,18 @@ class Comparison(Mapping[tuple[Hashable, Hashable], Performance]):
         return dict(self._gaps)
 
     def ranking(self, function: Hashable) -> dict[Hashable, float]:
-        """The kernels from best to worst for a function, each with its σ² × cost over the least."""
+        """The kernels from best to worst for a function.
+
+        Parameters
+        ----------
+        function
+            The function's name in the table.
+
+        Returns
+        -------
+        dict
+            For each kernel, its σ² × cost over the least.
+        """
         rows = {kernel: row for (kernel, f), row in self.items() if f == function}
         if not rows:
             known = list(dict.fromkeys(f for _, f in self))
@@ -128,7 +144,17 @@ class Comparison(Mapping[tuple[Hashable, Hashable], Performance]):
         return frame.set_index(["kernel", "function"])
 
     def to_latex(self, digits: int = _SHOWN_DIGITS) -> str:
-        """A `tabular`, which needs no package. Floats get `digits` digits."""
+        """The table as a LaTeX `tabular`, which needs no package.
+
+        Parameters
+        ----------
+        digits
+            How many digits a float gets.
+
+        Returns
+        -------
+        str
+        """
         digits = options.whole(digits, "digits", 1)
         headings = ["kernel", "function", *(column.latex for column in self._columns)]
         lines = [rf"\begin{{tabular}}{{ll|{'r' * len(self._columns)}}}"]
@@ -181,7 +207,7 @@ def compare(
     base: Mapping[Any, Callable[[Any], State]] | None = None,
     gaps: bool = True,
 ) -> Comparison:
-    """σ², autocorrelation time, spectral gap and σ² × cost, for each kernel and function.
+    """Compare kernels by asymptotic variance σ², autocorrelation time, spectral gap and σ² × cost.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from chains.typing import ChainLike, State
 
 
 def cyclic_classes(chain: ChainLike) -> list[list[State]]:
-    """The sets of states that the chain passes through in turn: as many as its period.
+    """The cyclic classes, which the chain passes through in turn: as many as its period.
 
     Parameters
     ----------

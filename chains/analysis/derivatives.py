@@ -11,7 +11,9 @@ from chains.typing import Array, ChainLike, Number, StateFunction
 
 
 def stationary_derivative(chain: ChainLike, direction: object) -> Array:
-    r"""The derivative of the stationary law along `P + t·direction` at `t = 0`, :math:`\pi D Z`.
+    r"""The sensitivity of the stationary distribution to a change in the transition matrix.
+
+    It is the derivative along `P + t·direction` at `t = 0`, :math:`\pi D Z`.
 
     It takes a solve with the factors that gave the law, and one more for a float's error.
 

@@ -17,16 +17,33 @@ from chains.typing import Array, ChainLike, Number, Numbers, Start, TargetLike
 
 
 def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = False) -> Array:
-    r"""The one law with :math:`\pi P = \pi`. It is zero on transient states.
+    r"""The stationary distribution (steady state), the solution of :math:`\pi P = \pi`.
 
-    `"elimination"` is right in every component, however stiff the chain. `"eigen"` takes the left
-    eigenvector, and raises `PrecisionError` unless elimination confirms it to 1e-9.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    method
+        `"elimination"` is right in every component, however stiff the chain. `"eigen"` takes the
+        left eigenvector, and raises `PrecisionError` unless elimination confirms it to 1e-9.
+    log
+        Give the logarithms, which hold a mass below 1e-308. They are floats unless the chain is
+        symbolic.
 
-    With `log=True` the logarithms come back, which hold a mass below 1e-308. They are floats
-    unless the chain is symbolic.
+    Returns
+    -------
+    array
+        The probability of each state, in state order. It is zero on transient states.
 
+    Examples
+    --------
     >>> print(*stationary(gallery.nonreversible()))
     1/2 1/3 1/6
+
+    References
+    ----------
+    Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov
+    chains", 1985.
     """
     options.option(method, "method", ("elimination", "eigen"))
     chain = as_chain(chain)
@@ -47,8 +64,22 @@ def stationary(chain: ChainLike, method: str = "elimination", *, log: bool = Fal
 
 
 def stationary_distributions(chain: ChainLike) -> Array:
-    """The law of each closed class, a row each. Every stationary law is a mixture of these.
+    """The stationary distribution of each closed class.
 
+    Every stationary distribution of the chain is a mixture of these.
+
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array
+        A row for each closed class in the order of `classes`, and a column for each state.
+
+    Examples
+    --------
     >>> for law in stationary_distributions(gallery.reducible()):
     ...     print(*law)
     1/4 3/4 0 0
@@ -91,10 +122,25 @@ def long_run_law(storage: Storage, law: Array) -> Numbers:
 
 
 def limiting_distribution(chain: ChainLike, start: Start) -> Array:
-    r"""The long-run share of time in each state, :math:`\lim \frac1n \sum_{k<n} \mu P^k`.
+    r"""The limiting distribution from a start: the long-run share of time in each state.
 
-    It exists for every chain, periodic or reducible.
+    It is :math:`\lim \frac1n \sum_{k<n} \mu P^k`, which exists for every chain, periodic or
+    reducible.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    start
+        The initial state, or an initial distribution.
+
+    Returns
+    -------
+    array
+        The share of each state, in state order.
+
+    Examples
+    --------
     >>> print(*limiting_distribution(gallery.gamblers_ruin(3), start=1))
     2/3 0 0 1/3
     """
@@ -104,11 +150,25 @@ def limiting_distribution(chain: ChainLike, start: Start) -> Array:
 
 
 def is_invariant(chain: ChainLike, target: TargetLike) -> bool:
-    """Whether as much of the target's mass enters each state as leaves it.
+    """Whether `target` is a stationary (invariant) distribution of the chain.
 
     Floats may differ by 1e-10 of that state's own flow, so neither a rare state nor a sticky one
     can hide an error.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    target
+        A `Target`, or weights on the states. They need not sum to one.
+
+    Returns
+    -------
+    bool
+        True if as much of the target's mass enters each state as leaves it.
+
+    Examples
+    --------
     >>> is_invariant(gallery.nonreversible(), [3, 2, 1])
     True
     """
@@ -120,12 +180,28 @@ def is_invariant(chain: ChainLike, target: TargetLike) -> bool:
 
 
 def entropy_rate(chain: ChainLike) -> Number:
-    r"""The entropy of one step at stationarity, :math:`-\sum \pi_x P_{xy} \log P_{xy}`, in nats.
+    r"""The entropy rate: the entropy of one step at stationarity, in nats.
 
     A logarithm has no rational form, so this is a float unless the chain is symbolic.
 
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+
+    Returns
+    -------
+    number
+        :math:`-\sum \pi_x P_{xy} \log P_{xy}`.
+
+    Examples
+    --------
     >>> round(entropy_rate([["1/2", "1/2"], ["1/2", "1/2"]]), 6)
     0.693147
+
+    References
+    ----------
+    Cover and Thomas, Elements of Information Theory, 1991.
     """
     chain = as_chain(chain)
     only_closed_class(chain)

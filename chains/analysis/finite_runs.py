@@ -19,8 +19,19 @@ from chains.typing import Array, ChainLike, Number, Start, StateFunction
 
 @dataclass(frozen=True)
 class RunError:
-    """How an average misses the stationary mean: `mse` is `bias² + variance`.
+    """How the average over a run misses the stationary mean, as `estimator_error` gives it.
 
+    Attributes
+    ----------
+    bias
+        The expectation of the average, less the stationary mean.
+    variance
+        The variance of the average.
+    mse
+        The mean squared error, `bias² + variance`.
+
+    Examples
+    --------
     >>> print(chains.estimator_error(gallery.nonreversible(), {1: 1}, 4, start=3).mse)
     1/24
     """
@@ -81,9 +92,30 @@ def estimator_error(
 ) -> RunError:
     """The bias, variance and mean squared error of the mean of `f` over `n` items of a run.
 
-    Item `k` is `X[burn_in + k·thin]`. With no `start`, the run starts from the stationary law.
-    In floats, the cost grows with the logarithm of `n`.
+    Item `k` is `X[burn_in + k·thin]`. In floats, the cost grows with the logarithm of `n`.
 
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    f
+        A function of state.
+    n
+        How many items are averaged, up to 1e18.
+    start
+        The initial state or distribution; by default the stationary distribution.
+    burn_in
+        The number of steps before the first item.
+    thin
+        The number of steps from one item to the next.
+
+    Returns
+    -------
+    RunError
+        `bias`, `variance` and `mse`.
+
+    Examples
+    --------
     >>> error = estimator_error(gallery.nonreversible(), {1: 1}, n=4, start=3)
     >>> print(error.bias, error.variance, error.mse)
     -1/6 1/72 1/24

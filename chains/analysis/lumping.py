@@ -68,27 +68,61 @@ def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:
 
 
 def is_lumpable(chain: ChainLike, key: Any) -> bool:
-    """Whether the states of each block all have the same chance of entering each other block.
+    """Whether the chain is strongly lumpable for a partition of its states into blocks.
 
-    `key` names each state's block, as a function, a list or a dict; or it lists the blocks as
-    sets. The error from `lump` gives the evidence.
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    key
+        Names each state's block, as a function, a list or a dict; or lists the blocks as sets.
 
+    Returns
+    -------
+    bool
+        True if the states of each block all have the same chance of entering each other block. If
+        not, the error from `lump` gives the evidence.
+
+    Examples
+    --------
     >>> is_lumpable(gallery.ehrenfest(4), lambda x: abs(x - 2))
     True
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     return _obstacle(chain, *_blocks(chain, key)) is None
 
 
 def lump(chain: ChainLike, key: Any) -> Chain:
-    """The chain of `key(X)`, with the blocks in order of first appearance.
+    """The lumped (aggregated) chain, whose states are blocks of the chain's states.
 
+    Parameters
+    ----------
+    chain
+        A chain-like that is lumpable for these blocks; see `is_lumpable`.
+    key
+        Names each state's block, as a function, a list or a dict; or lists the blocks as sets.
+
+    Returns
+    -------
+    Chain
+        The chain of `key(X)`, with the blocks in order of first appearance.
+
+    Examples
+    --------
     >>> lump(gallery.ehrenfest(4), lambda x: abs(x - 2))
     Chain of 3 states, exact
           2     1   0
       2   0     1   0
       1   1/4   0   3/4
       0   0     1   0
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     names, block = _blocks(chain, key)

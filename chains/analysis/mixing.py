@@ -28,8 +28,26 @@ from chains.typing import Array, ChainLike, Number, Numbers, Start, State
 
 
 def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
-    """The law after `steps` steps from `start`. A long run is taken by repeated squaring.
+    r"""The distribution of the state after `steps` steps from `start`, :math:`\mu P^n`.
 
+    A long run is taken by repeated squaring.
+
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    start
+        The initial state, or an initial distribution.
+    steps
+        The number of steps.
+
+    Returns
+    -------
+    array
+        The probability of each state, in state order.
+
+    Examples
+    --------
     >>> print(*distribution(gallery.nonreversible(), start=3, steps=3))
     1/3 1/3 1/3
     """
@@ -47,10 +65,20 @@ def _distance(arithmetic: Arithmetic, laws: Array, limit: Array) -> Number:
 
 
 def tv_distance(p: Any, q: Any) -> Number:
-    r"""The total variation distance, :math:`\frac12 \sum_x |p(x) - q(x)|`.
+    r"""The total variation distance between two distributions.
 
-    Each law is a vector, a dict or a `Target`.
+    Parameters
+    ----------
+    p, q
+        Each is a vector of probabilities, a dict or a `Target`.
 
+    Returns
+    -------
+    number
+        :math:`\frac12 \sum_x |p(x) - q(x)|`.
+
+    Examples
+    --------
     >>> print(tv_distance(["1/2", "1/2"], {0: 1}))
     1/2
     """
@@ -92,14 +120,31 @@ def _start_and_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array,
 
 
 def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None = None) -> Array:
-    """The total variation distance from equilibrium at times 0, 1, ..., `steps`.
+    """The total variation distance from the stationary distribution at times 0, 1, ..., `steps`.
 
-    With no `start` it is the worst over all starts. With one, and several closed classes, it is
-    the distance from that start's own `limiting_distribution`. Floats are right to about 1e-15,
-    absolutely.
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    steps
+        The last time.
+    start
+        The initial state or distribution. With several closed classes, the distance is from its own
+        `limiting_distribution`. By default the worst over all starts, which needs one closed class.
 
+    Returns
+    -------
+    array
+        `steps + 1` distances. Floats are right to about 1e-15, absolutely.
+
+    Examples
+    --------
     >>> print(*distance_to_stationarity(gallery.nonreversible(), 4))
     5/6 2/3 1/2 1/6 1/9
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
     """
     steps = options.whole(steps, "steps")
     storage, laws, limit = _start_and_limit(as_chain(chain), start)
@@ -160,13 +205,33 @@ def _limit_along_multiples(storage: Storage, law: Array, length: int) -> Array:
 
 
 def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = None) -> int | float:
-    """The first time at which `distance_to_stationarity` is at most `epsilon`; `inf` if never.
+    """The mixing time: the first time at which `distance_to_stationarity` is at most `epsilon`.
 
     From the worst start, a chain with several closed classes never mixes. The search is by
     repeated squaring in floats, so a time beyond about 1e12 has only its leading digits right.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    epsilon
+        The total variation distance to reach, from 1e-12 to below 1.
+    start
+        The initial state or distribution; by default the worst start.
+
+    Returns
+    -------
+    int or float
+        The number of steps, or `inf` if the chain never comes so close.
+
+    Examples
+    --------
     >>> mixing_time(gallery.nonreversible())
     3
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
     """
     chain, threshold = as_chain(chain), scalars.real(epsilon, "epsilon", 0, 1)
     if threshold < LEAST_DISTANCE:
@@ -199,10 +264,24 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
 
 
 def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = False) -> Number:
-    """The chance of following `path`, given that the chain starts at its first state.
+    """The probability of following `path`, given that the chain starts at its first state.
 
-    A long path's chance is below the range of floats; `log=True` gives its logarithm.
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    path
+        One or more states, in the order visited.
+    log
+        Give the logarithm. A long path's probability is below the range of floats.
 
+    Returns
+    -------
+    number
+        The product of the transition probabilities along the path, or its logarithm.
+
+    Examples
+    --------
     >>> print(path_probability(gallery.nonreversible(), [1, 3, 2, 1]))
     1/3
     """

@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 
 
 class Eigenvectors(NamedTuple):
-    """`values[j]` has the left eigenvector `left[j]` and the right eigenvector `right[:, j]`.
+    """Eigenvalues of a transition matrix with their eigenvectors, as `eigenvectors` gives them.
+
+    Attributes
+    ----------
+    values
+        The eigenvalues.
+    left
+        `left[j]` is the left eigenvector of `values[j]`.
+    right
+        `right[:, j]` is its right eigenvector.
 
     Examples
     --------
@@ -69,7 +78,9 @@ def eigenvectors(chain: ChainLike, k: int | None = None) -> Eigenvectors:
 
 
 def power_formula(chain: ChainLike, n: sympy.Symbol) -> sympy.Matrix:
-    """`Pⁿ` in closed form, as a sympy matrix in the symbol `n`. It holds for every whole `n ≥ 0`.
+    """The n-step transition matrix `Pⁿ` in closed form, as a sympy matrix in the symbol `n`.
+
+    It holds for every whole `n ≥ 0`.
 
     A repeated eigenvalue may bring powers of `n`, and the eigenvalue 0 brings `KroneckerDelta`s,
     which vanish after the first few steps. A complex pair is written with a sine and a cosine if

@@ -62,7 +62,9 @@ def variance(chain: ChainLike, f: StateFunction) -> Number:
 
 
 def effective_sample_size(chain: ChainLike, f: StateFunction, n: int) -> Number:
-    r"""How many independent draws estimate the mean of `f` as well as a long run of `n` steps.
+    r"""The effective sample size of a run of `n` steps, for the mean of `f`.
+
+    It is how many independent draws estimate that mean as well as a long run does:
 
     .. math:: n \operatorname{Var}_\pi(f) / \sigma^2(f)
 

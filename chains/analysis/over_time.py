@@ -25,7 +25,7 @@ def _table(storage: Storage, steps: int, width: int) -> Array:
 def distributions(
     chain: ChainLike | Sequence[ChainLike], start: Start, steps: int | None = None
 ) -> Array:
-    """The law at each time 0, 1, ..., `steps`, a row each.
+    """The distribution of the state at each time 0, 1, ..., `steps`, a row each.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def distributions(
 
 
 def return_time_law(chain: ChainLike, state: State, steps: int) -> Array:
-    """The chance that the first return to `state` is at time 0, 1, ..., `steps`.
+    """The distribution of the time of first return to `state`, at times 0, 1, ..., `steps`.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def return_time_law(chain: ChainLike, state: State, steps: int) -> Array:
 
 
 def separation_distance(chain: ChainLike, steps: int, start: Start | None = None) -> Array:
-    r"""The separation :math:`\max_y 1 - \mu P^t(y)/\pi(y)` at times 0, 1, ..., `steps`.
+    r"""The separation distance :math:`\max_y 1 - \mu P^t(y)/\pi(y)` at times 0, 1, ..., `steps`.
 
     It is at least the total variation distance, and at most the tail of any strong stationary time.
 

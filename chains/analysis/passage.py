@@ -65,10 +65,32 @@ def _arrival_chances(storage: Storage, goal: Mask, avoid: Mask | None = None) ->
 def hitting_probability(
     chain: ChainLike, goal: StateSet, avoid: StateSet | None = None, within: int | None = None
 ) -> Array:
-    """From each state, the chance of reaching `goal` before `avoid`, in at most `within` steps.
+    """The hitting probability: from each state, the chance of reaching `goal`.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    goal
+        A state or a set of states.
+    avoid
+        A state or a set of states, apart from `goal`. Only reaching `goal` before it counts.
+    within
+        The most steps allowed; by default there is no limit.
+
+    Returns
+    -------
+    array
+        A probability for each start. Time 0 counts, so it is 1 on `goal`.
+
+    Examples
+    --------
     >>> print(*hitting_probability(gallery.gamblers_ruin(4), goal=4))
     0 1/4 1/2 3/4 1
+
+    References
+    ----------
+    Norris, Markov Chains, 1997.
     """
     chain = as_chain(chain)
     storage, arithmetic = chain.storage, chain.storage.arithmetic
@@ -112,15 +134,35 @@ def hitting_time(
     *,
     given_arrival: bool = False,
 ) -> Array:
-    """From each state, the mean number of steps to `goal`; `inf` where it may never be reached.
+    """The expected hitting time (mean first passage time) of `goal` from each state.
 
-    With `reward`, each step counts the reward of the state that it leaves. With `given_arrival`,
-    the mean is over the runs that do reach `goal`, and is `inf` only where none can.
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    goal
+        A state or a set of states.
+    reward
+        A function of state. Each step counts the reward of the state that it leaves, in place of 1.
+    given_arrival
+        Take the mean over the runs that do reach `goal`. It is then `inf` only where none can.
 
+    Returns
+    -------
+    array
+        The mean number of steps from each start: 0 on `goal`, and `inf` where `goal` may never be
+        reached.
+
+    Examples
+    --------
     >>> print(*hitting_time(gallery.gamblers_ruin(4), goal={0, 4}))
     0 3 4 3 0
     >>> print(*hitting_time(gallery.gamblers_ruin(4), goal=4, given_arrival=True))
     inf 5 4 7/3 0
+
+    References
+    ----------
+    Norris, Markov Chains, 1997.
     """
     chain = as_chain(chain)
     if reward is None:
@@ -134,10 +176,28 @@ def hitting_time(
 
 
 def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
-    """From each state, the variance of the number of steps to `goal`; `inf` if it is not certain.
+    """The variance of the hitting time (first passage time) of `goal` from each state.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    goal
+        A state or a set of states.
+
+    Returns
+    -------
+    array
+        The variance of the number of steps from each start; `inf` where arrival is not certain.
+
+    Examples
+    --------
     >>> print(*hitting_time_variance(gallery.gamblers_ruin(4), goal={0, 4}))
     0 8 8 8 0
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     wanted = chain.mask(goal, "goal")
@@ -151,10 +211,27 @@ def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
 
 
 def return_times(chain: ChainLike) -> Array:
-    """The mean time to come back to each state: `1/π(x)`, or `inf` if it is transient.
+    """The mean return time (mean recurrence time) of each state.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array
+        `1/π(x)`, with `π` the stationary distribution of the state's class, or `inf` if the state
+        is transient.
+
+    Examples
+    --------
     >>> print(*return_times(gallery.nonreversible()))
     2 3 6
+
+    References
+    ----------
+    Norris, Markov Chains, 1997.
     """
     storage = as_chain(chain).storage
     arithmetic, transient = storage.arithmetic, ~storage.partition.recurrent
@@ -164,8 +241,26 @@ def return_times(chain: ChainLike) -> Array:
 
 
 def first_passage_law(chain: ChainLike, goal: StateSet, start: Start, steps: int) -> Array:
-    """The chance that `goal` is first reached at time 0, 1, ..., `steps`.
+    """The distribution of the first passage time (hitting time) of `goal`.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    goal
+        A state or a set of states.
+    start
+        The initial state, or an initial distribution.
+    steps
+        The last time.
+
+    Returns
+    -------
+    array
+        The probability that `goal` is first reached at time 0, 1, ..., `steps`.
+
+    Examples
+    --------
     >>> print(*first_passage_law(gallery.gamblers_ruin(3), goal=0, start=1, steps=3))
     0 1/2 0 1/8
     """

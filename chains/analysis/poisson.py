@@ -11,11 +11,23 @@ from chains.typing import Array, ChainLike, Number, StateFunction
 
 
 def poisson_solution(chain: ChainLike, f: StateFunction) -> Array:
-    r"""The `g` with :math:`(I - P) g = f - \pi f` and :math:`\pi g = 0`.
+    r"""The solution of the Poisson equation :math:`(I - P) g = f - \pi f` with :math:`\pi g = 0`.
 
-    `g(x)` is the total excess of `f` over its mean along a run from `x`. The chain needs a single
-    closed class. Floats are right to 1e-9 of the largest entry.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    f
+        A function of state.
 
+    Returns
+    -------
+    array
+        `g(x)`, the total excess of `f` over its mean along a run from `x`. Floats are right to 1e-9
+        of the largest entry.
+
+    Examples
+    --------
     >>> print(*poisson_solution(gallery.nonreversible(), {1: 1}))
     1/3 -1/6 -2/3
     """
@@ -25,12 +37,28 @@ def poisson_solution(chain: ChainLike, f: StateFunction) -> Array:
 
 
 def fundamental_matrix(chain: ChainLike) -> Array:
-    r"""Kemeny and Snell's :math:`Z = (I - P + \mathbf 1 \pi)^{-1}` of an irreducible chain.
+    r"""The fundamental matrix :math:`Z = (I - P + \mathbf 1 \pi)^{-1}` of an irreducible chain.
 
-    Floats are accurate beside the largest entry, not each beside itself.
+    For that of an absorbing chain, see `absorption`.
 
+    Parameters
+    ----------
+    chain
+        An irreducible chain-like.
+
+    Returns
+    -------
+    array
+        `Z`. Floats are accurate beside the largest entry, not each beside itself.
+
+    Examples
+    --------
     >>> print(*fundamental_matrix(gallery.nonreversible())[0])
     5/6 1/18 1/9
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     require_irreducible(chain, "The fundamental matrix Z")
@@ -44,10 +72,26 @@ def fundamental_matrix(chain: ChainLike) -> Array:
 
 
 def kemeny_constant(chain: ChainLike) -> Number:
-    """The mean time to a state drawn from `π`, the same from every start: `trace Z − 1`.
+    """Kemeny's constant: the mean time to reach a state drawn from the stationary distribution.
 
+    Parameters
+    ----------
+    chain
+        An irreducible chain-like.
+
+    Returns
+    -------
+    number
+        `trace Z − 1`, with `Z` the `fundamental_matrix`. It is the same from every start.
+
+    Examples
+    --------
     >>> print(kemeny_constant(gallery.nonreversible()))
     4/3
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     require_irreducible(chain, "Kemeny's constant")

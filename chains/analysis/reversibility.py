@@ -64,13 +64,29 @@ def _unbalanced_cycle(storage: Storage) -> list[int] | None:
 
 
 def irreversible_cycle(chain: ChainLike) -> list[State] | None:
-    """A short cycle that is likelier than its reverse; `None` if the chain is reversible.
+    """A short cycle that is likelier than its reverse, which shows that detailed balance fails.
 
     By Kolmogorov's criterion there is one exactly when detailed balance fails. The first state is
     repeated at the end, so `path_probability` takes the cycle and its reverse as they are.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    list or None
+        The states of the cycle, or `None` if the chain is reversible.
+
+    Examples
+    --------
     >>> irreversible_cycle(gallery.nonreversible())
     [1, 3, 2, 1]
+
+    References
+    ----------
+    Kelly, Reversibility and Stochastic Networks, 1979.
     """
     chain = as_chain(chain)
     cycle = chain.storage.cache.once("cycle", lambda: _unbalanced_cycle(chain.storage))
@@ -81,12 +97,30 @@ def irreversible_cycle(chain: ChainLike) -> list[State] | None:
 
 
 def is_reversible(chain: ChainLike, target: TargetLike | None = None) -> bool:
-    """Whether detailed balance holds, for `target` or else for each closed class's own law.
+    """Whether the chain is reversible, that is, satisfies detailed balance.
 
     Floats may differ by 1e-10, relative, on each edge. `irreversible_cycle` gives the evidence.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    target
+        The `Target` or weights to test; by default each closed class's stationary distribution.
+
+    Returns
+    -------
+    bool
+        True if `π(x) P(x, y) = π(y) P(y, x)` for all `x` and `y`.
+
+    Examples
+    --------
     >>> is_reversible(gallery.ehrenfest(4)), is_reversible(gallery.nonreversible())
     (True, False)
+
+    References
+    ----------
+    Kelly, Reversibility and Stochastic Networks, 1979.
     """
     if target is None:
         return irreversible_cycle(chain) is None
@@ -98,10 +132,24 @@ def is_reversible(chain: ChainLike, target: TargetLike | None = None) -> bool:
 
 
 def flows(chain: ChainLike) -> Any:
-    r"""The matrix :math:`\pi(x) P(x, y)`, with each closed class under its own law.
+    r"""The stationary probability flow :math:`\pi(x) P(x, y)` between each pair of states.
+
+    Each closed class has its own stationary distribution as `π`.
 
     It is symmetric exactly when the chain is reversible, and sparse if the chain is.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    array or csr_array
+        The flow from each state (row) to each (column).
+
+    Examples
+    --------
     >>> print(*flows(gallery.nonreversible())[0])
     1/6 1/6 1/6
     """
@@ -111,12 +159,26 @@ def flows(chain: ChainLike) -> Any:
 
 
 def reversal(chain: ChainLike) -> Chain:
-    r"""The chain run backwards, :math:`P^*(x, y) = \pi(y) P(y, x) / \pi(x)`.
+    r"""The time-reversed chain, :math:`P^*(x, y) = \pi(y) P(y, x) / \pi(x)`.
 
-    It has no transient states: those of the chain are left out.
+    Parameters
+    ----------
+    chain
+        A chain-like.
 
+    Returns
+    -------
+    Chain
+        The chain run backwards. It has no transient states: those of `chain` are left out.
+
+    Examples
+    --------
     >>> print(*reversal(gallery.nonreversible()).matrix[0])
     1/3 2/3 0
+
+    References
+    ----------
+    Kelly, Reversibility and Stochastic Networks, 1979.
     """
     chain = as_chain(chain)
     storage, law = chain.storage, class_laws(chain.storage)

@@ -91,7 +91,9 @@ def total_reward(
     steps: int | None = None,
     discount: Number = 1,
 ) -> Array:
-    r"""From each state, the mean of :math:`\sum_{t < steps} discount^t \, reward(X_t)`.
+    r"""The expected total reward from each state, with or without a discount.
+
+    It is the mean of :math:`\sum_{t < steps} discount^t \, reward(X_t)`.
 
     Parameters
     ----------

@@ -18,13 +18,29 @@ from chains.typing import Array, ChainLike, Number, StateSet
 
 
 def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-5) -> Array:
-    """The `k` eigenvalues of largest modulus, or all of them, in falling order of modulus.
+    """The eigenvalues of the transition matrix, in falling order of modulus.
 
     An exact chain gives `Fraction`s if they are all rational and no class has over 40 states,
     and floats or complex numbers otherwise. Those are right to 1e-9, absolutely, except that
     rounding splits a repeated eigenvalue of a non-reversible chain; past `tolerance`, that raises
     `PrecisionError`. Values that depend on symbols have no order, and come last.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    k
+        How many to find, of the largest modulus; by default all.
+    tolerance
+        How far rounding may split a repeated eigenvalue.
+
+    Returns
+    -------
+    array
+        The eigenvalues, each as often as it is repeated.
+
+    Examples
+    --------
     >>> print(*eigenvalues(gallery.ehrenfest(3)))
     1 -1 1/3 -1/3
     """
@@ -36,14 +52,32 @@ def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e
 
 
 def spectral_gap(chain: ChainLike, absolute: bool = True) -> Number:
-    """One minus the second largest modulus of an eigenvalue, or else the second largest real part.
+    """The spectral gap: one minus the second largest modulus of an eigenvalue.
 
     It is zero with several closed classes, and the absolute gap is zero if the chain is periodic.
     An exact chain gives a `Fraction` if the gap is rational and no class has over 40 states, and
     a float otherwise. Floats are right to 1e-9, relative, however small the gap.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    absolute
+        If false, take the second largest real part in place of the modulus.
+
+    Returns
+    -------
+    number
+        The gap.
+
+    Examples
+    --------
     >>> print(spectral_gap(gallery.two_state("1/10", "1/5")))
     3/10
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
     """
     chain = as_chain(chain)
     storage, absolute = chain.storage, options.flag(absolute, "absolute")
@@ -53,10 +87,28 @@ def spectral_gap(chain: ChainLike, absolute: bool = True) -> Number:
 
 
 def relaxation_time(chain: ChainLike, absolute: bool = True) -> Number:
-    """One over `spectral_gap`, in the same kind of number; `inf` if the gap is zero.
+    """The relaxation time: one over the spectral gap.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    absolute
+        As for `spectral_gap`: if false, use real parts of eigenvalues in place of moduli.
+
+    Returns
+    -------
+    number
+        The same kind of number as `spectral_gap` gives; `inf` if the gap is zero.
+
+    Examples
+    --------
     >>> print(relaxation_time(gallery.two_state("1/10", "1/5")))
     10/3
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
     """
     chain = as_chain(chain)
     gap, arithmetic = spectral_gap(chain, absolute), chain.storage.arithmetic
@@ -66,11 +118,23 @@ def relaxation_time(chain: ChainLike, absolute: bool = True) -> Number:
 
 
 def maximal_correlation(chain: ChainLike, lag: int = 1) -> Number:
-    r"""The largest correlation between a function of `X₀` and one of `X_lag`, at stationarity.
+    """The largest correlation between a function of `X₀` and one of `X_lag`, at stationarity.
 
-    It is the second singular value of :math:`D^{1/2} P^{lag} D^{-1/2}`, with `D = diag(π)`: a
-    float, right to about 1e-14, unless the chain is symbolic.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    lag
+        The number of steps between the two states.
 
+    Returns
+    -------
+    number
+        The second singular value of :math:`D^{1/2} P^{lag} D^{-1/2}`, with `D = diag(π)`: a float,
+        right to about 1e-14, unless the chain is symbolic.
+
+    Examples
+    --------
     >>> round(maximal_correlation(gallery.nonreversible()), 8)
     0.76759188
     """
@@ -82,10 +146,28 @@ def maximal_correlation(chain: ChainLike, lag: int = 1) -> Number:
 
 
 def conductance(chain: ChainLike, subset: StateSet) -> Number:
-    """At stationarity, the chance of leaving `subset` in one step, given that the chain is in it.
+    """The conductance of a set of states: its stationary outflow over its stationary mass.
 
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    subset
+        A set of states with positive stationary mass.
+
+    Returns
+    -------
+    number
+        At stationarity, the chance of leaving `subset` in one step, given that the chain is in it.
+
+    Examples
+    --------
     >>> print(conductance(gallery.nonreversible(), {1, 2}))
     1/5
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
     """
     chain = as_chain(chain)
     inside = chain.mask(subset, "subset")

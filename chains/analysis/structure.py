@@ -17,8 +17,19 @@ from chains.typing import ChainLike, Indices, State
 
 @dataclass(frozen=True)
 class CommunicatingClass:
-    """`period` is the gcd of the class's cycle lengths: 0 for a state that is on no cycle.
+    """A communicating class: a largest set of states that all reach one another.
 
+    Attributes
+    ----------
+    states
+        Its states.
+    closed
+        Whether no move leaves it. Its states are recurrent if so, and transient if not.
+    period
+        The gcd of its cycle lengths: 0 for a state that is on no cycle.
+
+    Examples
+    --------
     >>> chains.classes(gallery.gamblers_ruin(3))[1]
     CommunicatingClass(states=(1, 2), closed=False, period=2)
     """
@@ -31,9 +42,25 @@ class CommunicatingClass:
 def classes(chain: ChainLike) -> list[CommunicatingClass]:
     """The communicating classes, in the order of their first states.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    list of CommunicatingClass
+        Each has its `states`, whether it is `closed` (recurrent), and its `period`.
+
+    Examples
+    --------
     >>> classes([[0, 1, 0], [1, 0, 0], ["1/2", 0, "1/2"]])
     [CommunicatingClass(states=(0, 1), closed=True, period=2),
      CommunicatingClass(states=(2,), closed=False, period=1)]
+
+    References
+    ----------
+    Norris, Markov Chains, 1997.
     """
     chain = as_chain(chain)
     partition, periods = chain.storage.partition, chain.storage.periods
@@ -46,8 +73,20 @@ def classes(chain: ChainLike) -> list[CommunicatingClass]:
 
 
 def is_irreducible(chain: ChainLike) -> bool:
-    """Whether every state reaches every other. `classes` gives the evidence.
+    """Whether the chain is irreducible: every state reaches every other.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    bool
+        True if there is one communicating class. `classes` gives the evidence.
+
+    Examples
+    --------
     >>> is_irreducible(gallery.reducible())
     False
     """
@@ -55,8 +94,20 @@ def is_irreducible(chain: ChainLike) -> bool:
 
 
 def period(chain: ChainLike) -> int:
-    """The least common multiple of the periods of the closed classes.
+    """The period of the chain: the least common multiple of the periods of its closed classes.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    int
+        The period, which is 1 for an aperiodic chain.
+
+    Examples
+    --------
     >>> period(gallery.ehrenfest(3))
     2
     """
@@ -65,8 +116,20 @@ def period(chain: ChainLike) -> int:
 
 
 def is_aperiodic(chain: ChainLike) -> bool:
-    """Whether every closed class has period 1.
+    """Whether the chain is aperiodic: every closed class has period 1.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    bool
+        True if `period` is 1. Transient states do not count.
+
+    Examples
+    --------
     >>> is_aperiodic(gallery.nonreversible())
     True
     """
@@ -74,8 +137,20 @@ def is_aperiodic(chain: ChainLike) -> bool:
 
 
 def transient_states(chain: ChainLike) -> list[State]:
-    """The states that are visited only finitely often.
+    """The transient states, which are visited only finitely often.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    list
+        The states outside every closed class, in state order.
+
+    Examples
+    --------
     >>> transient_states(gallery.gamblers_ruin(3))
     [1, 2]
     """
@@ -84,8 +159,20 @@ def transient_states(chain: ChainLike) -> list[State]:
 
 
 def absorbing_states(chain: ChainLike) -> list[State]:
-    """The states that are never left.
+    """The absorbing states, which are never left.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+
+    Returns
+    -------
+    list
+        The states with `P(x, x) = 1`, in state order.
+
+    Examples
+    --------
     >>> absorbing_states(gallery.gamblers_ruin(3))
     [0, 3]
     """

@@ -67,11 +67,23 @@ def _functions(fs: object, chain: Chain) -> list[StateFunction]:
 def asymptotic_covariance(
     chain: ChainLike, fs: Sequence[StateFunction] | Mapping[Any, StateFunction] | StateFunction
 ) -> Array:
-    """The covariance matrix in the joint central limit theorem for several functions.
+    """The asymptotic covariance matrix in the central limit theorem for several functions.
 
-    `fs` is a list of functions of state, a dict of them by name, an array with a row for each, or
-    one function that gives a vector. The matrix is in their order.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    fs
+        A list of functions of state, a dict of them by name, an array with a row for each, or one
+        function that gives a vector.
 
+    Returns
+    -------
+    array
+        A row and a column for each function, in their order.
+
+    Examples
+    --------
     >>> print(*asymptotic_covariance(gallery.nonreversible(), [{1: 1}, {2: 1}])[0])
     1/12 -1/36
     """
@@ -81,24 +93,56 @@ def asymptotic_covariance(
 
 
 def asymptotic_variance(chain: ChainLike, f: StateFunction) -> Number:
-    r"""The limit of `n` times the variance of the mean of `f` over `n` steps.
+    r"""The asymptotic variance σ² in the Markov chain central limit theorem.
 
     .. math:: \sigma^2(f) = C(0) + 2 \sum_{k \ge 1} C(k)
               = 2 \langle \bar f, Z \bar f \rangle_\pi - \langle \bar f, \bar f \rangle_\pi
 
-    The chain may be periodic or non-reversible. It needs a single closed class.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class. It may be periodic or non-reversible.
+    f
+        A function of state.
 
+    Returns
+    -------
+    number
+        The limit of `n` times the variance of the mean of `f` over `n` steps.
+
+    Examples
+    --------
     >>> print(asymptotic_variance(gallery.nonreversible(), {1: 1}))
     1/12
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     return asymptotic_covariance(chain, [f]).item()
 
 
 def indicator_variances(chain: ChainLike) -> Array:
-    r"""`asymptotic_variance` of each state's indicator, :math:`\pi_x (2 Z_{xx} - 1 - \pi_x)`.
+    r"""The asymptotic variance of the share of time spent in each state.
 
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+
+    Returns
+    -------
+    array
+        `asymptotic_variance` of each state's indicator, :math:`\pi_x (2 Z_{xx} - 1 - \pi_x)`.
+
+    Examples
+    --------
     >>> print(*indicator_variances(gallery.nonreversible()))
     1/12 1/27 7/108
+
+    References
+    ----------
+    Kemeny and Snell, Finite Markov Chains, 1960.
     """
     chain = as_chain(chain)
     members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
@@ -111,12 +155,27 @@ def indicator_variances(chain: ChainLike) -> Array:
 
 
 def autocovariance(chain: ChainLike, f: StateFunction, lags: int) -> Array:
-    r"""The covariance of `f` with itself 0, 1, ..., `lags` steps later, at stationarity.
+    r"""The autocovariance of `f` at lags 0, 1, ..., `lags`, at stationarity.
 
     .. math:: C(k) = \langle \bar f, P^k \bar f \rangle_\pi
 
-    Floats are accurate beside `C(0)`.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    f
+        A function of state.
+    lags
+        The largest lag.
 
+    Returns
+    -------
+    array
+        `C(k)`, the covariance of `f` with itself `k` steps later. Floats are accurate beside
+        `C(0)`.
+
+    Examples
+    --------
     >>> print(*autocovariance(gallery.nonreversible(), {1: 1}, lags=3))
     1/4 -1/12 -1/36 5/108
     """
@@ -136,8 +195,22 @@ def autocovariance(chain: ChainLike, f: StateFunction, lags: int) -> Array:
 
 
 def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
-    """σ² over the variance of `f`: how many steps are worth one independent draw.
+    """The integrated autocorrelation time of `f`: how many steps are worth one independent draw.
 
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    f
+        A function of state that is not constant.
+
+    Returns
+    -------
+    number
+        The asymptotic variance σ² over the variance of `f`.
+
+    Examples
+    --------
     >>> print(autocorrelation_time(gallery.nonreversible(), {1: 1}))
     1/3
     """
@@ -158,8 +231,24 @@ def autocorrelation_time(chain: ChainLike, f: StateFunction) -> Number:
 def sample_size(chain: ChainLike, f: StateFunction, half_width: float, level: float = 0.95) -> int:
     r"""The run length at which the mean of `f` is within `half_width` with probability `level`.
 
-    It is :math:`\lceil z^2 \sigma^2 / h^2 \rceil`, by the central limit theorem, and at least 1.
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    f
+        A function of state.
+    half_width
+        The largest error allowed, `h`.
+    level
+        The confidence level, whose two-sided normal quantile is `z`.
 
+    Returns
+    -------
+    int
+        :math:`\lceil z^2 \sigma^2 / h^2 \rceil`, by the central limit theorem, and at least 1.
+
+    Examples
+    --------
     >>> sample_size(gallery.nonreversible(), {1: 1}, half_width=0.01)
     3202
     """

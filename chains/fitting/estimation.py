@@ -179,7 +179,7 @@ def fit(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
-    """The maximum-likelihood chain for one sequence, a list of them, a frame, or a table's path.
+    """Estimate a Markov chain's transition matrix from observed sequences, by maximum likelihood.
 
     No transition is counted across a missing value (`None`, NaN) or between sequences. A state
     that is never left is made absorbing, with a warning. In a table, a column that is not used and
@@ -187,6 +187,8 @@ def fit(
 
     Parameters
     ----------
+    sequences
+        One sequence, a list of them, a frame, or a table's path.
     states
         The states and their order. A value that is listed here is never taken as missing.
     order
@@ -298,7 +300,7 @@ def fit_counts(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
-    """The maximum-likelihood chain for a table of how often each move was seen.
+    """Estimate a transition matrix from a table of transition counts, by maximum likelihood.
 
     Parameters
     ----------

@@ -30,6 +30,17 @@ from chains.typing import Array, Indices, State
 class OrderTest:
     """The likelihood-ratio test of a fit's order against the next. A small `p_value` rejects it.
 
+    Attributes
+    ----------
+    statistic
+        The likelihood-ratio statistic.
+    degrees_of_freedom
+        Those of the chi-squared distribution that it is compared with.
+    p_value
+        The chance of so large a statistic if the fit's order is enough.
+
+    Examples
+    --------
     >>> chains.fit([0, 0, 1, 1] * 20).order_test.p_value < 1e-6
     True
     """
@@ -89,8 +100,16 @@ class OrderScore:
 class OrderComparison:
     """What `compare_orders` gives: a row for each order, and the order that each criterion picks.
 
-    A row has `order`, `log_likelihood`, `parameters`, `aic` and `bic`. `table[k]` is the row of
-    order `k`, and `table["bic"]` a column. `observations` is how many were scored.
+    `table[k]` is the row of order `k`, and `table["bic"]` a column.
+
+    Attributes
+    ----------
+    rows
+        Each has `order`, `log_likelihood`, `parameters`, `aic` and `bic`.
+    observations
+        How many were scored.
+    notes
+        How a table was read.
 
     Examples
     --------

@@ -45,10 +45,23 @@ def _dirichlet_rows(shapes: sparse.csr_array, rng: np.random.Generator) -> spars
 
 @dataclass(frozen=True)
 class Fit:
-    """`counts[i, j]` is the number of steps seen from state `i` to `j`; sparse past 2,000 states.
+    """A Markov chain estimated from data, with its transition counts and confidence intervals.
 
-    `unobserved` lists the states that were never left. `notes` say how a table was read.
+    Attributes
+    ----------
+    chain
+        The fitted `Chain`.
+    counts
+        `counts[i, j]` is the number of steps seen from state `i` to `j`; sparse past 2,000 states.
+    unobserved
+        The states that were never left.
+    notes
+        How a table was read.
+    level, order, lag
+        As given to `fit`.
 
+    Examples
+    --------
     >>> chains.fit([0, 0, 1, 1] * 20).counts.tolist()
     [[20, 20], [19, 20]]
     """

@@ -136,7 +136,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Chain:
-    """The chain in a file. It is exact if the file has fractions, and float otherwise.
+    """Read a chain from a file, such as a transition matrix or an edge list in CSV.
 
     Parameters
     ----------
@@ -145,6 +145,9 @@ def read(
     format
         One of csv, tsv, txt, xlsx, mtx, npy, npz, mat, tra, drn and json; by default it is found
         from the content and the name. `"matrix"` or `"edges"` says how to read a table.
+    arithmetic
+        `"float"`, `"exact"` or `"symbolic"`. By default the chain is exact if the file has
+        fractions, and float otherwise.
     transpose, drop, absorbing, normalize
         Repairs, applied in this order and only if asked for: take the columns as the "from"
         states, remove these states, make these stay put, and divide each row by its sum.

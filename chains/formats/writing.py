@@ -141,11 +141,27 @@ def save(chain: Chain, target: PathLike, format: str | None) -> list[str]:
 
 
 def write(chain: ChainLike, path: PathLike, *, format: str | None = None) -> None:
-    """Write the chain in the format that the name ends in. If that fails, an old file stays whole.
+    """Write a chain to a file, such as CSV, JSON, Matrix Market or PRISM.
 
-    Only JSON keeps everything; docs/formats.md says what each format does. A `.tra` is
-    PRISM's, or Storm's with `format="storm"`. A read-only file is not replaced.
+    Only JSON keeps everything; docs/formats.md says what each format does. If writing fails, an old
+    file stays whole. A read-only file is not replaced.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    path
+        The file to write.
+    format
+        By default, the one that the name ends in. A `.tra` is PRISM's, or Storm's with
+        `format="storm"`.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write(gallery.nonreversible(), f"{folder}/chain.json")

@@ -57,8 +57,21 @@ def _write_entries(ax: Axes, chain: Chain, norm: Normalize) -> None:
 
 
 def matrix(chain: ChainLike, *, ax: Axes | None = None) -> Axes:
-    """The transition matrix, with zeros blank. A large one shows the greatest entry in each block.
+    """Plot the transition matrix as a heat map, with zeros blank.
 
+    Parameters
+    ----------
+    chain
+        A chain-like. A large one shows the greatest entry in each block.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = matrix(gallery.four_states())
     """
     from matplotlib.colors import LogNorm, Normalize
@@ -100,10 +113,29 @@ def convergence(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The distance to stationarity up to `steps`, by default three mixing times.
+    """Plot the total variation distance to the stationary distribution against time.
 
     Chains that share an axes each get a colour, and their `label` in the legend.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    steps
+        The last time; by default three mixing times.
+    start
+        The initial state or distribution; by default the worst start.
+    label
+        The name in the legend.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = convergence(gallery.four_states(), label="four states")
     >>> ax = convergence(gallery.nonreversible(), label="three states", ax=ax)
     """
@@ -141,7 +173,7 @@ def distributions(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The law over time: a curve for each of up to eight states, and for more a heat map.
+    """Plot the distribution over time: a curve for each of up to eight states, or else a heat map.
 
     Parameters
     ----------
@@ -199,10 +231,25 @@ def distributions(
 
 
 def spectrum(chain: ChainLike, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The eigenvalues in the unit disc, with the circle through the second largest.
+    """Plot the eigenvalues in the unit disc, with the circle through the second largest.
 
     Chains that share an axes each get a colour, and their `label` in the legend.
 
+    Parameters
+    ----------
+    chain
+        A chain-like.
+    label
+        The name in the legend.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = spectrum(gallery.nonreversible())
     """
     chain = as_chain(chain).astype("float")

@@ -188,7 +188,9 @@ def graph(
     pos: StateFunction | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The transition graph. Each closed class has a colour, and transient states are grey.
+    """Draw the transition graph (state diagram).
+
+    Each closed class has a colour, and transient states are grey.
 
     Labels follow matplotlib's font size, and never overlap. Those that have no room are left out,
     and a note says how many. In a crowded graph, the edges that leave a state share a colour.
@@ -204,6 +206,10 @@ def graph(
         chain is drawn on a line.
     ax
         By default, a new figure that is large enough for the labels.
+
+    Returns
+    -------
+    Axes
 
     Examples
     --------

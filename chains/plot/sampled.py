@@ -91,8 +91,32 @@ def path(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A sample path of `n` states, or of `f` along it. Given a run in place of a chain, draws that.
+    """Plot a sample path (trace plot) of the states, or of `f` along it.
 
+    Parameters
+    ----------
+    chain
+        A chain-like, kernel or step function to run; or a run, which is drawn as it is.
+    n
+        How many states to simulate.
+    start
+        The initial state or distribution; by default the stationary distribution. A kernel without
+        a matrix needs a state.
+    f
+        A function of state, to draw in place of the state.
+    rng
+        A seed or a generator.
+    label
+        The name in the legend.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = path(gallery.four_states(), 60, start=1, rng=0)
     """
     states: Sequence[State] | None = None
@@ -137,10 +161,37 @@ def autocorrelation(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The exact autocorrelation of `f`, and its estimate from `values` or from a fresh run of `n`.
+    """Plot the exact autocorrelation function of `f`, with its estimate from a run.
 
-    Given a series, or a kernel without a matrix, draws only the estimate.
+    Parameters
+    ----------
+    chain
+        A chain-like. Given a series, or a kernel without a matrix, only the estimate is drawn.
+    f
+        A function of state. For a chain, by default the indicator of the likeliest state.
+    lags
+        The largest lag. By default it follows the autocorrelation time, or is 50 with no matrix.
+    values
+        The values of `f` along a run of the chain, to estimate from; by default a fresh run is
+        made.
+    n
+        The length of the fresh run.
+    start
+        The initial state or distribution; by default the stationary distribution. A kernel without
+        a matrix needs a state.
+    rng
+        A seed or a generator.
+    label
+        The name in the legend.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = autocorrelation(gallery.four_states(), {4: 1}, rng=0)
     """
     exact = None
@@ -226,11 +277,37 @@ def clt(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The histogram of the means of `f` over many runs of `n`, under the exact normal curve.
+    """Plot the central limit theorem: a histogram of run means under the exact normal curve.
 
-    Given an array with a run in each row, or a kernel without a matrix, the curve comes from
-    `mean` and `asymptotic_variance`.
+    Parameters
+    ----------
+    chain
+        A chain-like, a kernel without a matrix, or an array with a run in each row.
+    f
+        The function of state that is averaged. For a chain, by default the indicator of the
+        likeliest state.
+    n
+        The length of each run.
+    replicas
+        The number of runs.
+    mean, asymptotic_variance
+        Those of `f`. They give the curve where there is no matrix.
+    start
+        The initial state or distribution; by default the stationary distribution. A kernel without
+        a matrix needs a state.
+    rng
+        A seed or a generator.
+    label
+        The name in the legend.
+    ax
+        The matplotlib axes to draw on; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> ax = clt(gallery.four_states(), {4: 1}, n=200, replicas=200, rng=0)
     """
     if mean is not None and asymptotic_variance is not None and _has_no_matrix(chain):

@@ -40,7 +40,7 @@ def variances(
     parameter: str = "parameter",
     ax: Axes | None = None,
 ) -> Axes:
-    """The exact σ² of `f` against a parameter, with a curve for each kernel.
+    """Plot the exact asymptotic variance of `f` against a parameter, with a curve for each kernel.
 
     Parameters
     ----------
