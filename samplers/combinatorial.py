@@ -147,11 +147,23 @@ def _neighbour_lists(graph: Any, left: Iterable[Hashable] | None) -> dict[Any, l
 def matchings(graph: Any, left: Iterable[Hashable] | None = None) -> FiniteKernel:
     """A uniform sampler of the perfect matchings of a bipartite graph.
 
-    `graph` is a networkx graph, a dict from each left vertex to its neighbours, or a 0/1 matrix.
-    A state is the tuple of the partners of `kernel.target.left`. A step takes a random alternating
-    walk and, if it closes, switches the edges along it. Cycles of any length are found, so the
-    kernel is irreducible even where swapping two edges is not enough.
+    A step takes a random alternating walk and, if it closes, switches the edges along it. Cycles of
+    any length are found, so the kernel is irreducible even where swapping two edges is not enough.
 
+    Parameters
+    ----------
+    graph
+        A networkx graph, a dict from each left vertex to its neighbours, or a 0/1 matrix.
+    left
+        The vertices on the left side of a networkx graph.
+
+    Returns
+    -------
+    FiniteKernel
+        A state is the tuple of the partners of `kernel.target.left`.
+
+    Examples
+    --------
     >>> hexagon = matchings({0: "ab", 1: "bc", 2: "ca"})
     >>> hexagon.target.states, chains.is_irreducible(hexagon)
     ((('a', 'b', 'c'), ('b', 'c', 'a')), True)
@@ -203,12 +215,24 @@ class Trees(Uniform):
 
 
 def trees(leaves: int | Iterable[Hashable]) -> FiniteKernel:
-    """A uniform sampler of the unrooted binary trees on the given leaves, or on `0..leaves-1`.
+    """A uniform sampler of unrooted binary (phylogenetic) trees.
 
-    A state is a frozenset with, for each inner edge, the frozenset of leaves on the side away from
-    the first leaf. A step is a nearest-neighbour interchange: it picks an inner edge, and one of
-    the three ways to join the four subtrees around it.
+    A step is a nearest-neighbour interchange: it picks an inner edge, and one of the three ways to
+    join the four subtrees around it.
 
+    Parameters
+    ----------
+    leaves
+        The names of three or more leaves, or their number, for `0..leaves-1`.
+
+    Returns
+    -------
+    FiniteKernel
+        A state is a frozenset with, for each inner edge, the frozenset of leaves on the side away
+        from the first leaf.
+
+    Examples
+    --------
     >>> len(trees(5).target.states), len(trees("abcdef").target.states)
     (15, 105)
     """
@@ -266,9 +290,22 @@ class Alignments(Uniform):
 def alignments(*sequences: str, gap: str = "-") -> FiniteKernel:
     """A uniform sampler of the alignments of two or more strings.
 
-    A state is the tuple of the strings with gaps put in, and no column of gaps alone. A step splits
-    a column in two, or merges two neighbouring columns that do not collide.
+    A step splits a column in two, or merges two neighbouring columns that do not collide.
 
+    Parameters
+    ----------
+    *sequences
+        The strings. None may be empty, or hold `gap`.
+    gap
+        The character that marks a gap.
+
+    Returns
+    -------
+    FiniteKernel
+        A state is the tuple of the strings with gaps put in, and no column of gaps alone.
+
+    Examples
+    --------
     >>> sorted(alignments("A", "C").target.states)
     [('-A', 'C-'), ('A', 'C'), ('A-', '-C')]
     """

@@ -125,9 +125,9 @@ def estimate(
     replicas: bool = False,
     batch_size: int | None = None,
 ) -> Estimate:
-    """The mean of one scalar series, with its standard error `√(σ²/n)` and an interval.
+    """The mean of an MCMC run, with its Monte Carlo standard error and a confidence interval.
 
-    σ² is estimated by `method`:
+    The standard error is `√(σ²/n)`, where the asymptotic variance σ² is estimated by `method`:
 
     - `"batch_means"`: `b` times the variance of the means of batches of `b`. By default `b` is
       `√n`, or more if the correlation lasts so long that σ² would be understated by over 5%.
@@ -136,14 +136,38 @@ def estimate(
     - `"thinning"`: `b` times the variance of every `b`-th value, by default two autocorrelation
       times apart. It errs on the large side.
 
-    `batch_size` sets `b`. The interval is Student's, and longer on the side to which rare values
-    skew the mean. A `ChainWarning` says when it cannot be trusted: the run or the batches are too
-    short for the autocorrelation, or the mean rests on an event that was hardly seen.
+    The interval is Student's, and longer on the side to which rare values skew the mean. A
+    `ChainWarning` says when it cannot be trusted: the run or the batches are too short for the
+    autocorrelation, or the mean rests on an event that was hardly seen.
 
+    Parameters
+    ----------
+    values
+        One scalar series, such as a function along a run.
+    method
+        `"batch_means"`, `"initial_sequence"` or `"thinning"`.
+    level
+        The confidence level of the interval.
+    replicas
+        `values` has a row for each of several independent runs.
+    batch_size
+        Sets `b`.
+
+    Returns
+    -------
+    Estimate
+        With the effective sample size, and for replicas `rhat`.
+
+    Examples
+    --------
     >>> path = chains.simulate(gallery.nonreversible(), 40_000, rng=1)
     >>> found = estimate(path == 1)
     >>> found.interval[0] < 1 / 2 < found.interval[1], round(found.asymptotic_variance, 1)
     (True, 0.1)
+
+    References
+    ----------
+    Geyer, "Practical Markov chain Monte Carlo", 1992.
     """
     options.option(method, "method", METHODS)
     runs = _runs(values, replicas)
@@ -202,8 +226,24 @@ def estimate(
 
 
 def autocorrelation(values: ArrayLike, lags: int, *, replicas: bool = False) -> Array:
-    """The sample autocorrelation at lags 0, 1, ..., `lags`, by FFT.
+    """The sample autocorrelation function of a series, by FFT.
 
+    Parameters
+    ----------
+    values
+        One scalar series, such as a function along a run.
+    lags
+        The largest lag. It must be less than the length of a run.
+    replicas
+        `values` has a row for each of several independent runs.
+
+    Returns
+    -------
+    array
+        The autocorrelation at lags 0, 1, ..., `lags`.
+
+    Examples
+    --------
     >>> autocorrelation([1, -1] * 50, lags=2).round(2)
     array([ 1.  , -0.99,  0.98])
     """

@@ -27,10 +27,25 @@ _FEW_VALUES = 30
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its error. `ess` is the number of independent draws that would be as good.
+    """A Monte Carlo estimate of a mean, with its standard error and confidence interval.
 
-    `rhat` is the split potential scale reduction, given for replicas only; near 1 is good.
+    Attributes
+    ----------
+    mean
+        The estimate.
+    asymptotic_variance
+        The estimate of σ².
+    standard_error
+        `√(σ²/n)`, for `n` draws.
+    interval
+        The ends of the confidence interval.
+    ess
+        The effective sample size: the number of independent draws that would be as good.
+    rhat
+        The split potential scale reduction, given for replicas only; near 1 is good.
 
+    Examples
+    --------
     >>> found = Estimate.of(mean=1, limit=4, n=100, variance=2, level=0.95)
     >>> found.standard_error, found.ess
     (0.2, 50.0)
@@ -57,10 +72,27 @@ class Estimate:
         skewness: float = 0.0,
         least_error: float = 0.0,
     ) -> "Estimate":
-        """From σ², the number of draws, and the variance of one draw from the target.
+        """The estimate with a given mean and asymptotic variance.
 
-        The keywords shape the interval alone: the `degrees` of freedom of σ², the `skewness` of
-        the mean, and a `least_error`, which stands in for a standard error that is below it.
+        Parameters
+        ----------
+        mean, rhat
+            Kept as they are.
+        limit
+            The asymptotic variance σ².
+        n
+            The number of draws.
+        variance
+            The variance of one draw from the target.
+        level
+            The confidence level of the interval.
+        degrees, skewness, least_error
+            These shape the interval alone: the degrees of freedom of σ², the skewness of the mean,
+            and an error that stands in for a standard error that is below it.
+
+        Returns
+        -------
+        Estimate
         """
         from scipy.special import stdtrit
 

@@ -102,13 +102,39 @@ def run(
     executor: Executor | None = None,
     starts: Sequence[Any] | None = None,
 ) -> Array:
-    """An array of `n` states along a run, or of the values of `f` at them.
+    """Run an MCMC sampler, and give the states along the run or the values of `f` at them.
 
-    Item `k` is `X[burn_in + k·thin]`, with `X[0]` the start. Replicas add a first axis, and tuple
-    states a last one. `starts` in place of `start` gives each replica its own. With an `executor`
-    the replicas are spread over its workers, and the result is the same. A lifted or tempered
-    kernel gives its base states.
+    Parameters
+    ----------
+    kernel
+        The sampler. A lifted or tempered kernel gives its base states.
+    n
+        How many items to keep.
+    start
+        The state `X[0]`.
+    f
+        A function of state, to keep in place of the state.
+    burn_in
+        The number of steps before the first item.
+    thin
+        The number of steps from one item to the next.
+    replicas
+        How many independent runs to make.
+    rng
+        A seed or a generator.
+    executor
+        A `concurrent.futures` executor, over whose workers the replicas are spread. The result is
+        the same.
+    starts
+        In place of `start`, a start for each replica.
 
+    Returns
+    -------
+    array
+        Item `k` is `X[burn_in + k·thin]`. Replicas add a first axis, and tuple states a last one.
+
+    Examples
+    --------
     >>> kernel = samplers.gibbs(samplers.ising((2, 3), coupling=0.4))
     >>> run(kernel, 100, start=[[1, 1, 1], [1, 1, 1]], replicas=4, rng=0).shape
     (4, 100, 6)

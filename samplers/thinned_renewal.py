@@ -177,11 +177,31 @@ def renewal_kernel(
     *,
     log_threshold: float | None = None,
 ) -> Kernel:
-    """The kernel that starts a sum at `U·w(x)`, and draws while the sum is below `threshold`.
+    """Thinned renewal sampling, as a reversible Markov kernel.
 
-    It is reversible for every threshold, and a larger one takes more draws to a step and leaves
-    less correlation. On a finite target it has a `chain()`, in floats or fractions.
+    With `w = π/q`, a step starts a sum at `U·w(x)`, and draws from the proposal while the sum of
+    the weights is below `threshold`.
 
+    Parameters
+    ----------
+    target
+        A `Target` or weights on finitely many states, or a log density.
+    proposal
+        Weights for a finite target, which must cover its support. For a log density, a distribution
+        of `scipy.stats`.
+    threshold
+        The kernel is reversible for every threshold. A larger one takes more draws to a step and
+        leaves less correlation.
+    log_threshold
+        The logarithm of the threshold, in its place.
+
+    Returns
+    -------
+    Kernel
+        On a finite target it has a `chain()`, in floats or fractions.
+
+    Examples
+    --------
     >>> print(*renewal_kernel([1, 2, 3], [2, 1, 1], 1).chain().matrix[1])
     7/32 33/64 17/64
     """

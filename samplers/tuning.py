@@ -129,7 +129,7 @@ class _Problem:
 def best_weights(
     kernels: Iterable[ChainLike] | Mapping[Any, ChainLike] | Kernel, f: StateFunction
 ) -> Array:
-    """The weights for `mixture(kernels, weights)` that give `f` the least σ².
+    """The weights for `mixture(kernels, weights)` that give `f` the least asymptotic variance.
 
     For reversible kernels this is the global minimum. For others σ² need not be convex, and it is
     the best of the local minima that are reached from equal weights and from near each kernel.

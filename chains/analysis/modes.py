@@ -82,9 +82,9 @@ def power_formula(chain: ChainLike, n: sympy.Symbol) -> sympy.Matrix:
 
     It holds for every whole `n ≥ 0`.
 
-    A repeated eigenvalue may bring powers of `n`, and the eigenvalue 0 brings `KroneckerDelta`s,
-    which vanish after the first few steps. A complex pair is written with a sine and a cosine if
-    its angle is a rational multiple of π. The roots of a cubic or worse may be `CRootOf`s.
+    A repeated eigenvalue may bring powers of `n`, and the eigenvalue 0 brings `KroneckerDelta`
+    terms, which vanish after the first few steps. A complex pair is written with a sine and a
+    cosine if its angle is a rational multiple of π. A root of a cubic or worse may be a `CRootOf`.
 
     Parameters
     ----------

@@ -12,8 +12,19 @@ from samplers.general.base import Point, RealKernel, rows
 
 
 class Autoregression(RealKernel):
-    """`X' = ρX + N(0, τ²)`, in each coordinate on its own, with its exact laws.
+    """The AR(1) kernel `X' = ρX + N(0, τ²)`, with its exact distributions.
 
+    Each coordinate moves on its own.
+
+    Parameters
+    ----------
+    rho
+        The coefficient ρ, with `|ρ| < 1`.
+    tau
+        The standard deviation τ of the noise.
+
+    Examples
+    --------
     >>> kernel = autoregressive(0.6, 0.8)
     >>> print(f"{kernel.stationary.std():g} {kernel.after(5, steps=2).mean():g}")
     1 1.8
@@ -36,7 +47,20 @@ class Autoregression(RealKernel):
         return norm(0, self.tau / math.sqrt((1 - self.rho) * (1 + self.rho)))
 
     def after(self, x: float, steps: int) -> Any:
-        """The law `m` steps after `x`: `N(ρᵐx, τ²(1 − ρ²ᵐ)/(1 − ρ²))`."""
+        """The distribution of the state some steps after `x`.
+
+        Parameters
+        ----------
+        x
+            The start.
+        steps
+            The number of steps `m`, at least 1.
+
+        Returns
+        -------
+        distribution
+            `N(ρᵐx, τ²(1 − ρ²ᵐ)/(1 − ρ²))`, from `scipy.stats`.
+        """
         from scipy.stats import norm
 
         m = options.whole(steps, "steps", 1)
@@ -50,8 +74,22 @@ class Autoregression(RealKernel):
 
 
 def autoregressive(rho: float, tau: float = 1.0) -> Autoregression:
-    """The kernel `X' = ρX + N(0, τ²)`, for `|ρ| < 1`. It is reversible for `N(0, τ²/(1 − ρ²))`.
+    """The Gaussian autoregressive kernel AR(1), `X' = ρX + N(0, τ²)`.
 
+    Parameters
+    ----------
+    rho
+        The coefficient ρ, with `|ρ| < 1`.
+    tau
+        The standard deviation τ of the noise.
+
+    Returns
+    -------
+    Autoregression
+        It is reversible for `N(0, τ²/(1 − ρ²))`.
+
+    Examples
+    --------
     >>> autoregressive(0.5).asymptotic_variance
     4.0
     """

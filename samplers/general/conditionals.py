@@ -80,15 +80,33 @@ def gibbs(
     blocks: Iterable[Block] | None = None,
     weights: Sequence[Number] | None = None,
 ) -> Kernel:
-    """Redraws coordinate `i`, or the coordinates `blocks[i]`, as `conditionals[i](x, rng)`.
+    """The Gibbs sampler on real vectors, from functions that draw from the full conditionals.
 
-    The scans and `weights` are those of `samplers.gibbs`. The kernel does not know the joint law,
-    so its `target` is `None`, and it combines with any other kernel on real vectors.
+    Parameters
+    ----------
+    conditionals
+        Coordinate `i` is redrawn as `conditionals[i](x, rng)`.
+    scan, weights
+        The order of the updates, as for `samplers.gibbs`.
+    blocks
+        If given, `conditionals[i]` redraws the coordinates `blocks[i]`.
 
+    Returns
+    -------
+    Kernel
+        It does not know the joint distribution, so its `target` is `None`, and it combines with any
+        other kernel on real vectors.
+
+    Examples
+    --------
     >>> draws = [lambda x, rng, i=i: rng.normal(0.6 * x[1 - i], 0.8) for i in (0, 1)]
     >>> path = samplers.run(gibbs(draws), 20_000, start=[0, 0], rng=0)
     >>> round(samplers.estimate(path[:, 0] * path[:, 1]).mean, 1)
     0.6
+
+    References
+    ----------
+    Gelfand and Smith, "Sampling-based approaches to calculating marginal densities", 1990.
     """
     listed = list(conditionals) if isinstance(conditionals, Iterable) else []
     if not listed or not all(map(_takes_two, listed)):
@@ -104,11 +122,27 @@ def truncated_normal(
     high: ArrayLike = np.inf,
     rng: Seed = None,
 ) -> float | Array:
-    """A normal draw cut to `[low, high]`, for each entry of the broadcast arguments.
+    """A draw from the normal distribution truncated to `[low, high]`.
 
     It is SciPy's `truncnorm`, which is accurate far into the tails, but with the ends in the units
     of the draw, not in standard deviations.
 
+    Parameters
+    ----------
+    mean, sd
+        The mean and the standard deviation before truncation.
+    low, high
+        The ends, which may be infinite.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    float or array
+        A draw for each entry of the broadcast arguments.
+
+    Examples
+    --------
     >>> 40 < truncated_normal(0, 1, low=40, rng=0) < 40.5
     True
     """

@@ -83,14 +83,33 @@ def random_walk(
     df: float | None = None,
     covariance: ArrayLike | None = None,
 ) -> Kernel:
-    """Metropolis with normal steps, or Student's with `df` degrees of freedom.
+    """Random-walk Metropolis on real numbers or vectors, with normal or Student's steps.
 
-    `target` is a log density, known up to a constant. A step is `scale` times a standard one, or
-    times one of the given `covariance`. `scale` may be a vector; its zeros hold coordinates still.
+    Parameters
+    ----------
+    target
+        A log density, known up to a constant, or a distribution of `scipy.stats`.
+    scale
+        A step is `scale` times a standard one. It may be a vector; its zeros hold coordinates
+        still.
+    df
+        The degrees of freedom of Student's steps. By default the steps are normal.
+    covariance
+        If given, a step is `scale` times one of this covariance.
 
+    Returns
+    -------
+    Kernel
+
+    Examples
+    --------
     >>> path = samplers.run(random_walk(lambda x: -x * x / 2, 2.4), 50_000, start=0, rng=0)
     >>> round(samplers.estimate(path**2).mean, 1)
     1.0
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     spread = finite_values(scale, "scale").copy()
     if spread.ndim > 1 or (spread < 0).any() or not spread.any():
@@ -113,13 +132,30 @@ def random_walk(
 
 
 def independence(target: DensityLike, proposal: DistributionLike) -> Kernel:
-    """Metropolis–Hastings that proposes from one distribution of `scipy.stats`.
+    """The independence sampler: Metropolis–Hastings that proposes from one fixed density.
 
     With `w = π/q`, it moves from `x` to the draw `y` with probability `min(1, w(y) / w(x))`.
 
+    Parameters
+    ----------
+    target
+        A log density, known up to a constant, or a distribution of `scipy.stats`.
+    proposal
+        A distribution of `scipy.stats`, `q`.
+
+    Returns
+    -------
+    Kernel
+
+    Examples
+    --------
     >>> from scipy import stats
     >>> path = samplers.run(independence(stats.norm(), stats.t(3)), 20_000, start=0, rng=0)
     >>> round(samplers.estimate(path**2).mean, 1)
     1.0
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     return Independence(RealSource(target, proposal))

@@ -46,8 +46,15 @@ _MATRIX_ORBITS = 1024
 
 
 class Kernel(ABC):
-    """One step of a Markov chain: `kernel(x, rng)` is the next state.
+    """A transition kernel, one step of a Markov chain: `kernel(x, rng)` is the next state.
 
+    Attributes
+    ----------
+    target
+        The distribution that the kernel is meant to sample, or `None` if it does not know it.
+
+    Examples
+    --------
     >>> samplers.from_moves([1, 1], lambda x: {1 - x: 1})(0)
     1
     """
@@ -56,11 +63,35 @@ class Kernel(ABC):
 
     @abstractmethod
     def step(self, x: Any, rng: np.random.Generator) -> Any:
-        """The next state, from a state that `checked` has passed."""
+        """Take one step.
+
+        Parameters
+        ----------
+        x
+            A state that `checked` has passed.
+        rng
+            A NumPy generator.
+
+        Returns
+        -------
+        state
+            The next state.
+        """
 
     @abstractmethod
     def checked(self, x: Any) -> Any:
-        """`x` as a state that the kernel can start from."""
+        """Check a start, and raise if the kernel cannot start from it.
+
+        Parameters
+        ----------
+        x
+            The start, as the user gave it.
+
+        Returns
+        -------
+        state
+            `x` in the form that `step` takes.
+        """
 
     def walker(self, x: Any) -> Walker:
         """What `run` drives."""
@@ -83,8 +114,15 @@ class Kernel(ABC):
 
 
 class FiniteKernel(Kernel):
-    """A kernel whose `target` is a `Target`, so that `chain()` gives its transition matrix.
+    """A kernel on finitely many states, whose `chain()` gives its transition matrix.
 
+    Attributes
+    ----------
+    target
+        The `Target` that it is meant to sample.
+
+    Examples
+    --------
     >>> print(*samplers.independence([1, 2], [1, 1]).chain().matrix[1])
     1/4 3/4
     """
@@ -164,12 +202,23 @@ class FiniteKernel(Kernel):
     ) -> Chain:
         """The transition matrix on the target's support.
 
-        `arithmetic` is by default that of the weights. `storage` is `"dense"`, `"sparse"` or
-        `"operator"`, which is matrix-free and in floats; by default it is chosen by size.
+        Parameters
+        ----------
+        arithmetic
+            `"float"`, `"exact"` or `"symbolic"`; by default that of the weights.
+        storage
+            `"dense"`, `"sparse"` or `"operator"`, which is matrix-free and in floats; by default it
+            is chosen by size.
+        symmetry
+            On a grid, keep one state from each orbit of the symmetries that both model and kernel
+            have. A function of state must be constant on those orbits.
 
-        With `symmetry=True` on a grid, the states are one from each orbit of the symmetries that
-        both model and kernel have. A function of state must be constant on those orbits.
+        Returns
+        -------
+        Chain
 
+        Examples
+        --------
         >>> torus = samplers.ising((4, 4), 0.4, periodic=True)
         >>> len(samplers.gibbs(torus, "random").chain(symmetry=True))
         433

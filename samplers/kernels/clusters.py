@@ -214,7 +214,7 @@ class SwendsenWang(ClusterKernel):
 
 
 def wolff(target: TargetLike) -> FiniteKernel:
-    """Flips the cluster of a uniformly chosen site.
+    """The Wolff cluster algorithm, which flips the cluster of a uniformly chosen site.
 
     With more than two values, the cluster gets one of the others, uniformly. In a field, the
     change is accepted by Metropolis on the field's weight alone.
@@ -243,7 +243,9 @@ def wolff(target: TargetLike) -> FiniteKernel:
 
 
 def swendsen_wang(target: TargetLike) -> FiniteKernel:
-    """Splits the sites into clusters, and redraws every cluster's value independently.
+    """The Swendsen–Wang cluster algorithm.
+
+    It splits the sites into clusters, and redraws every cluster's value independently.
 
     The value is uniform, or in a field in proportion to the field's weight on the cluster.
 

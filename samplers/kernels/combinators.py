@@ -170,28 +170,74 @@ def _combine(
 
 
 def mixture(kernels: Iterable[Kind], weights: Sequence[Number] | None = None) -> Kind:
-    """At each step, one of the kernels, chosen with fixed weights that are equal by default.
+    """The mixture of kernels: at each step, one of them, chosen at random.
 
+    Parameters
+    ----------
+    kernels
+        Kernels with the same target.
+    weights
+        A fixed weight for each kernel; equal by default.
+
+    Returns
+    -------
+    Kernel
+        A `FiniteKernel` if the kernels are.
+
+    Examples
+    --------
     >>> a, b = (samplers.independence([1, 2], proposal) for proposal in ([1, 1], [1, 2]))
     >>> print(*mixture([a, b], [3, 1]).chain().matrix[0])
     11/24 13/24
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     return _combine("mixture", kernels, weights)
 
 
 def cycle(kernels: Iterable[Kind]) -> Kind:
-    """At each step, all the kernels in turn. This is not reversible in general.
+    """The cycle (composition) of kernels: at each step, all of them in turn.
 
+    Parameters
+    ----------
+    kernels
+        Kernels with the same target.
+
+    Returns
+    -------
+    Kernel
+        A `FiniteKernel` if the kernels are. It is not reversible in general.
+
+    Examples
+    --------
     >>> turn = samplers.from_moves([1, 1, 1], lambda x: {(x + 1) % 3: 1})
     >>> cycle([turn, turn])(0)
     2
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     return _combine("cycle", kernels)
 
 
 def shuffled(kernels: Iterable[Kind]) -> Kind:
-    """At each step, all the kernels in a fresh uniform order. Reversible if each of them is.
+    """The kernel that, at each step, applies all the kernels in a fresh uniform order.
 
+    Parameters
+    ----------
+    kernels
+        Kernels with the same target.
+
+    Returns
+    -------
+    Kernel
+        A `FiniteKernel` if the kernels are, and reversible if each of them is.
+
+    Examples
+    --------
     >>> image = samplers.ising((1, 3), 0.5)
     >>> chains.is_reversible(shuffled(samplers.gibbs(image, blocks=[[i]]) for i in range(3)))
     True
@@ -200,8 +246,22 @@ def shuffled(kernels: Iterable[Kind]) -> Kind:
 
 
 def lazy(kernel: Kind, hold: Number = "1/2") -> Kind:
-    """Stay put with probability `hold`, and otherwise step. This removes any period.
+    """The lazy version of a kernel, which sometimes stays put. This removes any period.
 
+    Parameters
+    ----------
+    kernel
+        The kernel that makes the other steps.
+    hold
+        The probability of staying put.
+
+    Returns
+    -------
+    Kernel
+        A `FiniteKernel` if `kernel` is.
+
+    Examples
+    --------
     >>> chains.period(lazy(samplers.from_moves([1, 1], lambda x: {1 - x: 1})))
     1
     """

@@ -103,7 +103,9 @@ class Lifted(FiniteKernel):
 
 
 def lifted(target: TargetLike, forward: Move, backward: Move) -> FiniteKernel:
-    """The walk that moves in one direction, accepts by Metropolis, and turns at a rejection.
+    """The lifted (guided) walk, a non-reversible Metropolis sampler.
+
+    It moves in one direction, accepts by Metropolis, and turns at a rejection.
 
     Parameters
     ----------

@@ -208,7 +208,10 @@ def metropolis_hastings(
     acceptance: str = "metropolis",
     log: bool = False,
 ) -> Kernel:
-    """The kernel that accepts with probability `min(1, r)`, or by `"barker"` with `r / (1 + r)`.
+    """The Metropolis–Hastings sampler for a discrete target and any proposal.
+
+    With `r` the Hastings ratio, it accepts with probability `min(1, r)`, or by `"barker"` with
+    `r / (1 + r)`.
 
     Parameters
     ----------
@@ -239,6 +242,10 @@ def metropolis_hastings(
     >>> kernel = metropolis_hastings(poisson, lambda k: [k - 1, k + 1])
     >>> round(chains.expectation(kernel.chain(start=0, truncate=lambda k: k < 40), lambda k: k), 9)
     3.0
+
+    References
+    ----------
+    Hastings, "Monte Carlo sampling methods using Markov chains and their applications", 1970.
     """
     log = options.flag(log, "log")
     if callable(target):
@@ -258,10 +265,29 @@ def metropolis_hastings(
 def independence(
     target: TargetLike, proposal: TargetLike, *, acceptance: str = "metropolis"
 ) -> FiniteKernel:
-    """Metropolis–Hastings with one fixed law as its proposal, given by weights.
+    """The independence sampler: Metropolis–Hastings that proposes from one fixed distribution.
 
+    Parameters
+    ----------
+    target
+        A `Target`, or a dict or vector of weights.
+    proposal
+        The weights of that distribution.
+    acceptance
+        `"metropolis"` or `"barker"`, as for `metropolis_hastings`.
+
+    Returns
+    -------
+    FiniteKernel
+
+    Examples
+    --------
     >>> print(*independence([1, 2, 3], [2, 1, 1]).chain().matrix[2])
     1/12 1/6 3/4
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     target = kernel_target(target)
     return MetropolisHastings(target, FixedProposal(target, law_on(target, proposal)), acceptance)
@@ -273,8 +299,23 @@ def neighbourhood(
     *,
     acceptance: str = "metropolis",
 ) -> FiniteKernel:
-    """Metropolis–Hastings that proposes from the target restricted to `neighbours(x)`.
+    """Metropolis–Hastings that proposes from the target restricted to a neighbourhood.
 
+    Parameters
+    ----------
+    target
+        A `Target`, or a dict or vector of weights.
+    neighbours
+        `neighbours(x)` lists the states that may be proposed from `x`.
+    acceptance
+        `"metropolis"` or `"barker"`, as for `metropolis_hastings`.
+
+    Returns
+    -------
+    FiniteKernel
+
+    Examples
+    --------
     >>> print(*neighbourhood([1, 2, 3], lambda x: [x - 1, x, x + 1]).chain().matrix[0])
     2/3 1/3 0
     """

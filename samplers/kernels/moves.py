@@ -74,8 +74,23 @@ class Moves(FiniteKernel):
 
 
 def from_moves(target: TargetLike, successors: Callable[[Any], Mapping[Any, Any]]) -> FiniteKernel:
-    """Your own kernel, from `successors(x) -> {y: probability}`. Nothing is corrected or assumed.
+    """Your own kernel, from a function that gives its transition probabilities.
 
+    Nothing is corrected or assumed.
+
+    Parameters
+    ----------
+    target
+        A `Target`, or a dict or vector of weights.
+    successors
+        `successors(x)` is `{y: probability}`.
+
+    Returns
+    -------
+    FiniteKernel
+
+    Examples
+    --------
     >>> turn = from_moves([1, 1, 1], lambda x: {(x + 1) % 3: 1})
     >>> turn(0), chains.period(turn)
     (1, 3)

@@ -289,18 +289,39 @@ def gibbs(
     weights: Sequence[Number] | None = None,
     metropolised: bool = False,
 ) -> FiniteKernel:
-    """Redraws sites from their conditional laws, on a target whose states are tuples.
+    """The Gibbs sampler (Glauber dynamics), which redraws sites from their full conditionals.
 
-    One step is, by `scan`: `"systematic"`, sites 1..d; `"random"`, one site, uniform or by
-    `weights`; `"reversible"`, 1..d..1; `"shuffled"`, all sites in a fresh uniform order. `blocks`
-    lists groups of sites to draw jointly, in place of single sites.
+    Parameters
+    ----------
+    target
+        A target whose states are tuples.
+    scan
+        What one step updates: `"systematic"`, sites 1..d; `"random"`, one site; `"reversible"`,
+        1..d..1; `"shuffled"`, all sites in a fresh uniform order.
+    blocks
+        Groups of sites to draw jointly, in place of single sites.
+    weights
+        How often a random scan chooses each site or block; uniformly by default.
+    metropolised
+        Propose from the conditional distribution without the current value, and correct (Liu).
+        Under a random scan, that never raises σ².
 
-    With `metropolised=True` an update proposes from the conditional law without the current value,
-    and corrects (Liu, Biometrika 83, 1996). Under a random scan, that never raises σ².
+    Returns
+    -------
+    FiniteKernel
 
+    Examples
+    --------
     >>> image = samplers.ising((2, 2), coupling=0.4)
     >>> round(chains.asymptotic_variance(gibbs(image, "random"), sum), 8)
     194.78578262
+
+    References
+    ----------
+    Geman and Geman, "Stochastic relaxation, Gibbs distributions, and the Bayesian restoration of
+    images", 1984.
+
+    Liu, "Peskun's theorem and a modified discrete-state Gibbs sampler", Biometrika 83, 1996.
     """
     update = Update.METROPOLISED if options.flag(metropolised, "metropolised") else Update.GIBBS
     return SiteBySite(kernel_target(target), scan, blocks, weights, update)
@@ -313,10 +334,23 @@ def metropolis_within_gibbs(
     blocks: Iterable[Iterable[int]] | None = None,
     weights: Sequence[Number] | None = None,
 ) -> FiniteKernel:
-    """Each site proposes one of its other values, uniformly. The scans are those of `gibbs`.
+    """Metropolis-within-Gibbs: each site proposes one of its other values, uniformly.
 
-    A systematic scan can be reducible:
+    Parameters
+    ----------
+    target
+        A target whose states are tuples.
+    scan
+        As for `gibbs`. A systematic scan can be reducible, as in the example.
+    blocks, weights
+        As for `gibbs`.
 
+    Returns
+    -------
+    FiniteKernel
+
+    Examples
+    --------
     >>> chains.is_irreducible(metropolis_within_gibbs(samplers.ising((2, 2), 0.4), "systematic"))
     False
     """

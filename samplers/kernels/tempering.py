@@ -161,7 +161,9 @@ def _require_one_space(replicas: list[FiniteKernel]) -> None:
 
 
 def parallel_tempering(kernels: Iterable[FiniteKernel]) -> FiniteKernel:
-    """Steps every replica, and then proposes to swap a uniformly chosen adjacent pair.
+    """Parallel tempering (replica exchange), which runs replicas at several temperatures.
+
+    It steps every replica, and then proposes to swap a uniformly chosen adjacent pair.
 
     Parameters
     ----------

@@ -164,12 +164,24 @@ def _as_factors(tables: list[_SharedTable]) -> list[Factors]:
 
 
 def factor_model(domains: Iterable[Iterable[State]] | Product, factors: Any) -> FactorModel:
-    """The target on `Product(domains)` whose log weight is the sum of `factors`.
+    """A factor graph (Markov random field): the target whose log weight is a sum of factors.
 
-    `factors` is a list of `(sites, factor)`, or a dict from sites to factor. A factor is a function
-    of the values at its sites, an array with an axis for each, or a dict from their tuple; −∞, or
-    a missing key, forbids a combination.
+    Parameters
+    ----------
+    domains
+        The values of each site, or their `Product`.
+    factors
+        A list of `(sites, factor)`, or a dict from sites to factor. A factor is a function of the
+        values at its sites, an array with an axis for each, or a dict from their tuple; −∞, or a
+        missing key, forbids a combination.
 
+    Returns
+    -------
+    Target
+        On `Product(domains)`.
+
+    Examples
+    --------
     >>> apart = lambda a, b: -math.inf if a == b else 0
     >>> colourings = factor_model(["rgb"] * 3, [((0, 1), apart), ((1, 2), apart)])
     >>> len(colourings.support)

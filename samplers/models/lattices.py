@@ -93,10 +93,28 @@ def ising(
     *,
     periodic: bool | Sequence[bool] = False,
 ) -> Lattice:
-    """Spins ±1 on a grid, with weight `exp(coupling·Σ sᵢsⱼ + Σ fieldᵢ·sᵢ)` over neighbouring pairs.
+    """The Ising model: spins ±1 on a grid.
 
-    `field` is one number, or one for each site. `periodic` is one flag, or one for each axis.
+    The weight is `exp(coupling·Σ sᵢsⱼ + Σ fieldᵢ·sᵢ)`, with the first sum over neighbouring pairs.
 
+    Parameters
+    ----------
+    shape
+        The length of each axis of the grid.
+    coupling
+        The strength of the interaction between neighbours.
+    field
+        The external field: one number, or one for each site.
+    periodic
+        Whether the grid wraps round: one flag, or one for each axis.
+
+    Returns
+    -------
+    Target
+        A state is the tuple of the spins, row by row.
+
+    Examples
+    --------
     >>> round(math.exp(ising((3, 3), coupling=0.4).log_normalizer), 6)
     1433.182493
     """
@@ -119,11 +137,28 @@ def potts(
     field: Sequence[Number] | Array | None = None,
     periodic: bool | Sequence[bool] = False,
 ) -> Lattice:
-    """Colours `0..colours-1` on a grid, with weight `exp(coupling · equal neighbouring pairs)`.
+    """The Potts model: colours on a grid, with weight `exp(coupling · equal neighbouring pairs)`.
 
-    `field` adds a log weight for each colour, or for each site and colour. `periodic` is one flag,
-    or one for each axis.
+    Parameters
+    ----------
+    shape
+        The length of each axis of the grid.
+    colours
+        How many colours there are. They are `0..colours-1`.
+    coupling
+        The strength of the interaction between neighbours.
+    field
+        Adds a log weight for each colour, or for each site and colour.
+    periodic
+        Whether the grid wraps round: one flag, or one for each axis.
 
+    Returns
+    -------
+    Target
+        A state is the tuple of the colours, row by row.
+
+    Examples
+    --------
     >>> potts((1, 2), 3, math.log(2)).expectation(lambda x: x[0] == x[1])
     0.5
     """
@@ -143,13 +178,31 @@ def potts(
 
 
 def segmentation(image: Any, coupling: Number, noise: Number) -> Lattice:
-    """The posterior of a two-label image under the Ising prior, given a noisy copy.
+    """Image segmentation: the posterior of a noisy two-label image under the Ising prior.
 
-    Each pixel of `image` was flipped with probability `noise`. Its labels are ±1 or 0 and 1, and
-    the states use the same ones, so the image itself is a start.
+    Parameters
+    ----------
+    image
+        The noisy copy. Its labels are ±1, or 0 and 1.
+    coupling
+        The strength of the interaction between neighbours.
+    noise
+        The probability with which each pixel was flipped.
 
+    Returns
+    -------
+    Target
+        The states use the image's labels, so the image itself is a start.
+
+    Examples
+    --------
     >>> round(segmentation([[1]], coupling=0.4, noise=0.1).expectation({(1,): 1}), 12)
     0.9
+
+    References
+    ----------
+    Geman and Geman, "Stochastic relaxation, Gibbs distributions, and the Bayesian restoration of
+    images", 1984.
     """
     pixels = np.asarray(image)
     labels = (0, 1) if pixels.dtype == bool or (pixels == 0).any() else (-1, 1)

@@ -30,12 +30,21 @@ class _WeightSums(NamedTuple):
 
 
 class WeightedSample:
-    """Independent draws from a proposal, each with a weight.
+    """An importance sample: independent draws from a proposal, each with a weight.
 
-    `ess` is `(Σw)² / Σw²`. `log_normalizer` is the logarithm of the mean weight, which estimates
-    the target's total mass, and `log_normalizer_error` is its standard error. `tail_index` is the
-    Pareto shape of the largest weights; a finite target has none, and gives −∞.
+    Attributes
+    ----------
+    ess
+        The effective sample size, `(Σw)² / Σw²`.
+    log_normalizer
+        The logarithm of the mean weight, which estimates the target's total mass.
+    log_normalizer_error
+        Its standard error.
+    tail_index
+        The Pareto shape of the largest weights; a finite target has none, and gives −∞.
 
+    Examples
+    --------
     >>> sample = importance_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0)
     >>> round(sample.ess / 10_000, 1), round(math.exp(sample.log_normalizer), 1)
     (0.7, 6.0)
@@ -104,8 +113,19 @@ class WeightedSample:
     def estimate(self, f: StateFunction, normalized: bool = True, level: float = 0.95) -> Estimate:
         """The mean of `f` under the target, with its error.
 
-        The self-normalised estimate is `Σwf / Σw`. With `normalized=False` it is the plain
-        `Σwf / n`, which is unbiased, but needs a log density that integrates to one.
+        Parameters
+        ----------
+        f
+            A function of state.
+        normalized
+            Give the self-normalised estimate `Σwf / Σw`. If false, give the plain `Σwf / n`, which
+            is unbiased, but needs a log density that integrates to one.
+        level
+            The confidence level of the interval.
+
+        Returns
+        -------
+        Estimate
         """
         if not options.flag(normalized, "normalized"):
             return self._plain_estimate(f, level)
@@ -159,16 +179,37 @@ def importance_sample(
     n: int,
     rng: Seed = None,
 ) -> WeightedSample:
-    """`n` draws from `proposal`, weighted by `w = π/q`.
+    """Importance sampling: independent draws from `proposal`, weighted by `w = π/q`.
 
-    A finite target takes weights as its proposal, which must cover its support. A log density
-    takes a distribution of `scipy.stats`. Weights whose tail shows an infinite variance give a
-    `ChainWarning`.
+    Weights whose tail shows an infinite variance give a `ChainWarning`.
 
+    Parameters
+    ----------
+    target
+        A `Target` or weights on finitely many states, or a log density.
+    proposal
+        Weights for a finite target, which must cover its support. For a log density, a distribution
+        of `scipy.stats`.
+    n
+        The number of draws, at least 2.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    WeightedSample
+        Its `estimate(f)` is the mean of `f` under the target.
+
+    Examples
+    --------
     >>> from scipy import stats
     >>> found = importance_sample(stats.t(3), stats.cauchy(), 100_000, rng=0).estimate(abs)
     >>> found.interval[0] < 2 * 3**0.5 / math.pi < found.interval[1]
     True
+
+    References
+    ----------
+    Robert and Casella, Monte Carlo Statistical Methods, second edition, 2004.
     """
     origin, n = source(target, proposal), options.whole(n, "n", 2)
     origin.require_memory(n)
@@ -177,15 +218,27 @@ def importance_sample(
 
 @dataclass(frozen=True)
 class ImportanceError:
-    """Limits of `n` times an error after `n` draws, with `I = πf`.
+    """The asymptotic errors of importance and rejection sampling, as `importance_error` gives them.
 
-    - `variance`, of the self-normalised estimate: `E_π[w (f − I)²]`.
-    - `plain_variance`: `E_q[(fw − I)²]`.
-    - `bias`, of the self-normalised estimate: `−E_π[w (f − I)]`.
-    - `weight_variance`: `E_q[(w − 1)²]`.
-    - `bound`: the largest `w`, which is the mean number of draws that rejection needs for a point.
-    - `rejection_variance`: `bound` times the variance of `f`, so also for each draw.
+    The variances and the bias are limits of `n` times an error after `n` draws, with `I = πf`.
 
+    Attributes
+    ----------
+    variance
+        Of the self-normalised estimate, `E_π[w (f − I)²]`.
+    plain_variance
+        Of the plain estimate, `E_q[(fw − I)²]`.
+    bias
+        Of the self-normalised estimate, `−E_π[w (f − I)]`.
+    weight_variance
+        `E_q[(w − 1)²]`.
+    bound
+        The largest `w`, which is the mean number of draws that rejection needs for a point.
+    rejection_variance
+        `bound` times the variance of `f`, so also for each draw.
+
+    Examples
+    --------
     >>> print(importance_error([1, 2, 3], [2, 1, 1], [1, 2, 3]).rejection_variance)
     10/9
     """
@@ -204,6 +257,21 @@ def importance_error(target: TargetLike, proposal: TargetLike, f: StateFunction)
     Each variance is for one draw from the proposal, and so compares directly with the
     `asymptotic_variance` of the independence sampler.
 
+    Parameters
+    ----------
+    target
+        A `Target`, or a dict or vector of weights.
+    proposal
+        The weights of the proposal, which must cover the target's support.
+    f
+        A function of state.
+
+    Returns
+    -------
+    ImportanceError
+
+    Examples
+    --------
     >>> error = importance_error([1, 2, 3], [2, 1, 1], [1, 2, 3])
     >>> print(error.variance, error.plain_variance, error.bias, error.weight_variance)
     16/27 97/18 -4/9 1/2

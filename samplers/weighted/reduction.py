@@ -26,10 +26,17 @@ _VALUES_TO_A_CONTROL = 5
 
 @dataclass(frozen=True, kw_only=True)
 class ReducedEstimate(Estimate):
-    """An `Estimate` with `variance_ratio`, its variance over the plain one's for the same work.
+    """An `Estimate` made with variance reduction, and how much that gained.
 
-    `beta` holds the coefficient of each control variate, if there are any.
+    Attributes
+    ----------
+    variance_ratio
+        Its variance over the plain estimate's for the same work.
+    beta
+        The coefficient of each control variate, if there are any.
 
+    Examples
+    --------
     >>> round(antithetic(np.exp, 10_000, rng=0).variance_ratio, 2)
     0.03
     """
@@ -128,16 +135,38 @@ def control_variates(
     method: str = "independent",
     level: float = 0.95,
 ) -> ReducedEstimate:
-    """The mean of `values + β·(controls − means)`, where `means` are the controls' true means.
+    """Estimate a mean with control variates, as that of `values + β·(controls − means)`.
 
-    `controls` is one series, or several. By default `β = −Cov(W, W)⁻¹ Cov(W, f)` is fitted from
-    the same draws, which adds a bias of order `1/n`. For values along a run of a chain, pass a
-    `method` of `estimate`.
+    Parameters
+    ----------
+    values
+        The series of values of `f`.
+    controls
+        One series `W` from the same draws, or several.
+    means
+        The controls' true means.
+    beta
+        By default `β = −Cov(W, W)⁻¹ Cov(W, f)` is fitted from the same draws, which adds a bias of
+        order `1/n`.
+    method
+        `"independent"`, or for values along a run of a chain a `method` of `estimate`.
+    level
+        The confidence level of the interval.
 
+    Returns
+    -------
+    ReducedEstimate
+
+    Examples
+    --------
     >>> u = np.random.default_rng(0).random(10_000)
     >>> found = control_variates(np.exp(u), u, means=0.5)
     >>> round(found.mean, 2), found.beta.round(1), round(found.variance_ratio, 2)
     (1.72, array([-1.7]), 0.02)
+
+    References
+    ----------
+    Robert and Casella, Monte Carlo Statistical Methods, second edition, 2004.
     """
     options.option(method, "method", ("independent", *estimators.METHODS))
     series = finite_values(values)
@@ -183,13 +212,36 @@ def antithetic(
     distribution: DistributionLike | None = None,
     level: float = 0.95,
 ) -> ReducedEstimate:
-    """The mean of `f(U)` from `n` pairs `(U, 1 − U)`. It does no harm if `f` is monotone.
+    """Estimate the mean of `f(U)` with antithetic variates, the pairs `(U, 1 − U)`.
 
-    `U` is uniform on `(0, 1)`, or with a `dimension` on a cube. With a `distribution` of
-    `scipy.stats`, `f` gets its quantiles at `U` and `1 − U`. σ² is that of one pair.
+    Parameters
+    ----------
+    f
+        A function of a point. The pairing does no harm if it is monotone.
+    n
+        The number of pairs.
+    dimension
+        `U` is uniform on `(0, 1)`, or on the cube of this dimension.
+    rng
+        A seed or a generator.
+    distribution
+        One of `scipy.stats`. `f` then gets its quantiles at `U` and `1 − U`.
+    level
+        The confidence level of the interval.
 
+    Returns
+    -------
+    ReducedEstimate
+        Its σ² is that of one pair.
+
+    Examples
+    --------
     >>> round(antithetic(np.exp, 10_000, rng=0).mean, 2)
     1.72
+
+    References
+    ----------
+    Hammersley and Morton, "A new Monte Carlo technique: antithetic variates", 1956.
     """
     n = options.whole(n, "n", 2)
     shape: tuple[int, ...] = (

@@ -19,8 +19,17 @@ from samplers.weighted.sources import PILOT, FiniteSource, Source, from_log, log
 
 
 class RejectionSample:
-    """Independent `points` from the target itself, the `draws` they took, and `acceptance_rate`.
+    """Independent points from the target itself, as `rejection_sample` gives them.
 
+    Attributes
+    ----------
+    draws
+        How many draws from the proposal the `points` took.
+    acceptance_rate
+        The share of those that were accepted.
+
+    Examples
+    --------
     >>> sample = rejection_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0)
     >>> round(sample.acceptance_rate, 1), round(sample.estimate([1, 2, 3]).mean, 1)
     (0.5, 2.3)
@@ -42,7 +51,19 @@ class RejectionSample:
         return f"<{len(self):,} points, accepted from {self.draws:,} draws>"
 
     def estimate(self, f: StateFunction, level: float = 0.95) -> Estimate:
-        """The mean of `f`, with its error."""
+        """The mean of `f`, with its error.
+
+        Parameters
+        ----------
+        f
+            A function of state.
+        level
+            The confidence level of the interval.
+
+        Returns
+        -------
+        Estimate
+        """
         if len(self) < 2:
             raise InvalidArgumentError("One point gives no error; at least 2 are needed.")
         function, n = self._source.function(f), len(self)
@@ -73,16 +94,43 @@ def rejection_sample(
     log_bound: float | None = None,
     max_draws: int | None = None,
 ) -> RejectionSample:
-    """`n` independent points from the target, given a `bound` on `π/q`, or its logarithm.
+    """Rejection sampling (accept–reject): independent points from the target.
 
-    On a finite target, π is normalised and the least bound is the default. A log density is taken
-    as it is given. A weight above the bound is an error that shows the point. If `n` points would
-    take more than `max_draws`, by default 2e8 numbers, that is refused as soon as it shows.
+    Parameters
+    ----------
+    target
+        A `Target` or weights on finitely many states, or a log density.
+    proposal
+        Weights for a finite target, which must cover its support. For a log density, a distribution
+        of `scipy.stats`.
+    n
+        The number of points.
+    bound
+        A bound on `π/q`. On a finite target, π is normalised and the least bound is the default. A
+        log density is taken as it is given. A weight above the bound is an error that shows the
+        point.
+    rng
+        A seed or a generator.
+    log_bound
+        The logarithm of the bound, in its place.
+    max_draws
+        If `n` points would take more draws, by default 2e8 numbers, that is refused as soon as it
+        shows.
 
+    Returns
+    -------
+    RejectionSample
+
+    Examples
+    --------
     >>> from scipy import stats
     >>> sample = rejection_sample(stats.norm(), stats.norm(0, 2), 10_000, bound=2, rng=0)
     >>> round(sample.acceptance_rate, 1)
     0.5
+
+    References
+    ----------
+    Robert and Casella, Monte Carlo Statistical Methods, second edition, 2004.
     """
     origin, n, rng = source(target, proposal), options.whole(n, "n", 1), generator(rng)
     most, top = origin.most_draws(max_draws, n), logarithm(bound, log_bound, "bound")

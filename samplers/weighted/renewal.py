@@ -26,8 +26,17 @@ from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source
 
 @dataclass(frozen=True, kw_only=True)
 class RenewalEstimate(Estimate):
-    """An `Estimate` with `bias_bound` and `mse_bound`, whose moments come from the same draws.
+    """An `Estimate` from renewal sampling, with bounds whose moments come from the same draws.
 
+    Attributes
+    ----------
+    bias_bound
+        A bound on the size of the bias.
+    mse_bound
+        A bound on the mean squared error.
+
+    Examples
+    --------
     >>> found = renewal_sample([1, 2, 3], [2, 1, 1], 10_000, rng=0).estimate([1, 2, 3])
     >>> found.bias_bound < found.standard_error / 10
     True
@@ -49,8 +58,17 @@ def require_reach(log_sum: float, used: int, most: int) -> None:
 
 
 class RenewalSample:
-    """`point` is the last of `draws` draws. The others are not kept, and are drawn again on demand.
+    """The draws that `renewal_sample` made.
 
+    Attributes
+    ----------
+    draws
+        How many there were.
+    point
+        The last of them. The others are not kept, and are drawn again on demand.
+
+    Examples
+    --------
     >>> sample = renewal_sample([1, 2, 3], [1, 2, 3], 9.5, rng=0)
     >>> sample.draws, sample.point in (0, 1, 2)
     (10, True)
@@ -83,7 +101,19 @@ class RenewalSample:
         return f"<a renewal sample of {self.draws:,} draws>"
 
     def estimate(self, f: StateFunction, level: float = 0.95) -> RenewalEstimate:
-        """The weighted mean of `f` over all the draws, with its error and the two bounds."""
+        """The weighted mean of `f` over all the draws, with its error and the two bounds.
+
+        Parameters
+        ----------
+        f
+            A function of state.
+        level
+            The confidence level of the interval.
+
+        Returns
+        -------
+        RenewalEstimate
+        """
         origin, n = self._source, self.draws
         if n < 10:
             raise InvalidArgumentError(
@@ -129,11 +159,33 @@ def renewal_sample(
     log_threshold: float | None = None,
     max_draws: int | None = None,
 ) -> RenewalSample:
-    """Draws from `proposal` until their weights `π/q` sum past `threshold`, in constant memory.
+    """Renewal sampling: draw from `proposal` until the weights `π/q` sum past `threshold`.
 
-    A finite target is normalised, so the threshold is about the number of draws. A log density is
-    taken as it is given. `renewal_kernel` is the thinned form.
+    It takes constant memory. `renewal_kernel` is the thinned form.
 
+    Parameters
+    ----------
+    target
+        A `Target` or weights on finitely many states, or a log density.
+    proposal
+        Weights for a finite target, which must cover its support. For a log density, a distribution
+        of `scipy.stats`.
+    threshold
+        A finite target is normalised, so this is about the number of draws. A log density is taken
+        as it is given.
+    rng
+        A seed or a generator.
+    log_threshold
+        The logarithm of the threshold, in its place.
+    max_draws
+        A threshold that would take more draws, by default 2e8 numbers, is refused.
+
+    Returns
+    -------
+    RenewalSample
+
+    Examples
+    --------
     >>> from scipy import stats
     >>> found = renewal_sample(stats.gamma(3), stats.expon(scale=3), 20_000, rng=0).estimate(abs)
     >>> round(found.mean, 1)
