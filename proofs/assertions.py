@@ -1,6 +1,7 @@
 """Each check as an assertion, for tests. Anything but a pass raises."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import ParamSpec
 
@@ -9,6 +10,23 @@ from proofs.verdict import Verdict
 
 Arguments = ParamSpec("Arguments")
 __unittest = True  # Hides these frames from unittest, as `__tracebackhide__` does from pytest.
+
+_DOCSTRING = """Raise `AssertionError` unless `{check}` passes.
+
+Parameters
+----------
+{parameters}
+    As for `{check}`.
+
+Returns
+-------
+None
+    If the check does not pass, the error has its `verdict` and `witness`.
+
+Examples
+--------
+{example}
+"""
 
 
 def _asserting(
@@ -28,9 +46,12 @@ def _asserting(
 
     assertion.__name__ = assertion.__qualname__ = check.__name__.replace("check_", "assert_")
     assertion.__module__ = __name__
-    assertion.__doc__ = (
-        f"Raise `AssertionError` unless `{check.__name__}` passes. The error has the `verdict`."
-        f"\n\n{setup}>>> {assertion.__name__}({example})\n"
+    parameters = inspect.signature(check).parameters.values()
+    names = (f"**{p.name}" if p.kind is p.VAR_KEYWORD else p.name for p in parameters)
+    assertion.__doc__ = _DOCSTRING.format(
+        check=check.__name__,
+        parameters=", ".join(names),
+        example=f"{setup}>>> {assertion.__name__}({example})",
     )
     return assertion
 

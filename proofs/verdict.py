@@ -13,12 +13,22 @@ Method: TypeAlias = Literal["exact", "numerical", "statistical"]
 
 
 class Witness(dict[str, Any]):
-    """The evidence, as data. Each item is an attribute too.
+    """The evidence for a verdict, as a dict whose items are attributes too.
 
-    For traced code, `draws` are the draws that make `move`, and `replay()` calls the code once
-    with just those draws, so that it can be stepped through in a debugger. With symbols, `point`
-    gives the values at which the claim fails.
+    Which items there are depends on the check.
 
+    Attributes
+    ----------
+    draws
+        For traced code, the draws that make `move`.
+    replay
+        For traced code, `replay()` calls it once with just those draws, so that it can be stepped
+        through in a debugger.
+    point
+        With symbols, the values at which the claim fails.
+
+    Examples
+    --------
     >>> proofs.check_aperiodic([[0, 1], [1, 0]]).witness.period
     2
     """
@@ -59,15 +69,31 @@ class _CopiedField(Generic[Container]):
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """`status` is `"pass"`, `"fail"` or `"inconclusive"`, and only a pass is true.
+    """The result of a check. Only a pass is true.
 
-    On a failure, `failed` names the claim that broke and `witness` holds the evidence. A verdict
-    cannot be changed: each read of `witness` gives a copy.
+    A verdict cannot be changed: each read of `witness` gives a copy.
 
-    `method` says how it was reached: `"exact"` from a matrix or by following every branch,
-    `"numerical"` with thresholds found by search or integrals by quadrature, and `"statistical"`
-    from counts of real calls. `notes` say what was covered and what could have been missed.
+    Attributes
+    ----------
+    status
+        `"pass"`, `"fail"` or `"inconclusive"`.
+    summary
+        The finding, in words.
+    failed
+        On a failure, the claim that broke.
+    witness
+        The evidence, as a `Witness`.
+    table, details
+        The rows and the lines that are printed under the summary.
+    method
+        How it was reached: `"exact"` from a matrix or by following every branch, `"numerical"` with
+        thresholds found by search or integrals by quadrature, and `"statistical"` from counts of
+        real calls.
+    notes
+        What was covered, and what could have been missed.
 
+    Examples
+    --------
     >>> verdict = proofs.check_aperiodic([[0, 1], [1, 0]])
     >>> bool(verdict), verdict.failed, verdict.witness.period
     (False, 'aperiodic', 2)

@@ -170,7 +170,9 @@ def _hints(given: Array, expected: Array, digits: int | None) -> list[str]:
 
 
 def check_answer(given: object, expected: object, *, digits: int | None = None) -> Verdict:
-    """That a student's number, vector or matrix equals the exact one. Nothing is normalised.
+    """Check that a student's number, vector or matrix equals the exact one.
+
+    Nothing is normalised.
 
     Parameters
     ----------

@@ -23,12 +23,28 @@ _NOWHERE = "nowhere"
 
 
 def check_positivity(target: TargetLike) -> Verdict:
-    """That the support is the product of the marginal supports.
+    """Check the positivity condition: that the support is the product of the marginal supports.
 
     Then Gibbs is irreducible, and the conditionals determine the joint (Hammersley–Clifford).
 
+    Parameters
+    ----------
+    target
+        A target whose states are tuples of one length.
+
+    Returns
+    -------
+    Verdict
+        On a failure, `witness.state` is a combination that is missing.
+
+    Examples
+    --------
     >>> check_positivity({(0, 0): 1, (1, 1): 1}).witness.state
     (0, 1)
+
+    References
+    ----------
+    Besag, "Spatial interaction and the statistical analysis of lattice systems", 1974.
     """
     support = as_target(target).support
     if not all(isinstance(x, tuple) for x in support) or len(set(map(len, support))) > 1:
@@ -98,15 +114,29 @@ def _verdict(chain: Chain) -> Verdict:
 def check_compatible(
     conditionals: Sequence[Conditional] | Sequence[Expression], space: FiniteSpace | ContinuousSpace
 ) -> Verdict:
-    """That some joint law has these conditionals.
+    """Check that full conditional distributions are compatible: that some joint has them.
 
-    On a finite `space`, a `Product` or its domains, `conditionals[i](x)` is `{value: probability}`
-    for site `i`, and may be empty where it is undefined. For densities, the conditionals are sympy
-    expressions, and `space` maps each variable to its interval.
+    Parameters
+    ----------
+    conditionals
+        On a finite space, `conditionals[i](x)` is `{value: probability}` for site `i`, and may be
+        empty where it is undefined. For densities, they are sympy expressions.
+    space
+        A `Product` or its domains. For densities, a dict from each variable to its interval.
 
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> copy = lambda x: {x[1]: "3/4", 1 - x[1]: "1/4"}
     >>> check_compatible([copy, lambda x: {0: "1/2", 1: "1/2"}], [(0, 1), (0, 1)]).failed
     'compatible'
+
+    References
+    ----------
+    Arnold and Press, "Compatible conditional distributions", 1989.
     """
     if any(map(scalars.is_sympy, conditionals)):
         from proofs.symbolic.conditionals import compatible
@@ -117,12 +147,28 @@ def check_compatible(
 
 
 def joint_from_conditionals(conditionals: Sequence[Conditional], space: FiniteSpace) -> Target:
-    """The one joint law with these conditionals, given as for `check_compatible`.
+    """The one joint distribution that has the given full conditionals.
 
+    Parameters
+    ----------
+    conditionals, space
+        As for `check_compatible`, on a finite space.
+
+    Returns
+    -------
+    Target
+        The joint distribution. It is an error if there is none, or more than one.
+
+    Examples
+    --------
     >>> same = lambda other: {other: "3/4", 1 - other: "1/4"}
     >>> joint = joint_from_conditionals([lambda x: same(x[1]), lambda x: same(x[0])], [(0, 1)] * 2)
     >>> print(*joint.probabilities)
     3/8 1/8 1/8 3/8
+
+    References
+    ----------
+    Besag, "Spatial interaction and the statistical analysis of lattice systems", 1974.
     """
     product, chain = _random_scan(conditionals, space)
     verdict = _verdict(chain)

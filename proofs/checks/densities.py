@@ -19,12 +19,28 @@ def check_invariant_density(
     *,
     domain: Domain = None,
 ) -> Verdict:
-    r"""That :math:`\int \pi(x) k(x, y) dx = \pi(y)`.
+    r"""Check symbolically that a density is stationary (invariant) for a transition density.
 
-    `kernel` is the density of `y` given `x`, and `density` the target in `x`, up to a constant.
-    `domain` is their interval: by default the real line, or the positive half if `x` is positive.
-    Other symbols are admissible where the kernel is a density and the target is integrable.
+    The claim is :math:`\int \pi(x) k(x, y) dx = \pi(y)`. Symbols other than `x` and `y` are
+    admissible where the kernel is a density and the target is integrable.
 
+    Parameters
+    ----------
+    kernel
+        The density of `y` given `x`, as a sympy expression.
+    density
+        The target in `x`, up to a constant.
+    x, y
+        The symbols of the present state and the next.
+    domain
+        Their interval: by default the real line, or the positive half if `x` is positive.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> from sympy import exp, pi, sqrt, symbols
     >>> x, y = symbols("x y", real=True)
     >>> halving = exp(-((y - x / 2) ** 2) / 2) / sqrt(2 * pi)
@@ -44,8 +60,19 @@ def check_detailed_balance_density(
     *,
     domain: Domain = None,
 ) -> Verdict:
-    r"""That :math:`\pi(x) k(x, y) = \pi(y) k(y, x)`, with arguments as `check_invariant_density`.
+    r"""Check detailed balance symbolically for densities, :math:`\pi(x) k(x, y) = \pi(y) k(y, x)`.
 
+    Parameters
+    ----------
+    kernel, density, x, y, domain
+        As for `check_invariant_density`.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> from sympy import exp, symbols
     >>> x, y = symbols("x y", positive=True)
     >>> check_detailed_balance_density(exp(-y), exp(-2 * x), x, y).failed

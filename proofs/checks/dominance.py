@@ -94,13 +94,29 @@ def _dominates(first: Subject, second: Subject) -> Verdict:
 
 
 def check_dominates(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
-    """That `a` has no larger asymptotic variance than `b`, whatever the function.
+    """Check that `a` has no larger asymptotic variance than `b`, whatever the function.
 
-    Both must be irreducible, with one stationary law. On a failure, `witness.f` is a function for
-    which `b` is better.
+    Parameters
+    ----------
+    a, b
+        Chain-likes, kernels or step functions. Both must be irreducible, with the same stationary
+        distribution.
+    **options
+        As for `check_sampler`.
 
+    Returns
+    -------
+    Verdict
+        On a failure, `witness.f` is a function for which `b` is better.
+
+    Examples
+    --------
     >>> walk = lambda rule: samplers.independence([1, 2, 3], [1, 1, 1], acceptance=rule)
     >>> check_dominates(walk("metropolis"), walk("barker")).status
     'pass'
+
+    References
+    ----------
+    Peskun, "Optimum Monte-Carlo sampling using Markov chains", 1973.
     """
     return judged_pair(_dominates, a, b, options)

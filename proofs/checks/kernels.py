@@ -52,10 +52,29 @@ def _sampler(subject: Subject) -> Verdict:
 
 
 def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
-    """That the kernel converges to the target: invariant, irreducible on the support, aperiodic.
+    """Check that an MCMC sampler is correct: that it converges to the target distribution.
 
-    Detailed balance is not required.
+    It must leave the target invariant, be irreducible on the support, and be aperiodic. Detailed
+    balance is not required.
 
+    Parameters
+    ----------
+    kernel
+        A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
+    target
+        A `Target`, or a dict or vector of weights.
+    **options
+        `rtol` is the relative tolerance, by default 1e-9; giving it makes the comparison one of
+        floats. `arithmetic`, `max_paths`, `executor`, `states`, `start`, `real_calls` and
+        `time_limit` are as for `trace`. A step function with no target needs `states` or `start`.
+
+    Returns
+    -------
+    Verdict
+        On a failure, `failed` names the claim that broke, and `witness` holds the evidence.
+
+    Examples
+    --------
     >>> import random
     >>> weights = {0: 1, 1: 2, 2: 3}
     >>> def step(x):
@@ -63,13 +82,34 @@ def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Opti
     ...     return y if random.random() < weights[y] / weights[x] else x
     >>> check_sampler(step, weights).status
     'pass'
+
+    References
+    ----------
+    Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
     return judged(_sampler, kernel, target, options, "invariant")
 
 
 def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
-    """That `πP = π`. In floats each state is judged against its own flow, so a rare one counts.
+    """Check that the target is a stationary (invariant) distribution of the kernel, `πP = π`.
 
+    In floats each state is judged against its own flow, so a rare one counts.
+
+    Parameters
+    ----------
+    kernel
+        A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
+    target
+        A `Target`, or a dict or vector of weights.
+    **options
+        As for `check_sampler`.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> check_invariant(gallery.nonreversible(), [3, 2, 1]).status
     'pass'
     """
@@ -79,12 +119,31 @@ def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Op
 def check_detailed_balance(
     kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
-    """That `π(x) P(x, y) = π(y) P(y, x)`, for the target or else for the kernel's own law.
+    """Check detailed balance (reversibility), `π(x) P(x, y) = π(y) P(y, x)`.
 
+    Parameters
+    ----------
+    kernel
+        A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
+    target
+        A `Target` or weights; by default the kernel's own stationary distribution.
+    **options
+        As for `check_sampler`.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> print(check_detailed_balance(gallery.nonreversible()))
     the chain is not in detailed balance (3 of 3 pairs of states are off).
     No law could balance it: 1 → 3 → 2 → 1 can happen, its reverse cannot.
     Most unbalanced move: 3 → 2 carries 1/6, but 2 → 3 carries 0.
+
+    References
+    ----------
+    Kelly, Reversibility and Stochastic Networks, 1979.
     """
     return judged(_judge("detailed_balance"), kernel, target, options, "detailed_balance")
 
@@ -92,8 +151,24 @@ def check_detailed_balance(
 def check_irreducible(
     kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
-    """That every state, or every state of the target's support, reaches every other.
+    """Check that the kernel is irreducible: that every state reaches every other.
 
+    Parameters
+    ----------
+    kernel
+        A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
+    target
+        A `Target` or weights. If given, only the states of its support count.
+    **options
+        As for `check_sampler`.
+
+    Returns
+    -------
+    Verdict
+        `witness.classes` has the communicating classes, if there are several.
+
+    Examples
+    --------
     >>> check_irreducible(gallery.reducible()).witness.classes
     [[0, 1], [2, 3]]
     """
@@ -103,8 +178,25 @@ def check_irreducible(
 def check_aperiodic(
     kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
 ) -> Verdict:
-    """That no closed class has a period.
+    """Check that the kernel is aperiodic: that no closed class has a period.
 
+    Parameters
+    ----------
+    kernel
+        A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
+    target
+        A `Target` or weights. If given, only the states of its support count.
+    **options
+        As for `check_sampler`.
+
+    Returns
+    -------
+    Verdict
+        For a periodic kernel, `witness.period` is the period, and `witness.phases` the cyclic
+        classes.
+
+    Examples
+    --------
     >>> check_aperiodic(gallery.ehrenfest(3)).witness.phases
     [[0, 2], [1, 3]]
     """

@@ -22,8 +22,25 @@ def check_law(
     real_calls: int | None = None,
     time_limit: float | None = None,
 ) -> Verdict:
-    """That `draw()` or `draw(rng)` has the target's law.
+    """Check that a random function draws from the target distribution.
 
+    Parameters
+    ----------
+    draw
+        Your own `draw()` or `draw(rng)`.
+    target
+        A `Target`, or a dict or vector of weights.
+    arithmetic, max_paths, real_calls, time_limit
+        As for `trace`.
+    rtol
+        The relative tolerance of each probability. Exact arithmetic takes none.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> check_law(lambda rng: rng.binomial(2, 0.5), [1, 2, 1]).status
     'pass'
     """
@@ -46,10 +63,21 @@ def _same_kernel(first: Subject, second: Subject) -> Verdict:
 
 
 def check_same_kernel(a: KernelLike, b: KernelLike, **options: Unpack[Options]) -> Verdict:
-    """That two kernels have the same transition probabilities: a fast one and a plain one, say.
+    """Check that two kernels have the same transition probabilities.
 
-    If both are step functions, give `states=` or `start=`.
+    Parameters
+    ----------
+    a, b
+        Chain-likes, kernels or step functions: a fast one and a plain one, say.
+    **options
+        As for `check_sampler`. If both are step functions, give `states=` or `start=`.
 
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
     >>> flip = lambda x, rng: x ^ (rng.random() < 0.25)
     >>> check_same_kernel(flip, [[0.75, 0.25], [0.25, 0.75]]).status
     'pass'

@@ -15,11 +15,24 @@ CLAIMS = ("stochastic", "irreducible", "aperiodic", "ergodic", "reversible")
 
 
 def parameter_set(chain: ChainLike, symbol: sympy.Symbol | str, claim: str) -> sympy.Set:
-    """The sympy set of real values of `symbol` at which the chain is stochastic and meets `claim`.
+    """The values of a parameter at which a symbolic chain is stochastic and has a property.
 
-    `claim` is `"stochastic"`, `"irreducible"`, `"aperiodic"`, `"ergodic"` (both) or `"reversible"`.
-    The entries must be rational functions of `symbol`. Its assumptions are not applied.
+    Parameters
+    ----------
+    chain
+        A chain-like whose entries are rational functions of `symbol`.
+    symbol
+        A sympy symbol, or its name. Its assumptions are not applied.
+    claim
+        `"stochastic"`, `"irreducible"`, `"aperiodic"`, `"ergodic"` (both) or `"reversible"`.
 
+    Returns
+    -------
+    sympy.Set
+        The real values of `symbol` at which the chain is stochastic and meets `claim`.
+
+    Examples
+    --------
     >>> import sympy
     >>> theta = sympy.Symbol("theta")
     >>> parameter_set(gallery.symmetric_two_state(theta), theta, "irreducible")

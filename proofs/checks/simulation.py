@@ -157,13 +157,33 @@ def check_simulation(
     rng: Seed = None,
     time_limit: float | None = None,
 ) -> Verdict:
-    """That `n` real calls of `step` fit the exact chain, or leave the target invariant.
+    """Test statistically that real calls of `step` fit an exact chain, or keep a target invariant.
 
-    `exact` is a chain, or a target: a `Target`, a dict of numbers or a vector. With a chain, `f`
-    adds a test of its mean along a run. Correct code fails with probability at most `level`. A pass
-    is evidence, not proof, and says how large an error could have gone unseen. `rng` seeds the
-    generator that `step` is given; code that draws from elsewhere must be seeded by the caller.
+    Parameters
+    ----------
+    step
+        Your own `step(x)` or `step(x, rng)`.
+    exact
+        A chain, or a target: a `Target`, a dict of numbers or a vector.
+    n
+        The number of calls.
+    f
+        With a chain, a function of state whose mean along a run is tested too.
+    level
+        Correct code fails with at most this probability.
+    rng
+        Seeds the generator that `step` is given. Code that draws from elsewhere must be seeded by
+        the caller.
+    time_limit
+        In seconds. Running out is inconclusive.
 
+    Returns
+    -------
+    Verdict
+        A pass is evidence, not proof, and says how large an error could have gone unseen.
+
+    Examples
+    --------
     >>> flip = lambda x, rng: x ^ (rng.random() < 0.3)
     >>> check_simulation(flip, [[0.75, 0.25], [0.25, 0.75]], n=20_000, rng=0).failed
     'transitions'

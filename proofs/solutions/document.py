@@ -68,8 +68,19 @@ class _Table(NamedTuple):
 
 @dataclass(repr=False)
 class Solution:
-    """A worked solution. `str` gives plain text, and a notebook shows `markdown`.
+    """A worked solution, as `explain` gives it.
 
+    `str` gives plain text, and a notebook shows `markdown`.
+
+    Attributes
+    ----------
+    title
+        What is solved.
+    text, markdown
+        The solution as plain text, and as Markdown.
+
+    Examples
+    --------
     >>> proofs.explain(gallery.nonreversible(), "hitting_time", goal=3).title
     'Mean hitting times'
     """

@@ -33,10 +33,22 @@ def law(
     real_calls: int | None = None,
     time_limit: float | None = None,
 ) -> dict[Any, float | Fraction]:
-    """The probability of each outcome of `draw()` or `draw(rng)`, by following every branch.
+    """The exact distribution of a random function's result, by following every branch.
 
-    The keywords are those of `trace`.
+    Parameters
+    ----------
+    draw
+        Your own `draw()` or `draw(rng)`.
+    arithmetic, max_paths, real_calls, time_limit
+        As for `trace`.
 
+    Returns
+    -------
+    dict
+        The probability of each outcome.
+
+    Examples
+    --------
     >>> law(lambda rng: max(rng.integers(1, 3, size=2)), arithmetic="exact")
     {1: Fraction(1, 4), 2: Fraction(3, 4)}
     """
@@ -85,13 +97,39 @@ def trace(
 ) -> Chain:
     """The transition matrix of your own `step(x)` or `step(x, rng)`, with no simulation.
 
-    `states` gives the order, and whatever else is reached follows; `start` explores from one state.
-    With `order="sorted"`, all the states are sorted.
-    The step gets each state in the form in which it returned it; in the chain, arrays and lists
-    are tuples, and sets frozensets. `max_paths` is the budget for each state, and `time_limit` is
-    in seconds. `real_calls` of the untouched step confirm the trace: by default 10,000, or as many
-    as fit in two seconds. What cannot be followed, or is not confirmed, raises `TraceError`.
+    What cannot be followed, or is not confirmed, raises `TraceError`.
 
+    Parameters
+    ----------
+    step
+        It gets each state in the form in which it returned it.
+    states
+        The states in order. Whatever else is reached follows.
+    start
+        One state to explore from, in place of `states`.
+    arithmetic
+        `"float"` or `"exact"`.
+    max_paths
+        The budget of paths through the code, for each state.
+    executor
+        A `concurrent.futures` executor, over whose workers the states are spread.
+    max_states
+        The search is given up past this many states.
+    order
+        `"found"`, or `"sorted"` to sort all the states.
+    real_calls
+        How many calls of the untouched step confirm the trace: by default 10,000, or as many as fit
+        in two seconds.
+    time_limit
+        In seconds.
+
+    Returns
+    -------
+    Chain
+        In its states, arrays and lists are tuples, and sets frozensets.
+
+    Examples
+    --------
     >>> import random
     >>> trace(lambda x: (x + random.choice([1, 1, 2])) % 3, start=0, arithmetic="exact")
     Chain of 3 states, exact
