@@ -9,6 +9,15 @@ TINY = 2.0**-1022
 TINIEST = 5e-324
 # A weight, pivot or product below this has lost digits to underflow, or is about to.
 UNDERFLOW_FLOOR = 1e-280
+# An error below this is negligible in any answer, since floats themselves end at 1e-308.
+NEGLIGIBLE_ERROR = 1e-303
+# A stationary mass below this may have been changed by entries that underflowed.
+LEAST_TRUSTED_MASS = 1e-290
+# A spectral gap below this is about to lose digits to underflow, and is refused.
+LEAST_GAP = 1e-307
+# With ‖A⁻¹‖ below the first, underflow changes a form u·A⁻¹·v above the second by far less than
+# one rounding.
+SAFE_INVERSE_NORM, SAFE_FORM = 1e100, 1e-60
 # With every number of an elimination between this and its inverse, plain floats are safe for σ².
 MODERATE = 1e-40
 # A Poisson solve loses as many digits as its anchor is rarer than the heaviest state; no more than
@@ -18,6 +27,14 @@ RARE_ANCHOR = 1 / 64
 # How far a row's sum may be from one: in double precision, and when given in single precision.
 # Both admit a matrix that was computed by a few thousand operations, or printed to ten digits.
 ROW_SLACK, SINGLE_ROW_SLACK = 1e-9, 1e-5
+# A sum of rounded products may be off by this share of its terms: about a thousand roundings. A row
+# that is further from one was typed so, and an operator's product that is more negative is wrong.
+ROW_ROUNDING = 1e-13
+# An operator whose rows sum to one within this, a few roundings, is used without rescaling.
+UNIT_ROW_ROUNDING = 1e-15
+# These choose only the advice in a refusal: a negative entry nearer to zero than the first may be
+# rounding noise, and columns that sum to one within the second suggest a transposed matrix.
+NOISE_HINT, TRANSPOSE_HINT = 1e-8, 1e-6
 # Two flows or weights count as equal within this share of themselves. It is far above the
 # rounding of a kernel's entries, and far below the effect of a wrong acceptance rule.
 FLOW_TOLERANCE = 1e-10
@@ -35,12 +52,34 @@ CHECK_TOLERANCE = 5e-13
 TIE_TOLERANCE = 1e-14
 # Total variation distances are right to about 1e-15, so a smaller threshold has few digits.
 LEAST_DISTANCE = 1e-12
+# Entries of a dense block that differ by this share, some hundred roundings, count as equal when
+# it is tested for symmetry or for equal rows.
+ENTRY_ROUNDING = 1e-14
+# Eigenvalues that agree to this many decimals tie when they are put in order.
+EIGENVALUE_TIE_DECIMALS = 12
+# A Ritz pair is accepted at the first residual, relative to the operator's norm, which is near the
+# rounding of its products; or at the second, if another round has not bettered it.
+RITZ_RESIDUAL, STALLED_RITZ_RESIDUAL = 1e-14, 1e-12
+# The relative accuracy asked of ARPACK's Lanczos method, well within `TARGET_ERROR`.
+LANCZOS_TOLERANCE = 1e-13
+# An eigenvalue below this share of the operator's norm counts as zero. It is ten times the largest
+# residual that is accepted.
+ZERO_EIGENVALUE = 1e-11
+# Rounding splits a defective eigenvalue by about 1e-8. Within ten times that, an eigenvalue is not
+# told from one, and Ritz vectors are not told from each other.
+DEFECTIVE_SPLITTING = 1e-7
 # Left and right eigenvectors must be inverse to each other within this. Rounding splits a defective
 # eigenvalue by about 1e-8, so vectors that are parallel to within it are not taken as distinct.
 PAIRING_TOLERANCE = 1e-6
 # A closed form is evaluated to this many digits, and must then be this close to the plain answer.
 # The digits between the two allow for cancellation among nearly equal eigenvalues.
 FORMULA_DIGITS, FORMULA_TOLERANCE = 120, 1e-30
+# To show that an expression is not zero, it is evaluated to this many digits. What is left of
+# terms that cancel is far below the second number, and is dropped.
+SAMPLE_DIGITS, SAMPLE_ZERO = 40, 1e-80
+# The chance, over its random start vector, that an estimate of ‖A⁻¹‖ misses a slow mode. A solve
+# has met every mode once its residual is this share of a typical part of that vector.
+MISSED_MODE_CHANCE = 1e-4
 # The chance, over its random start vector, that a search for eigenvalues misses a larger one.
 MISS_CHANCE = 1e-8
 

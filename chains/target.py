@@ -14,6 +14,7 @@ from chains._support import options
 from chains._support.display import brief, count
 from chains._support.frozen import cached_array, read_only
 from chains._support.memory import require_listing
+from chains.accuracy import FLOW_TOLERANCE
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
@@ -212,7 +213,7 @@ class Target:
         arithmetic = arithmetics.common(*kinds)
         theirs = other.law_in(arithmetic)[[other.states.index(x) for x in self.support]]
         ours = self.law_in(arithmetic)[self.support_positions]
-        return bool(arithmetic.close(ours, theirs, 1e-10).all())
+        return bool(arithmetic.close(ours, theirs, FLOW_TOLERANCE).all())
 
     @cached_property
     def _logs(self) -> list[float]:

@@ -22,6 +22,7 @@ def test_heavy_libraries_load_on_first_use():
     script = """
 import sys, chains
 heavy = {"networkx", "sympy", "flint", "numba", "matplotlib", "pandas", "tqdm"}
+heavy.add("scipy.sparse.linalg")
 assert not heavy & set(sys.modules), heavy & set(sys.modules)
 wells = chains.gallery.birth_death([1e-200, 1e-200, 0.5, 0.5], [0.5, 0.5, 1e-200, 1e-200])
 chains.stationary(wells)

@@ -10,7 +10,7 @@ from chains.chain import as_chain, start_on, unify
 from chains.errors import PrecisionError
 from chains.solvers import checks, select
 from chains.solvers.closed import class_laws, closed_parts
-from chains.solvers.spectra.eigenvector import left_eigenvector
+from chains.solvers.spectra.stationary import left_eigenvector
 from chains.storage.base import Storage
 from chains.target import unify_target
 from chains.typing import Array, ChainLike, Number, Numbers, Start, TargetLike

@@ -8,6 +8,7 @@ import sympy
 from sympy.polys.fields import sfield
 
 from chains._support.sample_points import sample_points
+from chains.accuracy import SAMPLE_DIGITS, SAMPLE_ZERO
 from chains.errors import PrecisionError
 from chains.typing import Array
 
@@ -115,7 +116,7 @@ def _vanishes_in_every_case(value: Any, decided: dict[Any, bool]) -> bool:
 
 
 def is_nonzero_at(value: Any, point: dict[Any, Any]) -> bool:
-    sample = value.xreplace(point).evalf(40, chop=1e-80)
+    sample = value.xreplace(point).evalf(SAMPLE_DIGITS, chop=SAMPLE_ZERO)
     return bool(sample.is_finite and sample != 0 and sample.is_number)
 
 

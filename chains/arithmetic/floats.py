@@ -15,7 +15,8 @@ from chains.typing import Array, Indices, Mask, Numbers, Operand
 def smallest_nonzero(values: Array) -> float:
     """The least modulus among the entries that are not zero, or 1."""
     least = 1.0
-    for slab in np.array_split(values, min(max(values.size >> 16, 1), max(len(values), 1))):
+    slabs = max(min(values.size // 2**16, len(values)), 1)  # So that no temporary array is large.
+    for slab in np.array_split(values, slabs):
         # Floats are ordered as their bits are, and taking one off sends zero to the top.
         bits = np.abs(slab).view(np.uint64)
         bits -= np.uint64(1)

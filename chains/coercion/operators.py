@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from chains.accuracy import ROW_SLACK
+from chains.accuracy import ROW_ROUNDING, ROW_SLACK, UNIT_ROW_ROUNDING
 from chains.coercion.validation import Namer, checked_floats
 from chains.errors import InvalidChainError
 from chains.storage.base import Storage
@@ -30,7 +30,7 @@ class _Guarded(LinearOperator):
         if not np.isfinite(image).all() and np.isfinite(vector).all():
             raise InvalidChainError("A product with the operator holds a NaN or an infinity.")
         if image.min() < 0 <= vector.min():
-            if image.min() < -1e-13 * max(vector.max(), image.max()):
+            if image.min() < -ROW_ROUNDING * max(vector.max(), image.max()):
                 raise InvalidChainError(
                     f"The operator has a negative entry in row or column {image.argmin()}: it "
                     f"makes {image.min():.3g} of a vector with none. For a generator G, pass "
@@ -106,5 +106,5 @@ def checked_operator(
         )
     totals = _row_sums(plain, name, normalize)
     _require_transposes(plain)
-    guarded = plain if np.abs(totals - 1).max() < 1e-15 else _Guarded(given, totals)
+    guarded = plain if np.abs(totals - 1).max() < UNIT_ROW_ROUNDING else _Guarded(given, totals)
     return OperatorStorage(guarded, KnownProperties(irreducible=assume_irreducible))

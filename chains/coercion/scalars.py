@@ -166,7 +166,7 @@ def real(value: Any, name: str, low: float = -math.inf, high: float = math.inf) 
 
 def rounded(value: Fraction, digits: int) -> str:
     """A fraction of any size in decimals."""
-    if 1e-300 < abs(value) < 1e300:
+    if 1e-300 < abs(value) < 1e300:  # Well within the range of floats.
         return f"{float(value):.{digits}g}"
     return f"{Decimal(value.numerator) / Decimal(value.denominator):.{digits}g}"
 

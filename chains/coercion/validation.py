@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chains.accuracy import ROW_SLACK, SINGLE_ROW_SLACK
+from chains.accuracy import NOISE_HINT, ROW_SLACK, SINGLE_ROW_SLACK, TRANSPOSE_HINT
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.coercion.scalars import show
@@ -28,7 +28,7 @@ def _refuse_entry(name: Namer, row: int, column: int, value: Any) -> InvalidChai
     if value == np.inf:
         return InvalidChainError(f"{place} is infinite. Check for a division by zero.")
     cure = "A probability cannot be below zero."
-    if isinstance(value, float) and value > -1e-8:
+    if isinstance(value, float) and value > -NOISE_HINT:
         cure = "If it is rounding noise, clip it to zero yourself."
     elif row == column:
         cure = "If it is a rate matrix Q, pass I + Q/r, with r above its largest rate."
@@ -93,7 +93,8 @@ def checked_floats(matrix: Any, name: Namer, normalize: bool, single: bool = Fal
         off = (totals == 0) | (totals == np.inf) if normalize else np.abs(totals - 1) > slack
         if off.any():
             with np.errstate(all="ignore"):
-                columns_fit = bool((np.abs(matrix.sum(axis=0) - 1) <= max(slack, 1e-6)).all())
+                column_errors = np.abs(matrix.sum(axis=0) - 1)
+                columns_fit = bool((column_errors <= max(slack, TRANSPOSE_HINT)).all())
             raise _refuse_rows(name, totals, off, columns_fit, FLOAT)
     if normalize:
         edges = np.count_nonzero(values)

@@ -1,4 +1,9 @@
-"""Weights that put a chain in detailed balance, read off a spanning forest."""
+"""Weights that put a chain in detailed balance, read off a spanning forest.
+
+Along a tree edge, `w(child) = w(parent) · P(parent, child) / P(child, parent)`. The products down
+to each state are formed by pointer jumping, with no subtraction. The chain is reversible just when
+these weights balance every other edge too, which is Kolmogorov's criterion.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -9,8 +9,8 @@ import numpy as np
 from chains._support import compiling
 from chains.errors import InternalCheckError
 from chains.solvers import checks, select
-from chains.solvers.elimination import components as loops
-from chains.solvers.elimination.components import Problem, Solution
+from chains.solvers.elimination import component_loops as loops
+from chains.solvers.elimination.component_loops import Problem, Solution
 from chains.storage.base import Storage
 from chains.storage.sparse import SparseStorage
 from chains.typing import Array, Mask

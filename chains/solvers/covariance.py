@@ -38,9 +38,8 @@ def _by_inner_products(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, 
 
     def estimate() -> tuple[Numbers, Numbers]:
         errors = form_errors()
-        return errors + errors.T + _scale(static) * elimination_error(storage.size), _scale(
-            covariance
-        )
+        rounding = _scale(static) * elimination_error(storage.size)
+        return errors + errors.T + rounding, _scale(covariance)
 
     return covariance, storage.arithmetic.accurate(estimate, TOLERANCE)
 

@@ -6,7 +6,6 @@ Source: Puterman, Markov Decision Processes, section 5.3.
 """
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from chains.solvers import select
 from chains.storage.base import Storage
@@ -16,6 +15,8 @@ from chains.typing import Array, Number, Numbers
 
 
 def _killed_operator(storage: Storage, survival: float, death: float) -> Storage:
+    from scipy.sparse.linalg import LinearOperator
+
     def matvec(vector: Array) -> Array:
         alive, dead = vector.ravel()[:-1], vector.ravel()[-1]
         return np.append(survival * storage.matvec(alive) + death * dead, dead)

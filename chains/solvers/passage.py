@@ -1,4 +1,10 @@
-"""Totals until a set of states is left, and the variance of the time that takes."""
+"""Totals until a set of states is left, and the variance of the time that takes.
+
+By first-step analysis, the mean total of a reward `r` solves `(I − Q) x = r`. The mean time `m` is
+the total of 1, and its mean square is the total of `2m − 1`. Where their difference cancels, the
+variance is found as a total of squared martingale increments, which are never negative.
+Source: Kemeny and Snell, Finite Markov Chains, chapter 3.
+"""
 
 import numpy as np
 

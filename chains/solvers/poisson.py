@@ -1,4 +1,9 @@
-"""The Poisson equation `(I − P) g = f − πf` on a chain with one closed class, with its error."""
+"""The Poisson equation `(I − P) g = f − πf` on a chain with one closed class, with its error.
+
+The class's `Equilibrium` solves it there. At a transient state, `g` is the centred reward gathered
+until the class is entered, plus the mean of `g` where that happens. An answer is given only if its
+estimated error is within `TOLERANCE` of its largest entry.
+"""
 
 import numpy as np
 

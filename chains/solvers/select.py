@@ -25,7 +25,7 @@ from chains.solvers.elimination.rational import RationalSolver
 from chains.solvers.fallback import FallbackSolver
 from chains.solvers.interface import Solver
 from chains.solvers.iterative.absorbing import IterativeSolver
-from chains.solvers.iterative.censored import CensoredSolver
+from chains.solvers.iterative.deep_wells import CensoredSolver
 from chains.solvers.iterative.jumps import jump_chain
 from chains.storage.base import Entries, Storage
 from chains.storage.build import as_sparse

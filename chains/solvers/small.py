@@ -12,7 +12,7 @@ from chains._support import compiling
 from chains.accuracy import MODERATE, RARE_ANCHOR, TOLERANCE, elimination_error
 from chains.errors import InternalCheckError
 from chains.solvers import checks, select
-from chains.solvers.elimination import small as loops
+from chains.solvers.elimination import small_loops as loops
 from chains.storage.base import Storage
 from chains.storage.build import as_dense
 from chains.storage.floats import FloatStorage

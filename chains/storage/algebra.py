@@ -92,7 +92,7 @@ def power(storage: Storage, steps: int) -> Storage:
         return OperatorStorage(storage.matrix**steps, known)
     storage.require_steps(steps)
     result = storage
-    for bit in bin(steps)[3:]:
+    for bit in f"{steps:b}"[1:]:  # The binary digits after the leading one.
         result = product(result, result)
         if bit == "1":
             result = product(result, storage)

@@ -13,7 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from chains.accuracy import EPSILON, FLOW_TOLERANCE, SINGLE_ROW_SLACK, TINIEST
+from chains.accuracy import (
+    EPSILON,
+    FLOW_TOLERANCE,
+    LEAST_TRUSTED_MASS,
+    ROW_ROUNDING,
+    SINGLE_ROW_SLACK,
+    TINIEST,
+)
 from chains.arithmetic.floats import FLOAT
 from chains.errors import PrecisionError
 from chains.storage.base import Entries, Storage
@@ -23,6 +30,11 @@ LOST_ENTRIES = (
     "The answer depends on transition probabilities below 1e-308, which a float matrix cannot "
     "hold. Use arithmetic='exact'."
 )
+
+# A self-loop takes up its row's error only if it is this many times as large.
+_LOOP_OVER_ERROR = 1e3
+# One less a row's moves has lost three digits when it is below this, and is summed again exactly.
+_CANCELLED_LOOP = 1e-3
 
 
 class FloatStorage(Storage):
@@ -52,11 +64,12 @@ class FloatStorage(Storage):
         """The matrix with rows that sum to one, so that a billion steps lose no mass."""
         diagonal = self.stored.diagonal()
         totals = np.asarray(self.stored.sum(axis=1))
-        off = np.abs(totals - 1) > 4 * EPSILON
+        errors = np.abs(totals - 1)
+        off = errors > 4 * EPSILON
         if not off.any():
             return self.stored
         # Mere rounding is spread over the row, so that a tiny self-loop keeps its digits.
-        absorbs = (np.abs(totals - 1) > 1e-13) & (diagonal > 1e3 * np.abs(totals - 1))
+        absorbs = (errors > ROW_ROUNDING) & (diagonal > _LOOP_OVER_ERROR * errors)
         factors = np.where(off & ~absorbs, 1 / totals, 1.0)
         return self._rescaled(
             factors, np.where(absorbs, diagonal + (1 - totals), diagonal * factors)
@@ -81,7 +94,7 @@ class FloatStorage(Storage):
         values[loops] = 0
         holds = 1 - np.bincount(rows, values, self.size)[rows[loops]]
         starts = self.graph.indptr
-        for k in np.flatnonzero(holds < 1e-3):  # The plain sum has cancelled.
+        for k in np.flatnonzero(holds < _CANCELLED_LOOP):
             state = rows[loops[k]]
             holds[k] = -math.fsum([-1.0, *values[starts[state] : starts[state + 1]].tolist()])
         values[loops] = np.where(holds > 0, holds, stored[loops])
@@ -89,5 +102,8 @@ class FloatStorage(Storage):
         return Entries(rows, columns, values)
 
     def require_digits(self, law: Numbers) -> None:
-        if self.underflowed and (FLOAT.nonzero(law) & (FLOAT.floats(law) < 1e-290)).any():
+        if (
+            self.underflowed
+            and (FLOAT.nonzero(law) & (FLOAT.floats(law) < LEAST_TRUSTED_MASS)).any()
+        ):
             raise PrecisionError(LOST_ENTRIES)

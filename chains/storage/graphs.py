@@ -106,7 +106,7 @@ def search(size: int, rows: Indices, columns: Indices, roots: Indices) -> tuple[
     is_child = (found >= 0) & (found < size)
     parents = np.where(is_child, found, np.arange(size))
     depths, ancestors = is_child.astype(int), parents
-    while depths[ancestors].any():
+    while depths[ancestors].any():  # Pointer jumping: each pass doubles the distance covered.
         depths, ancestors = depths + depths[ancestors], ancestors[ancestors]
     return np.where(found >= 0, depths, -1), parents
 
@@ -134,12 +134,12 @@ def _first_reaches_all(is_edge: Mask) -> bool:
     """A search in which a set of states is the bits of one integer."""
     rows = np.packbits(is_edge, axis=1, bitorder="little")
     packed, width = rows.tobytes(), rows.shape[1]
-    unseen, waiting = (1 << len(rows)) - 2, 1
+    unseen, waiting = (1 << len(rows)) - 2, 1  # Every state but the first, and the first.
     while waiting and unseen:
         state = waiting.bit_length() - 1
         fresh = int.from_bytes(packed[state * width : (state + 1) * width], "little") & unseen
         unseen ^= fresh
-        waiting ^= fresh | 1 << state
+        waiting = (waiting ^ (1 << state)) | fresh
     return not unseen
 
 

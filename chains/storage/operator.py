@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from chains._support import memory
 from chains.accuracy import FLOW_TOLERANCE
@@ -21,6 +20,9 @@ from chains.storage.base import Entries, Storage
 from chains.storage.build import compact
 from chains.storage.sparse import SparseStorage
 from chains.typing import Array, Indices, Mask, Numbers
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 # Up to this size, the entries can be read off by a product with each unit vector.
 LISTED_STATES = 4096
@@ -50,25 +52,6 @@ def columns_of(operator: LinearOperator) -> sparse.csr_array:
 
 def _listed(operator: LinearOperator) -> Storage:
     return compact(SparseStorage(columns_of(operator).maximum(0)))
-
-
-class PartOperator(LinearOperator):
-    """The rows and columns of some states."""
-
-    def __init__(self, whole: LinearOperator, members: Indices) -> None:
-        super().__init__(float, (len(members), len(members)))
-        self._whole, self._members = whole, members
-
-    def _padded(self, vector: Array) -> Array:
-        full = np.zeros(self._whole.shape[0])
-        full[self._members] = vector.ravel()
-        return full
-
-    def _matvec(self, vector: Array) -> Any:
-        return self._whole.matvec(self._padded(vector))[self._members]
-
-    def _rmatvec(self, law: Array) -> Any:
-        return self._whole.rmatvec(self._padded(law))[self._members]
 
 
 class OperatorStorage(Storage):
@@ -154,6 +137,8 @@ class OperatorStorage(Storage):
             return Wide(self.rmatvec(values), exponent), law
 
     def restricted(self, members: Indices) -> Storage:
+        from chains.storage.part_operator import PartOperator
+
         law = self.known.law
         known = KnownProperties(
             None if law is None else law[members] / law[members].sum(), irreducible=True

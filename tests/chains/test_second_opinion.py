@@ -5,7 +5,7 @@ import pytest
 
 import chains
 from chains.solvers import checks, select
-from chains.solvers.elimination import components, dense, small
+from chains.solvers.elimination import component_loops, dense, small_loops
 from chains.solvers.elimination.multifrontal.factors import SparseFactors
 from chains.storage.dense import DenseStorage
 from chains.storage.sparse import SparseStorage
@@ -75,15 +75,15 @@ DENSE_ENTRY = in_result(DenseStorage, "negated_block", first_row)
 FAULTS = {
     "small, entry": (
         "dense, interpreted",
-        in_argument(small, "_gather_negated", lambda work, *_: first_row(work)),
+        in_argument(small_loops, "_gather_negated", lambda work, *_: first_row(work)),
     ),
     "small, pivot": (
         "dense, interpreted",
-        in_argument(small, "eliminate", lambda work: work[:1, :1]),
+        in_argument(small_loops, "eliminate", lambda work: work[:1, :1]),
     ),
     "small, factor": (
         "dense, interpreted",
-        in_argument(small, "eliminate", first_row),
+        in_argument(small_loops, "eliminate", first_row),
     ),
     "dense, entry": ("dense, in blocks", DENSE_ENTRY),
     "dense, pivot": ("dense, in blocks", in_dense_factors(lambda packed: packed[:1, :1])),
@@ -98,7 +98,7 @@ FAULTS = {
     "multifrontal, lower factor": ("multifrontal", in_sparse_factors("lower")),
     "components, factor": (
         "components, interpreted",
-        in_argument(components, "_eliminate_heads", lambda table, _, width: table[:width]),
+        in_argument(component_loops, "_eliminate_heads", lambda table, _, width: table[:width]),
     ),
     "iterative, entry": ("iterative", SPARSE_ENTRY),
     "iterative, rate": ("iterative", in_result(select, "jump_chain", lambda chain: chain.rates)),

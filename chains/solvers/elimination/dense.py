@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from chains.arithmetic.floats import smallest_nonzero
-from chains.solvers.elimination import blas, small
+from chains.solvers.elimination import blas, small_loops
 from chains.typing import Array
 
 _LEAF = 32
@@ -27,7 +27,7 @@ def _eliminate_leaf(block: Array, exits: Array) -> None:
     size = len(block)
     work = np.empty((size, size + 1))
     work[:, :size], work[:, size] = block, exits
-    small.eliminate(work)
+    small_loops.eliminate(work)
     block[...] = work[:, :size]
 
 

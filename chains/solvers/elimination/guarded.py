@@ -17,7 +17,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from chains.accuracy import EPSILON, TARGET_ERROR, UNDERFLOW_FLOOR, elimination_error
+from chains.accuracy import (
+    EPSILON,
+    NEGLIGIBLE_ERROR,
+    SAFE_FORM,
+    SAFE_INVERSE_NORM,
+    TARGET_ERROR,
+    UNDERFLOW_FLOOR,
+    elimination_error,
+)
 from chains.arithmetic.base import Table
 from chains.arithmetic.floats import smallest_nonzero
 from chains.arithmetic.wide import Wide
@@ -100,7 +108,7 @@ class GuardedSolver(Solver):
         norm = self._inverse_norm(left, wide).reshape(-1, *[1] * (len(x.shape) - 1))
         # The right-hand side may be made of lost entries too, hence the 1.
         error = norm * self._underflow_error * (abs(x).sum(axis=0) + 1)
-        allowed = abs(x) * (TARGET_ERROR / 10) + 1e-303
+        allowed = abs(x) * (TARGET_ERROR / 10) + NEGLIGIBLE_ERROR
         if not ((error <= allowed) | (x.mantissa == 0)).all():
             raise PrecisionError(LOST_ENTRIES)
 
@@ -125,15 +133,17 @@ class GuardedSolver(Solver):
         return self.right(size) * elimination_error(self._size)
 
     def _plain_halves(self, us: list[Wide], vs: list[Wide]) -> tuple[list[Wide], list[Wide]] | None:
-        """With ‖A⁻¹‖ < 1e100, underflow changes a form above 1e-60 by far less than a rounding."""
-        if self._plain is None or not self._inverse_norm(False, False).narrow().max() < 1e100:
+        """`_halves` from the plain factors, or `None` if underflow could change a form."""
+        if self._plain is None:
+            return None
+        if not self._inverse_norm(left=False, wide=False).narrow().max() < SAFE_INVERSE_NORM:
             return None
         rows, columns = [], []
         with np.errstate(all="ignore"):
             for u, v in zip(us, vs, strict=True):
                 (row, row_exponent), (column, column_exponent) = u.scaled(), v.scaled()
                 row, column = self._plain.upper(row, True), self._plain.lower(column)
-                if column.any() and not np.abs(row * column).sum() > 1e-60:
+                if column.any() and not np.abs(row * column).sum() > SAFE_FORM:
                     return None
                 rows.append(Wide(row, row_exponent))
                 columns.append(Wide(column, column_exponent))
@@ -156,10 +166,8 @@ class GuardedSolver(Solver):
     def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
         # Term by term, since in a deep well both halves are small where their sizes are huge.
         rounding = elimination_error(self._size)
-        (rows, columns), (row_sizes, column_sizes) = (
-            self._halves(us, vs),
-            self._halves(u_sizes, v_sizes),
-        )
+        rows, columns = self._halves(us, vs)
+        row_sizes, column_sizes = self._halves(u_sizes, v_sizes)
         return [
             [
                 product_error(row, row_size * rounding, column, column_size * rounding).sum()

@@ -3,6 +3,7 @@
 Each round solves for a correction in units of the answer so far, and so reaches components some
 eight digits smaller than the round before. The error is then bounded by a vector `z` for which
 `(I − N) z` is seen to exceed the residual everywhere; the inverse has no negative entry.
+`N` is the jump chain of `jumps`, and the method is iterative refinement with diagonal scaling.
 """
 
 import math
@@ -20,6 +21,13 @@ from chains.typing import Array, Linear, Mask, Numbers
 ROUNDS = 60
 # The share of its residual that a round leaves, and the relative error of its correction.
 ROUND_RESIDUAL, ROUND_ERROR = 1e-10, 1e-7
+# The share of its residual that a solve leaves where a few digits are enough.
+ROUGH_RESIDUAL = 1e-5
+# A smaller correction counts as this large, so that no round shrinks the units by too much.
+LEAST_CORRECTION = 1e-4
+# The residual that `z` must exceed is raised by this share of its largest component. A rough solve
+# is then close to it in every component.
+_RESIDUAL_FLOOR = 1e-4
 
 
 class _System:
@@ -30,7 +38,11 @@ class _System:
         self._support: Mask = spread(step, b > 0, np.ones(len(b), dtype=bool)) >= 0
 
     def _residual(self, x: Array) -> tuple[Array, Array]:
-        """With its rounding. A long wait is nearly constant, and the constant is taken apart."""
+        """`b − (I − N) x`, and a bound on its rounding.
+
+        A long mean time is nearly the same from every state, so `x − N x` would cancel. The common
+        level is then taken out of `x`, and handled by `(I − N) 1 = exits`.
+        """
         level, drained = 0.0, np.zeros(1)
         if self._exits is not None and 8 * x.min() > np.median(x):
             level = float(np.median(x))
@@ -55,8 +67,8 @@ class _System:
 
     def _bound(self, matvec: Linear, weights: Array | None, slack: Array) -> float:
         """The most by which a residual within `slack` can move the answer."""
-        slack = slack + 1e-4 * slack.max()
-        z = krylov.solve(matvec, slack, weights, 1e-5)
+        slack = slack + _RESIDUAL_FLOOR * slack.max()
+        z = krylov.solve(matvec, slack, weights, ROUGH_RESIDUAL)
         covered = float((matvec(z) / slack).min())
         return float(z.max()) / covered if covered > 0.1 else math.inf
 
@@ -68,21 +80,20 @@ class _System:
             matvec, weights = self._scaled(scale)
             residual, rounding = (part * support / scale for part in self._residual(x))
             change = krylov.solve(matvec, residual, weights, ROUND_RESIDUAL)
-            left = np.abs(residual - matvec(change))
+            remaining = np.abs(residual - matvec(change))
             x = np.maximum(x + scale * change, 0) * support
             moved = krylov.largest(change)
             if moved < 0.01 and (2 * x > scale)[support].all():
-                before = error
-                error = (
-                    2 * self._bound(matvec, weights, left + rounding + PRODUCT_ROUNDING * moved)
-                    + PRODUCT_ROUNDING
-                )
-                if error <= TARGET_ERROR or error > before / 4 or left.max() < rounding.max() / 100:
+                previous_error, slack = error, remaining + rounding + PRODUCT_ROUNDING * moved
+                error = 2 * self._bound(matvec, weights, slack) + PRODUCT_ROUNDING
+                has_stalled = error > previous_error / 4 or remaining.max() < rounding.max() / 100
+                if error <= TARGET_ERROR or has_stalled:
                     break
-            failures += left.max() > 0.1 * krylov.largest(residual) > 0
+            if remaining.max() > 0.1 * krylov.largest(residual) > 0:  # The solve gained little.
+                failures += 1
             if failures > 2:
                 break
-            scale = np.where(support, x + ROUND_ERROR * max(moved, 1e-4) * scale, 1)
+            scale = np.where(support, x + ROUND_ERROR * max(moved, LEAST_CORRECTION) * scale, 1)
             if not UNDERFLOW_FLOOR < scale.min() <= scale.max() < 1 / UNDERFLOW_FLOOR:
                 return x, math.inf
         return x, error

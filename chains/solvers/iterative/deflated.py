@@ -1,17 +1,19 @@
-"""`I − N + 1w` for an irreducible chain: its solves, and how much its inverse can magnify."""
+"""`I − N + 1w` for an irreducible chain: its solves, and the norm of its inverse.
+
+`I − N` is singular. Adding the rank-one term `1w`, for a law `w`, moves its eigenvalue 0 to 1 and
+keeps the others (Wielandt's deflation), so Krylov methods apply. The norm of the inverse turns a
+residual into an error. It is estimated from solves with random right-hand sides: by the least Ritz
+value if the chain is reversible, and otherwise by a few steps of inverse iteration.
+"""
 
 import math
 from functools import cached_property
 
 import numpy as np
 
-from chains.accuracy import PRODUCT_ROUNDING, UNDERFLOW_FLOOR
+from chains.accuracy import MISSED_MODE_CHANCE, PRODUCT_ROUNDING, UNDERFLOW_FLOOR
 from chains.solvers.iterative import krylov
 from chains.typing import Array, Linear
-
-# A random vector has a part along every slow mode. Once its residual is this share of a typical
-# part, the solve has met them all, but for a chance of about the same size.
-_UNSEEN = 1e-4
 
 
 class Deflated:
@@ -40,9 +42,9 @@ class Deflated:
         probe = np.random.default_rng(0).standard_normal(len(self.weights))
         probe /= np.sqrt(self.weights)
         found = krylov.conjugate_gradients(
-            self.matvec, probe, self.weights, _UNSEEN, everywhere=False
+            self.matvec, probe, self.weights, MISSED_MODE_CHANCE, everywhere=False
         )
-        return max(found.least / 2 - 8 * PRODUCT_ROUNDING, 0.0)
+        return max(found.least_eigenvalue / 2 - 8 * PRODUCT_ROUNDING, 0.0)
 
     @cached_property
     def inverse_norm(self) -> float:
@@ -50,7 +52,10 @@ class Deflated:
         if self.is_symmetric:  # Within this time the chain has mixed, from every start.
             return (3 - math.log(self.weights.min())) / self.gap if self.gap else math.inf
         size, found = len(self.weights), 0.0
-        probe, share = np.random.default_rng(0).uniform(-1, 1, size), _UNSEEN / math.sqrt(size)
+        probe, share = (
+            np.random.default_rng(0).uniform(-1, 1, size),
+            MISSED_MODE_CHANCE / math.sqrt(size),
+        )
         for _ in range(6):
             image = self.solve(probe, share)
             if not krylov.largest(self.residual(probe, image)) <= 2 * share:
@@ -59,5 +64,5 @@ class Deflated:
             if found <= 2 * before:
                 break
             # Its signs are the right-hand side that the slowest mode magnifies most.
-            probe, share = np.where(image > np.median(image), 1.0, -1.0), _UNSEEN
+            probe, share = np.where(image > np.median(image), 1.0, -1.0), MISSED_MODE_CHANCE
         return 4 * found

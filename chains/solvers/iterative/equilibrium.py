@@ -17,7 +17,13 @@ from chains.errors import PrecisionError
 from chains.solvers import checks
 from chains.solvers.interface import Equilibrium, Estimated, Moments
 from chains.solvers.iterative import krylov
-from chains.solvers.iterative.absorbing import ROUND_ERROR, ROUND_RESIDUAL, ROUNDS
+from chains.solvers.iterative.absorbing import (
+    LEAST_CORRECTION,
+    ROUGH_RESIDUAL,
+    ROUND_ERROR,
+    ROUND_RESIDUAL,
+    ROUNDS,
+)
 from chains.solvers.iterative.deflated import Deflated
 from chains.solvers.iterative.jumps import Jumps, is_self_adjoint, jump_chain, not_converged
 from chains.storage.base import Storage
@@ -35,19 +41,27 @@ def _solved_law(jumps: Jumps) -> tuple[Array, float]:
     for _ in range(ROUNDS):
         before, residual = imbalance, (jumps.backward(law) - law) / scale
         imbalance = krylov.largest(residual)
-        if (2 * law > scale).all() and (
-            imbalance < PRODUCT_ROUNDING or before / 4 < imbalance < 1e-12
-        ):
+        has_stalled = before / 4 < imbalance < TARGET_ERROR
+        if (2 * law > scale).all() and (imbalance < PRODUCT_ROUNDING or has_stalled):
             return law, _reversal(jumps, law).inverse_norm * (imbalance + PRODUCT_ROUNDING)
         system = _reversal(jumps, scale)
         change = system.solve(residual, ROUND_RESIDUAL)
-        failures += krylov.largest(system.residual(residual, change)) > 0.1 * imbalance
+        if krylov.largest(system.residual(residual, change)) > 0.1 * imbalance:
+            failures += 1
         law = np.maximum(law + scale * change, 0)
-        scale = law + ROUND_ERROR * max(krylov.largest(change), 1e-4) * scale
+        scale = law + ROUND_ERROR * max(krylov.largest(change), LEAST_CORRECTION) * scale
         law, scale = law / law.sum(), scale / scale.sum()
         if failures > 2 or not scale.min() > UNDERFLOW_FLOOR:
             break
     return law, math.inf
+
+
+class _Centred(NamedTuple):
+    """`f − πf` is `values · 2**exponent`."""
+
+    values: Array
+    exponent: int
+    mean_error: float  # How far off πf may be, in the units of `values`.
 
 
 class _Law(NamedTuple):
@@ -107,14 +121,13 @@ class Iterated(Equilibrium):
         )
         return Deflated(jumps.forward, flows, reversible)
 
-    def _centred(self, f: Array) -> tuple[Array, int, float]:
-        """`f − πf` over a power of two, that power, and how far off the mean may be."""
+    def _centred(self, f: Array) -> _Centred:
         masses, exponent = self._masses, math.frexp(krylov.largest(f))[1]
         values = np.ldexp(f, -exponent)
         values -= values[masses.argmax()]
         mean_error = self._found.relative_error * float(masses @ np.abs(values))
         values -= krylov.inner(masses, values, np.broadcast_to(1.0, len(f)))
-        return values, exponent, mean_error
+        return _Centred(values, exponent, mean_error)
 
     def _solved(self, centred: Array, mean_error: float) -> tuple[Array, float]:
         """A solution of the Poisson equation, and a bound on the error of every component."""
@@ -125,7 +138,7 @@ class Iterated(Equilibrium):
             raise not_converged("The Poisson equation's solution", math.inf)
         b = centred / rates
         g = system.solve(b, ROUND_RESIDUAL)
-        g += system.solve(system.residual(b, g), 1e-5)
+        g += system.solve(system.residual(b, g), ROUGH_RESIDUAL)
         slack = krylov.largest(system.residual(b, g)) + PRODUCT_ROUNDING * krylov.largest(g)
         # An error in the mean of f shifts b by a constant if the rates are equal, and g likewise.
         error = system.inverse_norm * (slack + mean_error * float(np.ptp(1 / np.asarray(rates))))

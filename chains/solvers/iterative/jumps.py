@@ -1,4 +1,8 @@
-"""All that an iterative solver knows of a chain."""
+"""The jump chain `N`, which is all that an iterative solver knows of a chain.
+
+`N` is the chain seen only when it moves, so `I − Q = diag(rates) (I − N)`. Each rate is a sum of
+moves, never one less a self-loop, and so keeps its digits.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from chains.solvers.balance import balancing_weights
 from chains.storage.base import Storage
 from chains.storage.build import as_sparse
 from chains.storage.floats import FloatStorage
-from chains.storage.operator import OperatorStorage, PartOperator
+from chains.storage.operator import OperatorStorage
 from chains.typing import Array, Indices, Linear
 
 
@@ -62,6 +66,8 @@ def is_self_adjoint(jumps: Jumps, law: Array) -> bool:
 
 
 def _of_operator(storage: OperatorStorage, inside: Indices | None) -> Jumps:
+    from chains.storage.part_operator import PartOperator
+
     law = storage.known.law
     whole = Jumps(storage.size, storage.matvec, storage.rmatvec, 1.0, 0.0, law)
     reversible = storage.cache.once(

@@ -1,4 +1,9 @@
-"""Conjugate gradients and a restarted Krylov method. Both give their best; callers judge it."""
+"""Conjugate gradients, and restarted GCROT for an operator that is not self-adjoint.
+
+Neither promises anything: each gives its best solution, and the caller estimates the error.
+Sources: Hestenes and Stiefel (1952); Hicken and Zingg (2010) for SciPy's GCROT(m, k); Saad,
+Iterative Methods for Sparse Linear Systems, section 6.7, for the Ritz values.
+"""
 
 import contextlib
 import math
@@ -14,6 +19,7 @@ from chains.typing import Array, Linear
 
 # Products without halving the residual, after which a solve is given up.
 _PATIENCE = 3000
+# Long vectors are worked on this many entries at a time, so that no temporary array is large.
 _CHUNK = 2**15
 
 
@@ -37,12 +43,14 @@ class _Stalled(Exception):
     pass
 
 
-class _Watch:
+class _Monitor:
     """Counts products, and ends a solve that no longer gains."""
 
     def __init__(self, matvec: Linear, progress: Progress) -> None:
         self._matvec, self._progress = matvec, progress
-        self._products, self._gained, self._mark = 0, 0, math.inf
+        self._products = 0
+        # The residual when it last halved, and the count of products then.
+        self._best_residual, self._products_at_best = math.inf, 0
 
     def matvec(self, vector: Array) -> Array:
         self._products += 1
@@ -50,28 +58,28 @@ class _Watch:
         return self._matvec(vector)
 
     def note(self, residual: float, patience: int = _PATIENCE) -> None:
-        if residual < self._mark / 2:
-            self._gained, self._mark = self._products, residual
-        if self._products - self._gained > patience or not math.isfinite(residual):
+        if residual < self._best_residual / 2:
+            self._products_at_best, self._best_residual = self._products, residual
+        if self._products - self._products_at_best > patience or not math.isfinite(residual):
             raise _Stalled
 
 
-class Descent(NamedTuple):
+class SymmetricSolution(NamedTuple):
     solution: Array
     # The least eigenvalue that the solve met; zero if it did not converge.
-    least: float
+    least_eigenvalue: float
 
 
-def _least_ritz_value(steps: list[float], turns: list[float]) -> float:
-    alphas, betas = np.array(steps), np.array(turns[:-1])
+def _least_ritz_value(alphas: Array, betas: Array) -> float:
+    """The least eigenvalue of the Lanczos matrix that the coefficients of a solve define."""
     diagonal = 1 / alphas + np.append(0, betas / alphas[:-1])
-    beside = np.sqrt(betas) / alphas[:-1]
-    return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0))[0])
+    off_diagonal = np.sqrt(betas) / alphas[:-1]
+    return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (0, 0))[0])
 
 
 def conjugate_gradients(
     matvec: Linear, residual: Array, weights: Array, enough: float, *, everywhere: bool
-) -> Descent:
+) -> SymmetricSolution:
     """Solve with an operator that is positive and self-adjoint under `weights`, in four vectors.
 
     `residual` is the right-hand side, and is used up. It must fall to `enough` in every component
@@ -80,29 +88,34 @@ def conjugate_gradients(
     """
     solution, direction = np.zeros(len(residual)), residual.copy()
     square = inner(weights, residual, residual)
-    steps: list[float] = []
-    turns: list[float] = []
-    # What the solve so far would make of a right-hand side with eigenvalue zero.
-    amplified, carried = 0.0, 1.0
+    alphas: list[float] = []  # The step lengths.
+    betas: list[float] = []  # The share of each direction that is kept in the next.
+    # The factors by which the solution and the direction have magnified a vector of eigenvalue
+    # zero. Once rounding is magnified beyond the right-hand side, the solve is given up.
+    solution_gain, direction_gain = 0.0, 1.0
     with Progress("iterating", None, "product") as progress, contextlib.suppress(_Stalled):
-        watch = _Watch(matvec, progress)
+        monitor = _Monitor(matvec, progress)
         while (largest(residual) if everywhere else math.sqrt(square)) > enough:
-            watch.note(square)
-            image = watch.matvec(direction)
+            monitor.note(square)
+            image = monitor.matvec(direction)
             curvature = inner(weights, direction, image)
-            if not curvature > 0 or amplified * PRODUCT_ROUNDING > 100:
+            if not curvature > 0 or solution_gain * PRODUCT_ROUNDING > 100:
                 raise _Stalled
-            steps.append(square / curvature)
-            _add(solution, steps[-1], direction)
-            _add(residual, -steps[-1], image)
+            alphas.append(square / curvature)
+            _add(solution, alphas[-1], direction)
+            _add(residual, -alphas[-1], image)
             del image
             before, square = square, inner(weights, residual, residual)
-            turns.append(square / before)
-            direction *= turns[-1]
+            betas.append(square / before)
+            direction *= betas[-1]
             direction += residual
-            amplified, carried = amplified + steps[-1] * carried, 1 + turns[-1] * carried
-        return Descent(solution, _least_ritz_value(steps, turns) if steps else 1.0)
-    return Descent(solution, 0.0)
+            solution_gain, direction_gain = (
+                solution_gain + alphas[-1] * direction_gain,
+                1 + betas[-1] * direction_gain,
+            )
+        least = _least_ritz_value(np.array(alphas), np.array(betas[:-1])) if alphas else 1.0
+        return SymmetricSolution(solution, least)
+    return SymmetricSolution(solution, 0.0)
 
 
 def restarted(matvec: Linear, b: Array, enough: float) -> Array:
@@ -114,22 +127,22 @@ def restarted(matvec: Linear, b: Array, enough: float) -> Array:
     memory.require(8 * size * (3 * width + 12), f"Iterating on {size:,} states", "Lump the chain.")
     best, least = np.zeros(size), largest(b)
     with Progress("iterating", None, "product") as progress:
-        watch = _Watch(matvec, progress)
+        monitor = _Monitor(matvec, progress)
 
-        def look(solution: Array) -> None:
+        def keep_if_best(solution: Array) -> None:
             nonlocal best, least
-            left = largest(b - watch.matvec(solution))
-            if left <= least:
-                best, least = solution.copy(), left
-            if left <= max(enough, PRODUCT_ROUNDING * largest(solution)):
+            remaining = largest(b - monitor.matvec(solution))
+            if remaining <= least:
+                best, least = solution.copy(), remaining
+            if remaining <= max(enough, PRODUCT_ROUNDING * largest(solution)):
                 best = solution.copy()
                 raise _Stalled
-            watch.note(left, _PATIENCE // 3)
+            monitor.note(remaining, _PATIENCE // 3)
 
-        operator = LinearOperator((size, size), watch.matvec, dtype=float)
+        operator = LinearOperator((size, size), monitor.matvec, dtype=float)
         with contextlib.suppress(_Stalled), np.errstate(all="ignore"):
-            options = {"m": width, "k": width // 2 + 1, "maxiter": 10**6, "callback": look}
-            look(gcrotmk(operator, b, rtol=0, atol=enough, **options)[0])
+            options = {"m": width, "k": width // 2 + 1, "maxiter": 10**6, "callback": keep_if_best}
+            keep_if_best(gcrotmk(operator, b, rtol=0, atol=enough, **options)[0])
     return best
 
 

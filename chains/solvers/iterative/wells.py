@@ -1,5 +1,8 @@
 """Finding a state at the bottom of each deep well, by products alone.
 
+A well is a metastable set, and its bottom is the state with most quasi-stationary mass. This search
+is a heuristic: a poor choice of states makes `deep_wells` slow or makes it refuse, but never wrong.
+
 The chain is killed on the states found so far. A rough solve gives the mean lifetime from each
 state. Mass that starts where the lifetime is longest piles up at the bottom of a well. That well
 is deep if the lifetime is far more than the time between two visits to its bottom.

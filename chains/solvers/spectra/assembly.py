@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from chains._support import memory
-from chains.accuracy import TOLERANCE
+from chains.accuracy import EIGENVALUE_TIE_DECIMALS, LEAST_GAP, TOLERANCE
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.rational import EXACT
 from chains.errors import PrecisionError
@@ -41,7 +41,7 @@ _ITERATED_STATES, _DENSE_STATES, _LAST_RESORT_STATES = 100, 1500, 8192
 # Where products fall short, the entries of an operator of up to this many states are read off.
 _READ_STATES = 20_000
 # Iteration is given a share of the time that a dense eigensolver would take, or at most this long.
-_MOST_SECONDS = 200
+_SECONDS_PER_CUBE, _MOST_SECONDS = 4e-10, 200
 T = TypeVar("T")
 
 # A call of `eigenvalues`, `gap` or `maximal_correlation` on a dense, reversible or other class.
@@ -60,7 +60,7 @@ def _classes(storage: Storage) -> Iterator[Class]:
         yield storage, members
 
 
-def _passing(storage: Storage) -> Array:
+def _singleton_exits(storage: Storage) -> Array:
     """The chance of leaving each transient state that is a class of its own."""
     labels = storage.partition.labels
     alone = (np.bincount(labels)[labels] == 1) & ~storage.partition.recurrent
@@ -90,7 +90,9 @@ def _float_block(storage: Storage, members: Indices | None) -> DenseClass:
     return storage.cache.once(key, lambda: DenseClass(storage, members))
 
 
-def _iterated(storage: Storage, members: Indices | None, seconds: float, ask: Question[T]) -> T:
+def _ask_by_iteration(
+    storage: Storage, members: Indices | None, seconds: float, ask: Question[T]
+) -> T:
     from chains.solvers.spectra.nonreversible import NonreversibleClass
     from chains.solvers.spectra.reversible import ReversibleClass
 
@@ -98,22 +100,22 @@ def _iterated(storage: Storage, members: Indices | None, seconds: float, ask: Qu
     return ask((ReversibleClass if scaled.is_symmetric else NonreversibleClass)(scaled, seconds))
 
 
-def _asked(storage: Storage, members: Indices | None, count: int, ask: Question[T]) -> T:
+def _ask_class(storage: Storage, members: Indices | None, count: int, ask: Question[T]) -> T:
     """Put a question on `count` eigenvalues to the class, without a dense matrix if it is large."""
     size = storage.size if members is None else len(members)
     floats = in_arithmetic(storage, FLOAT)
-    seconds = min(4e-10 * size**3, _MOST_SECONDS)
+    seconds = min(_SECONDS_PER_CUBE * size**3, _MOST_SECONDS)
     if floats.is_matrix_free and size > _ITERATED_STATES and 8 * count < size:
         can_read = floats.size <= _READ_STATES
         try:
-            return _iterated(floats, members, 0 if can_read else seconds, ask)
+            return _ask_by_iteration(floats, members, 0 if can_read else seconds, ask)
         except (NotFound, PrecisionError):
             if not can_read:
                 raise _too_close(size) from None
         floats = read_entries(floats)
     if isinstance(floats, SparseStorage) and size > _DENSE_STATES and 8 * count < size:
         with contextlib.suppress(NotFound):
-            return _iterated(floats, members, seconds, ask)
+            return _ask_by_iteration(floats, members, seconds, ask)
         if size > _LAST_RESORT_STATES:
             raise _too_close(size)
     return ask(_float_block(floats, members))
@@ -146,15 +148,16 @@ def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
 def _symbolic_roots(storage: Storage) -> list["sympy.Expr"]:
     from chains.solvers.spectra import symbolic
 
-    roots = list(storage.arithmetic.finish(1 - _passing(storage)))
+    roots = list(storage.arithmetic.finish(1 - _singleton_exits(storage)))
     for part, members in _classes(storage):
         roots += symbolic.eigenvalues(_dense(part, members), members is None)
     return roots
 
 
-def _falling(values: Array) -> Indices:
+def _descending_order(values: Array) -> Indices:
     """By modulus, then real part, then imaginary part; rounding does not break a tie."""
-    return np.lexsort((-values.imag, -values.real.round(12), -np.abs(values).round(12)))
+    moduli, real_parts = np.round([np.abs(values), values.real], EIGENVALUE_TIE_DECIMALS)
+    return np.lexsort((-values.imag, -real_parts, -moduli))
 
 
 def _distance(z: Fraction | complex, w: Fraction | complex) -> float:
@@ -174,34 +177,33 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
         roots = _symbolic_roots(storage)
         numeric = np.array([root for root in roots if root.is_number], dtype=object)
         ordered = [
-            *numeric[_falling(numeric.astype(complex))],
+            *numeric[_descending_order(numeric.astype(complex))],
             *(r for r in roots if r.free_symbols),
         ]
         return np.array([*ones, *ordered], dtype=object)[:count]
-    found = [*ones, *storage.arithmetic.clip(1 - _passing(storage), 0)]
+    found = [*ones, *storage.arithmetic.clip(1 - _singleton_exits(storage), 0)]
     errors = [0.0] * len(found)
     for part, members in _classes(storage):
         if _is_small_and_exact(part, members):
             values = rational.eigenvalues(_dense(part, members), members is None)
-            off = [0.0] * len(values)
+            class_errors = [0.0] * len(values)
         elif members is None and part.size > _DENSE_STATES and (period := part.periods[0]) >= count:
             turns = {k % period for k in range(-count, count + 1)} - {0}
             values = [_root_of_unity(k, period) for k in turns]
-            off = [0.0] * len(values)
+            class_errors = [0.0] * len(values)
         else:
             aim = min(tolerance, TOLERANCE)
-            values, off = map(
-                list, _asked(part, members, count, methodcaller("eigenvalues", count, aim))
-            )
-            blocks = _exact_blocks(part, members) if max(off, default=0) > aim else []
+            estimated = _ask_class(part, members, count, methodcaller("eigenvalues", count, aim))
+            values, class_errors = list(estimated.values), list(estimated.errors)
+            blocks = _exact_blocks(part, members) if max(class_errors, default=0) > aim else []
             if blocks:
                 *others, values = (rational.eigenvalues(b, members is None) for b in blocks)
                 rival = others[0] if others else values
-                off = [min(_distance(z, w) for w in rival) for z in values]
+                class_errors = [min(_distance(z, w) for w in rival) for z in values]
         found += values
-        errors += off
+        errors += class_errors
     floats = np.array([complex(value) for value in found])
-    chosen = _falling(floats)[:count]
+    chosen = _descending_order(floats)[:count]
     doubtful = np.array(errors)[chosen] > tolerance
     if doubtful.any():
         raise PrecisionError(
@@ -220,12 +222,12 @@ def gap(storage: Storage, absolute: bool) -> Number:
         from chains.solvers.spectra import symbolic
 
         return symbolic.gap(_symbolic_roots(storage), absolute)
-    gaps = _passing(storage).tolist()
+    gaps = _singleton_exits(storage).tolist()
     for part, members in _classes(storage):
         if _is_small_and_exact(part, members):
             found = rational.gap(_dense(part, members), members is None, absolute)
         else:
-            found = _asked(part, members, 1, methodcaller("gap", absolute))
+            found = _ask_class(part, members, 1, methodcaller("gap", absolute))
         if found is None:
             exact = [
                 rational.gap(b, members is None, absolute) for b in _exact_blocks(part, members)
@@ -241,7 +243,7 @@ def gap(storage: Storage, absolute: bool) -> Number:
     least = min(gaps, default=Fraction(1))
     if isinstance(least, Fraction) and storage.arithmetic is EXACT:
         return least
-    if float(least) < 1e-307:
+    if float(least) < LEAST_GAP:
         raise PrecisionError("The spectral gap is positive, but too small for a float to hold.")
     return float(least)
 
@@ -256,4 +258,4 @@ def maximal_correlation(storage: Storage, lag: int) -> Number:
         return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
     if storage.size == 1:
         return 0.0
-    return min(_asked(storage, None, 1, methodcaller("maximal_correlation", lag)), 1.0)
+    return min(_ask_class(storage, None, 1, methodcaller("maximal_correlation", lag)), 1.0)

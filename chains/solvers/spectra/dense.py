@@ -15,7 +15,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from chains.accuracy import EPSILON, TINY, TOLERANCE, elimination_error
+from chains.accuracy import (
+    DEFECTIVE_SPLITTING,
+    ENTRY_ROUNDING,
+    EPSILON,
+    TINY,
+    TOLERANCE,
+    elimination_error,
+)
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.wide import Wide
 from chains.solvers import select
@@ -24,6 +31,15 @@ from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
 from chains.typing import Array, Indices
+
+# Newton's method for balancing adds this share to the diagonal of its singular Hessian, and stops
+# at a step of this length.
+_RIDGE, _LAST_STEP = 1e-10, 1e-6
+# A gap below this is sought from the inverse at once, since balancing would not save its digits.
+_SMALL_GAP = 1e-4
+# With a larger gap a chain is not taken as almost periodic. Eigenvalues this near to the unit
+# circle always count towards the period.
+_ALMOST_PERIODIC_GAP, _ON_CIRCLE = 1e-3, 1e-12
 
 # The eigenvalues of a matrix, and those of a copy that is disturbed as rounding would.
 Spectra = tuple[Array, Array]
@@ -34,14 +50,21 @@ class Eigenvalues(NamedTuple):
     errors: Array  # An estimate of the absolute error of each.
 
 
-def _twice(matrix: Array) -> Spectra:
+class _SlowGap(NamedTuple):
+    """The gap among the eigenvalues within `radius` of one."""
+
+    gap: float
+    radius: float
+
+
+def _spectrum_and_perturbed(matrix: Array) -> Spectra:
     """The eigenvalues, and those of a copy disturbed by about as much as rounding does."""
-    if np.allclose(matrix, matrix.T, rtol=0, atol=1e-14 * np.abs(matrix).max()):
+    if np.allclose(matrix, matrix.T, rtol=0, atol=ENTRY_ROUNDING * np.abs(matrix).max()):
         values = scipy.linalg.eigvalsh((matrix + matrix.T) / 2)
         return values, values
     size = 4 * EPSILON * np.linalg.norm(matrix) / len(matrix)
-    shaken = matrix + size * np.random.default_rng(0).standard_normal(matrix.shape)
-    return scipy.linalg.eigvals(matrix), scipy.linalg.eigvals(shaken)
+    perturbed = matrix + size * np.random.default_rng(0).standard_normal(matrix.shape)
+    return scipy.linalg.eigvals(matrix), scipy.linalg.eigvals(perturbed)
 
 
 def _balanced(matrix: Array) -> Array:
@@ -51,18 +74,18 @@ def _balanced(matrix: Array) -> Array:
     """
     moves = matrix - np.diag(matrix.diagonal())
     for _ in range(40):
-        slope, weights = moves.sum(axis=1) - moves.sum(axis=0), moves + moves.T
-        curvature = np.diag(weights.sum(axis=1) + 1e-10 * weights.max()) - weights
-        step = -np.linalg.solve(curvature, slope)
+        gradient, weights = moves.sum(axis=1) - moves.sum(axis=0), moves + moves.T
+        hessian = np.diag(weights.sum(axis=1) + _RIDGE * weights.max()) - weights
+        step = -np.linalg.solve(hessian, gradient)
         change = np.where(moves > 0, step[:, None] - step, 0)
         longest = np.abs(change).max()
         moves = moves * np.exp(change / max(longest, 1))
-        if longest < 1e-6:
+        if longest < _LAST_STEP:
             break
     return np.asarray(moves + np.diag(matrix.diagonal()))
 
 
-def _deflated(matrix: Array, weights: Wide) -> Array:
+def _with_equal_rows_merged(matrix: Array, weights: Wide) -> Array:
     """The scaled matrix with the states that have equal rows merged, as often as there are any.
 
     Each merger takes out an eigenvalue 0. A Gibbs sweep has long chains of them, which rounding
@@ -72,16 +95,16 @@ def _deflated(matrix: Array, weights: Wide) -> Array:
     while True:
         fingerprints = matrix @ probe[: len(matrix)]
         order = np.argsort(fingerprints)
-        pairs = np.flatnonzero(np.diff(fingerprints[order]) <= 1e-14)
-        fresh = np.ones(len(matrix), dtype=bool)
-        fresh[pairs + 1] = ~np.isclose(
-            matrix[order[pairs]], matrix[order[pairs + 1]], 1e-14, 0
+        pairs = np.flatnonzero(np.diff(fingerprints[order]) <= ENTRY_ROUNDING)
+        is_new_row = np.ones(len(matrix), dtype=bool)
+        is_new_row[pairs + 1] = ~np.isclose(
+            matrix[order[pairs]], matrix[order[pairs + 1]], rtol=ENTRY_ROUNDING, atol=0
         ).all(axis=1)
-        if fresh.all():
+        if is_new_row.all():
             break
-        firsts = np.flatnonzero(fresh)
+        firsts = np.flatnonzero(is_new_row)
         matrix = np.add.reduceat(matrix[np.ix_(order[firsts], order)], firsts, axis=1)
-        weights = weights[order].sum_by(np.cumsum(fresh) - 1, len(firsts))
+        weights = weights[order].sum_by(np.cumsum(is_new_row) - 1, len(firsts))
     return _scaled(matrix, weights.sqrt())
 
 
@@ -134,10 +157,13 @@ class DenseClass:
 
     @cached_property
     def _reduced(self) -> Array:
-        return _deflated(self._matrix, self._root_law * self._root_law)
+        return _with_equal_rows_merged(self._matrix, self._root_law * self._root_law)
 
     def _padded(self, matrix: Array) -> Spectra:
-        first, second = (np.pad(values, (0, self.size - len(matrix))) for values in _twice(matrix))
+        first, second = (
+            np.pad(values, (0, self.size - len(matrix)))
+            for values in _spectrum_and_perturbed(matrix)
+        )
         return first, second
 
     @cached_property
@@ -168,7 +194,7 @@ class DenseClass:
             gap, other = (float(_gaps(values, absolute).min()) for values in spectra)
             if 4 * abs(gap - other) + self._rounding <= TOLERANCE * gap:
                 return gap
-            if gap < 1e-4:
+            if gap < _SMALL_GAP:
                 return self._small_gap(absolute)
         return self._small_gap(absolute)
 
@@ -189,11 +215,11 @@ class DenseClass:
             matrix = matrix - np.outer(matrix @ root, root)
         return matrix, int(exponent.item())
 
-    def _slow_gap(self, absolute: bool) -> tuple[float, float] | None:
-        """The gap among the eigenvalues near one, and how far from one those reach."""
+    def _slow_gap(self, absolute: bool) -> _SlowGap | None:
+        """From the largest eigenvalues of the inverse; `None` if rounding moves it too much."""
         matrix, exponent = self._inverse()
         gaps = []
-        for inverses in _twice(matrix):
+        for inverses in _spectrum_and_perturbed(matrix):
             # Re δ ≥ |δ| sin(π/n) for every δ = 1 − λ, so the farther ones cannot be the gap.
             largest = np.abs(inverses).max()
             near = 1 / inverses[np.abs(inverses) * self.size >= largest]
@@ -205,15 +231,16 @@ class DenseClass:
         (gap, least), (other, _) = gaps
         if 4 * abs(gap - other) + (gap - least) > TOLERANCE * gap and np.abs(deltas).max() > TINY:
             return None
-        return gap, float(np.ldexp(self.size / largest, -exponent))
+        return _SlowGap(gap, float(np.ldexp(self.size / largest, -exponent)))
 
     def _small_gap(self, absolute: bool) -> float | None:
         slow = self._slow_gap(absolute)
         if not absolute:
-            return None if slow is None else slow[0]
+            return None if slow is None else slow.gap
         if slow is not None:
             gap, radius = slow
-            far = [values[np.abs(1 - values) > max(radius, 1e-7)] for values in self._plain_spectra]
+            radius = max(radius, DEFECTIVE_SPLITTING)
+            far = [values[np.abs(1 - values) > radius] for values in self._plain_spectra]
             rival, other = (float(_gaps(values, True).min(initial=1)) for values in far)
             if (
                 rival - 4 * abs(rival - other) - self._rounding >= gap * (1 - TOLERANCE)
@@ -226,13 +253,14 @@ class DenseClass:
         """A power of the chain brings the eigenvalues near other roots of unity next to one."""
         values = self._plain_spectra[0]
         rough, other = (float(_gaps(found, True).min()) for found in self._plain_spectra)
-        turns = np.angle(values[_gaps(values, True) < 2 * max(rough, 1e-12)]) / (2 * np.pi)
+        near_circle = values[_gaps(values, True) < 2 * max(rough, _ON_CIRCLE)]
+        turns = np.angle(near_circle) / (2 * np.pi)
         period = math.lcm(*(Fraction(t).limit_denominator(self.size).denominator for t in turns))
-        if not 1 < period <= self.size or rough > 1e-3:
+        if not 1 < period <= self.size or rough > _ALMOST_PERIODIC_GAP:
             return None
         power = algebra.power(store(FLOAT, self.size, *self._storage.stochastic_entries()), period)
         found = DenseClass(power)._slow_gap(True)
-        if found is None or found[0] >= 1:
+        if found is None or found.gap >= 1:
             return None
-        gap = -math.expm1(math.log1p(-found[0]) / period)
+        gap = -math.expm1(math.log1p(-found.gap) / period)
         return gap if abs(gap - rough) <= 8 * (abs(rough - other) + self._rounding) else None

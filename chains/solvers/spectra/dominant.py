@@ -19,15 +19,17 @@ import scipy.linalg
 
 from chains._support import memory
 from chains._support.progress import Progress
-from chains.accuracy import MISS_CHANCE
-from chains.solvers.spectra.scaled import ROUNDING, NotFound, beside
+from chains.accuracy import (
+    DEFECTIVE_SPLITTING,
+    MISS_CHANCE,
+    RITZ_RESIDUAL,
+    STALLED_RITZ_RESIDUAL,
+    ZERO_EIGENVALUE,
+)
+from chains.solvers.spectra.scaled import ROUNDING, NotFound, project_out
 from chains.typing import Array, Linear
 
 _MOST_VECTORS = 300
-# A Ritz pair is accepted at the first residual, or at the second if a round has not bettered it.
-_CONVERGED, _STALLED = 1e-14, 1e-12
-# Eigenvalues below this share of the operator's norm count as zero.
-_ZERO = 1e-11
 
 
 class DominantSearch:
@@ -43,11 +45,12 @@ class DominantSearch:
         self._rng, self._products, self._has_stalled = np.random.default_rng(seed), 0, False
         self._size = known.shape[1]
         self._width = min(40 if self._size < 2**21 else 12, self._size // 4)
-        self._settle()
+        self._update_radius()
 
-    def _settle(self) -> None:
+    def _update_radius(self) -> None:
+        """Set the disc from the values found, and the products between two projections."""
         self._norm = float(np.abs(self.values).max(initial=1))
-        self.least_radius = _ZERO * self._norm
+        self.least_radius = ZERO_EIGENVALUE * self._norm
         self._radius = max(self._radius_of(self.values), self.least_radius)
         # What is projected out grows back from rounding, but only this slowly.
         regrowth = max(math.log(self._norm / self._radius), 0.1)
@@ -59,7 +62,7 @@ class DominantSearch:
         for done in range(0, steps, self._stride):
             for _ in range(min(self._stride, steps - done)):
                 vector = self._matvec(vector)
-            vector = beside(self.basis, vector)
+            vector = project_out(self.basis, vector)
             norm = float(np.linalg.norm(vector))
             if norm == 0:
                 return vector, -math.inf
@@ -81,7 +84,7 @@ class DominantSearch:
             image = self._power(space[k - 1], power)[0]
             norm, left = 0.0, 1.0
             while norm < 0.7:  # A projection that cancels much leaves its rounding in the span.
-                image = beside(self.basis, beside(space[:k], image))
+                image = project_out(self.basis, project_out(space[:k], image))
                 norm = float(np.linalg.norm(image))
                 left *= norm
                 if left < ROUNDING:
@@ -94,7 +97,7 @@ class DominantSearch:
         """Move the Ritz pairs of `space` that have converged into `basis` and `values`."""
         residuals = np.empty_like(space)
         for row, vector in zip(residuals, space, strict=True):
-            row[:] = beside(self.basis, self._matvec(vector))
+            row[:] = project_out(self.basis, self._matvec(vector))
         self._products += len(space)
         projected = space @ residuals.T
         for row, column in zip(residuals, projected.T, strict=True):
@@ -108,30 +111,30 @@ class DominantSearch:
             ]
         )
         errors[np.abs(values) < np.abs(values).max() / 2] = np.inf  # Their turn comes later.
-        chosen = np.flatnonzero(errors <= norm * (_STALLED if self._has_stalled else _CONVERGED))
-        self._has_stalled = not len(chosen) and errors.min() <= norm * _STALLED
+        allowed = STALLED_RITZ_RESIDUAL if self._has_stalled else RITZ_RESIDUAL
+        chosen = np.flatnonzero(errors <= norm * allowed)
+        self._has_stalled = not len(chosen) and errors.min() <= norm * STALLED_RITZ_RESIDUAL
+        if not len(chosen):
+            return
         # Eigenvectors that are nearly parallel span their subspace badly; then one is taken.
-        for taken in (chosen, chosen[:1]) if len(chosen) else ():
+        for taken in (chosen, chosen[:1]):
             span = scipy.linalg.orth(
-                np.hstack([vectors[:, taken].real, vectors[:, taken].imag]), 1e-7
+                np.hstack([vectors[:, taken].real, vectors[:, taken].imag]), DEFECTIVE_SPLITTING
             )
             block = span.T @ projected @ span
             defect = np.linalg.norm(span.T @ residuals) + np.linalg.norm(
                 projected @ span - span @ block
             )
-            if defect <= 100 * _STALLED * norm:
+            if defect <= 100 * STALLED_RITZ_RESIDUAL * norm:
                 self.basis = np.vstack([self.basis, span.T @ space])
                 self.values = np.append(self.values, scipy.linalg.eigvals(block))
-                self._settle()
+                self._update_radius()
                 return
 
     def _follow_a_probe(self, most_products: int, progress: Progress) -> None:
         """Take powers of one random vector until they have died down, relative to the radius."""
-        probe, log_norm, steps = (
-            beside(self.basis, self._rng.standard_normal((self._size,))),
-            0.0,
-            0,
-        )
+        probe = project_out(self.basis, self._rng.standard_normal((self._size,)))
+        log_norm, steps = 0.0, 0
 
         def has_died_down() -> bool:
             return log_norm <= math.log(MISS_CHANCE) + steps * math.log(self._radius)
@@ -159,6 +162,6 @@ class DominantSearch:
             while True:
                 before = len(self.values)
                 self._follow_a_probe(most_products, progress)
-                outside = np.abs(self.values[before:]) > self._radius * (1 + _ZERO)
+                outside = np.abs(self.values[before:]) > self._radius * (1 + ZERO_EIGENVALUE)
                 if not (multiplicities and outside.any()):
                     return self.values

@@ -18,8 +18,8 @@ from scipy.sparse import linalg
 
 from chains._support import memory
 from chains._support.progress import Progress
-from chains.accuracy import MISS_CHANCE, elimination_error
-from chains.solvers.spectra.scaled import ROUNDING, NotFound, beside
+from chains.accuracy import LANCZOS_TOLERANCE, MISS_CHANCE, elimination_error
+from chains.solvers.spectra.scaled import ROUNDING, NotFound, project_out
 from chains.typing import Array, Linear
 
 _RESTARTS = 400
@@ -28,10 +28,10 @@ _RESTARTS = 400
 class Tridiagonal:
     """What some Lanczos steps have shown of the spectrum."""
 
-    def __init__(self, diagonal: list[float], beside_diagonal: list[float], norm: float) -> None:
-        self._alphas, self._betas, self._norm = np.array(diagonal), np.array(beside_diagonal), norm
+    def __init__(self, diagonal: list[float], off_diagonal: list[float], norm: float) -> None:
+        self._alphas, self._betas, self._norm = np.array(diagonal), np.array(off_diagonal), norm
         self.lowest, self.highest = self._ritz_value(0), self._ritz_value(len(diagonal) - 1)
-        # Roundings add up like a walk.
+        # Rounding errors grow as the square root of the number of steps.
         size = max(-self.lowest, self.highest, self._betas.max())
         self.rounding = size * 2 * elimination_error(4 * len(diagonal))
 
@@ -57,11 +57,11 @@ class Tridiagonal:
 
 
 def steps(matvec: Linear, known: Array, most: int) -> Iterator[Tridiagonal]:
-    """What is known after more and more steps, beside the eigenvectors in the rows of `known`.
+    """What is known after more and more steps, orthogonal to the eigenvectors in `known`.
 
     Raises `NotFound` after `most` steps. Only three vectors are held.
     """
-    vector = beside(known, np.random.default_rng(0).standard_normal(known.shape[1:]))
+    vector = project_out(known, np.random.default_rng(0).standard_normal(known.shape[1:]))
     norm = float(np.linalg.norm(vector))
     vector /= norm
     previous, beta, due = vector, 0.0, 4
@@ -98,11 +98,11 @@ class Search(NamedTuple):
 
     matvec: Linear
     known: Array
-    tolerance: float = 1e-13
+    tolerance: float = LANCZOS_TOLERANCE
     restarts: int = _RESTARTS
 
     def _round(self, basis: Array, count: int) -> tuple[Array, Array]:
-        """Some eigenvalues of the operator beside `basis`, and their vectors as columns."""
+        """Some eigenvalues of the operator orthogonal to `basis`, and their vectors as columns."""
         size = basis.shape[1]
         width = min(max(2 * count + 8, 40 if size < 2**21 else 14), size - len(basis))
         memory.require(
@@ -114,7 +114,7 @@ class Search(NamedTuple):
 
             def matvec(vector: Array) -> Array:
                 progress.advance()
-                return beside(basis, self.matvec(beside(basis, vector)))
+                return project_out(basis, self.matvec(project_out(basis, vector)))
 
             probe = np.random.default_rng(len(basis)).standard_normal((size,))
             start = matvec(probe)

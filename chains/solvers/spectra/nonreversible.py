@@ -91,20 +91,20 @@ class NonreversibleClass:
 
     def _by_inverse(self, question: _Question, side: int) -> _Found:
         scaled, inverse = self._scaled, self._scaled.inverse
-        holding = scaled.holding
+        least_self_loop = scaled.least_self_loop
         # Without self-loops a rival may lie anywhere near the unit circle; products look there.
-        is_confined = not question.absolute or holding > _LAZY
+        is_confined = not question.absolute or least_self_loop > _LAZY
         near_one = question if is_confined else question._replace(absolute=False)
 
         def radius(values: Array) -> float:
             if len(values) < question.count:
                 return 0.0
             real_part = near_one.last_gap(inverse.unit / values) / (
-                holding if near_one.absolute else 1
+                least_self_loop if near_one.absolute else 1
             )
             real_part = max(real_part, TINY)
             return inverse.unit / min(
-                math.sqrt(2 * (1 - holding) * real_part), scaled.size * real_part
+                math.sqrt(2 * (1 - least_self_loop) * real_part), scaled.size * real_part
             )
 
         solve = inverse.backward if side else inverse.forward
@@ -122,7 +122,7 @@ class NonreversibleClass:
         known = self._scaled.known
         yield partial(self._by_products, question, most=_FIRST_PRODUCTS, known=known)
         if self._scaled.can_be_factored:
-            if gap_only and question.absolute and self._scaled.holding <= _LAZY:
+            if gap_only and question.absolute and self._scaled.least_self_loop <= _LAZY:
                 yield partial(self._by_a_power, question)
             yield partial(self._by_inverse, question)
         yield partial(self._by_products, question, most=self._most_products, known=known)
@@ -146,7 +146,7 @@ class NonreversibleClass:
 
     def eigenvalues(self, count: int, tolerance: float) -> Eigenvalues:
         """The `count` of largest modulus, less a closed class's one."""
-        wanted = count - self._scaled.closed
+        wanted = count - 1 if self._scaled.closed else count
         if not wanted:
             return Eigenvalues(np.zeros(0), np.zeros(0))
         for found in self._answers(_Question(wanted, absolute=True)):

@@ -1,4 +1,8 @@
-"""Eigenvalues of a rational block: certified roots of its characteristic polynomial."""
+"""Eigenvalues of a rational block: certified roots of its characteristic polynomial.
+
+flint factors the polynomial over the integers. A linear factor gives an exact root. The other roots
+are enclosed by ball arithmetic; for a gap, the precision doubles until every bit is certain.
+"""
 
 from fractions import Fraction
 from typing import Any

@@ -19,6 +19,8 @@ from chains.solvers.spectra.scaled import ROUNDING, NotFound, ScaledClass
 from chains.typing import Array
 
 _SHIFTS = 12
+# The first shift is just above every eigenvalue. Each later one is placed by a rough search.
+_FIRST_SHIFT, _ROUGH_TOLERANCE = 1 + 1e-12, 1e-3
 # Steps that are spent before asking whether factors would be quicker.
 _FIRST_STEPS = 2000
 
@@ -29,7 +31,8 @@ def _beyond_shift(matrix: sparse.csr_array, known: Array, count: int) -> Array:
     The inverse of `shift − matrix` spreads them out. The shift comes down towards the first, and
     the signs of the pivots show that it has not passed it (Sylvester's law of inertia).
     """
-    identity, above, shift = sparse.eye_array(matrix.shape[0]), 1 + 1e-12, 1 + 1e-12
+    identity = sparse.eye_array(matrix.shape[0])
+    above = shift = _FIRST_SHIFT  # `above` is known to be above every eigenvalue sought.
     for _ in range(_SHIFTS):
         factors = linalg.splu(
             sparse.csc_array(shift * identity - matrix),
@@ -43,7 +46,7 @@ def _beyond_shift(matrix: sparse.csr_array, known: Array, count: int) -> Array:
         search = Search(factors.solve, known, restarts=3)
         with contextlib.suppress(NotFound):
             return shift - 1 / search.leading(count)
-        rough = search._replace(tolerance=1e-3, restarts=20).leading(1)[0]
+        rough = search._replace(tolerance=_ROUGH_TOLERANCE, restarts=20).leading(1)[0]
         above, shift = shift, shift - 0.995 / rough
     raise NotFound
 
@@ -57,7 +60,7 @@ class ReversibleClass:
 
     def _has_none_below(self, point: float) -> bool:
         """Whether no eigenvalue is at or below a negative `point`. Self-loops often show that."""
-        if 2 * self._scaled.holding - 1 > point:
+        if 2 * self._scaled.least_self_loop - 1 > point:
             return True
         with contextlib.suppress(NotFound):
             for seen in lanczos.steps(self._matvec, self._scaled.known, _FIRST_STEPS):
@@ -75,11 +78,12 @@ class ReversibleClass:
             return sign * (search._replace(restarts=10).leading(count) - 1)
         except NotFound:
             matrix = (scaled.matrix + scaled.matrix.T) * (sign / 2)
-            return sign * _beyond_shift(matrix, scaled.known[: int(sign > 0)], count)
+            known = scaled.known if sign > 0 else scaled.known[:0]  # One is not at the lower end.
+            return sign * _beyond_shift(matrix, known, count)
 
     def eigenvalues(self, count: int, tolerance: float) -> Eigenvalues:
         """The `count` of largest modulus, less a closed class's one."""
-        wanted = count - self._scaled.closed
+        wanted = count - 1 if self._scaled.closed else count
         values = self._end(1, wanted) if wanted else np.zeros(0)
         if wanted and not (values[-1] > 0 and self._has_none_below(-values[-1])):
             values = np.append(values, self._end(-1, wanted))

@@ -22,6 +22,8 @@ from chains.typing import Array, Indices, Linear
 
 # The absolute error of an eigenvalue of a matrix of norm one, from the rounding of its products.
 ROUNDING = 8 * PRODUCT_ROUNDING
+# About what a product costs.
+_SECONDS_PER_CALL, _SECONDS_PER_ENTRY = 1e-5, 1.5e-9
 
 
 class NotFound(Exception):
@@ -36,7 +38,7 @@ class Inverse(NamedTuple):
     unit: float
 
 
-def beside(basis: Array, vector: Array) -> Array:
+def project_out(basis: Array, vector: Array) -> Array:
     """The part of `vector` that is orthogonal to the orthonormal rows of `basis`."""
     return np.asarray(vector - (basis @ vector) @ basis)
 
@@ -98,7 +100,7 @@ class ScaledClass:
         return bool((abs(self.matrix - mirror) - FLOW_TOLERANCE * mirror).max() <= 0)
 
     @property
-    def holding(self) -> float:
+    def least_self_loop(self) -> float:
         """The least chance of staying put, or zero if the entries are not known."""
         return 0.0 if self.storage.is_matrix_free else float(self.matrix.diagonal().min())
 
@@ -108,7 +110,7 @@ class ScaledClass:
 
     @cached_property
     def inverse(self) -> Inverse:
-        """From elimination, and so accurate beside its largest eigenvalue, however large."""
+        """From elimination, and so accurate relative to its largest eigenvalue, however large."""
         roots, known = self._roots, self.known
         if self._members is None:
             anchored = heavily_anchored(self.storage)
@@ -127,7 +129,9 @@ class ScaledClass:
             raise NotFound
 
         def product(vector: Array, transposed: bool) -> Array:
-            return beside(known, (solved(beside(known, vector), transposed) * unit).narrow())
+            return project_out(
+                known, (solved(project_out(known, vector), transposed) * unit).narrow()
+            )
 
         forward, backward = (partial(product, transposed=side) for side in (False, True))
         return Inverse(forward, backward, float(unit.narrow()))
@@ -135,4 +139,4 @@ class ScaledClass:
     def most_products(self, seconds: float) -> int:
         """About as many products as take this long on one core, and never very few."""
         entries = 10 * self.size if self.storage.is_matrix_free else self.matrix.nnz
-        return max(int(seconds / (1e-5 + 1.5e-9 * entries)), 3000)
+        return max(int(seconds / (_SECONDS_PER_CALL + _SECONDS_PER_ENTRY * entries)), 3000)

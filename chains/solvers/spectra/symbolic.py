@@ -1,4 +1,8 @@
-"""Eigenvalues of a symbolic block, in closed form."""
+"""Eigenvalues of a symbolic block, in closed form.
+
+The characteristic polynomial is factored over the field of the entries, and each factor is solved
+by radicals. If any root is missing, no answer is given.
+"""
 
 import functools
 

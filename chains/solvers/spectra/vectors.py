@@ -88,9 +88,8 @@ def _by_null_spaces(matrix: Array, values: Array) -> tuple[_Candidates, _Candida
         found += [value] * is_null.sum()
         lefts.append(left[:, is_null].conj())
         rights.append(right[is_null].conj().T)
-    return _Candidates(np.array(found), np.hstack(lefts)), _Candidates(
-        np.array(found), np.hstack(rights)
-    )
+    repeated = np.array(found)
+    return _Candidates(repeated, np.hstack(lefts)), _Candidates(repeated, np.hstack(rights))
 
 
 def _attempts(

@@ -60,7 +60,7 @@ def _by_blas(front: loops.Pairs, size: int, count: int) -> bool:
 
 
 class SparseFactors:
-    """`L` and `U` as in `dense_elimination`, in the order of `plan`. No diagonal is read."""
+    """`L` and `U` as in `elimination.dense`, in the order of `plan`. No diagonal is read."""
 
     def __init__(self, moves: sparse.csr_array, exits: Array, plan: Plan | None = None) -> None:
         plan = plan or plan_for(moves)
@@ -77,6 +77,7 @@ class SparseFactors:
         leaving = exits[plan.order] + np.bincount(between[0], between[2], size)
         inner = ~apart & (rows != columns)
         rows, columns = rows[inner], columns[inner]
+        # Each move is filed under its earlier end, in the form that `loops.eliminate` describes.
         later = 2 * np.maximum(rows, columns) + (rows > columns)
         fill = int(plan.offsets[-1])
         self._triangles = loops.Triangles(
@@ -101,7 +102,7 @@ class SparseFactors:
                 progress.advance(int(cursor[loops.TURN]) - before)
                 if outcome == loops.DONE:
                     return
-                if outcome == loops.STUCK:
+                if outcome == loops.ZERO_PIVOT:
                     raise PrecisionError(
                         "The only way out of a set of states is less likely than a float can "
                         "hold. Use arithmetic='exact'."
@@ -109,7 +110,8 @@ class SparseFactors:
                 if outcome == loops.LARGE_FRONT:
                     front = plan.schedule[cursor[loops.TURN]]
                     size, count = (int(x[front + 1] - x[front]) for x in (plan.starts, plan.firsts))
-                    cursor[loops.ELIMINATED] = count * _by_blas(work.front, size, count)
+                    if _by_blas(work.front, size, count):  # If not, the loop eliminates it.
+                        cursor[loops.ELIMINATED] = count
 
     def _solve(self, b: Wide, upper: bool, transposed: bool) -> Wide:
         plan, size = self._plan, len(self._places)

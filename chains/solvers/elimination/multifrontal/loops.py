@@ -1,6 +1,6 @@
 """The inner loops of the sparse elimination and of its solves.
 
-Every number is a pair, as in `Wide`. `I − Q = LU` as in `dense_elimination`, except that the
+Every number is a pair, as in `Wide`. `I − Q = LU` as in `elimination.dense`, except that the
 entries are kept without their minus signs. A front of `m` states has `m + 1` columns, the last
 for the mass that leaves it.
 """
@@ -15,14 +15,17 @@ from chains.arithmetic.wide import ZERO_EXPONENT
 from chains.solvers.elimination.multifrontal.plan import Plan
 from chains.typing import Array, Indices
 
-DONE, PAUSED, LARGE_FRONT, STUCK = range(4)
+# Why `eliminate` has returned.
+DONE, PAUSED, LARGE_FRONT, ZERO_PIVOT = range(4)
 # The items of the cursor, by which `eliminate` takes up where it left off.
 TURN, ELIMINATED, WAITING, STACKED = range(4)
 NOT_ASSEMBLED = -1
 # A front of more multiplications than this is offered to BLAS.
 _LARGE = 3_000_000
+# Pivots are eliminated this many at a time.
 _PANEL = 16
 
+# Mantissas, and their exponents.
 Pairs = tuple[Array, Indices]
 
 
@@ -46,19 +49,19 @@ class Triangles(NamedTuple):
 class Workspace(NamedTuple):
     front: Pairs
     stack: Pairs
-    waiting: Indices  # The fronts whose remains are on the stack.
+    waiting: Indices  # The fronts whose Schur complements are on the stack.
     places: Indices  # Of each state in the current front.
     cursor: Indices
 
 
 @compiling.part
-def _normal(mantissa: float, exponent: int) -> tuple[float, int]:
+def _normalised(mantissa: float, exponent: int) -> tuple[float, int]:
     fraction, carry = math.frexp(mantissa)
     return fraction, exponent + carry if fraction else ZERO_EXPONENT
 
 
 @compiling.part
-def _halved(times: int) -> float:
+def _power_of_half(times: int) -> float:
     """`2**-times`, written bit by bit so that loops of it are vectorised; zero past 1022."""
     return np.int64(max(1023 - times, 0) << 52).view(np.float64)  # type: ignore[return-value]
 
@@ -67,12 +70,12 @@ def _halved(times: int) -> float:
 def _add(pairs: Pairs, at: int, mantissa: float, exponent: int) -> None:
     mantissas, exponents = pairs
     top = max(exponents[at], exponent)
-    kept = mantissas[at] * _halved(top - exponents[at])
-    mantissas[at], exponents[at] = kept + mantissa * _halved(top - exponent), top
+    kept = mantissas[at] * _power_of_half(top - exponents[at])
+    mantissas[at], exponents[at] = kept + mantissa * _power_of_half(top - exponent), top
 
 
 @compiling.part
-def _cut(pairs: Pairs, begin: int, end: int) -> Pairs:
+def _slice(pairs: Pairs, begin: int, end: int) -> Pairs:
     return pairs[0][begin:end], pairs[1][begin:end]
 
 
@@ -95,8 +98,9 @@ def _assemble(plan: Plan, given: Rows, exits: Pairs, work: Workspace, front: int
     for pivot in range(plan.firsts[front], plan.firsts[front + 1]):
         _copy(work.front, places[pivot] * (size + 1) + size, exits, pivot, 1, 1)
         for p in range(given.starts[pivot], given.starts[pivot + 1]):
-            i, j = places[pivot], places[given.columns[p] >> 1]
-            at = j * (size + 1) + i if given.columns[p] & 1 else i * (size + 1) + j
+            other, is_inward = given.columns[p] // 2, given.columns[p] % 2
+            i, j = places[pivot], places[other]
+            at = j * (size + 1) + i if is_inward else i * (size + 1) + j
             _copy(work.front, at, given.values, p, 1, 1)
     while cursor[WAITING] and plan.parents[work.waiting[cursor[WAITING] - 1]] == front:
         cursor[WAITING] -= 1
@@ -121,9 +125,9 @@ def _eliminate_panel(front: Pairs, size: int, first: int, last: int) -> bool:
         row = i * (size + 1)
         for k in range(first, min(i, last)):
             if mantissas[row + k]:
-                factor, scale = _normal(mantissas[row + k], exponents[row + k])
-                sink = _cut(front, row + k + 1, row + size + 1)
-                terms, sizes = _cut(front, k * (size + 2) + 1, (k + 1) * (size + 1))
+                factor, scale = _normalised(mantissas[row + k], exponents[row + k])
+                sink = _slice(front, row + k + 1, row + size + 1)
+                terms, sizes = _slice(front, k * (size + 2) + 1, (k + 1) * (size + 1))
                 for j in range(len(terms)):
                     _add(sink, j, factor * terms[j], scale + sizes[j])
         if i < last:
@@ -134,14 +138,15 @@ def _eliminate_panel(front: Pairs, size: int, first: int, last: int) -> bool:
             if not mantissas[pivot]:
                 return False
             for j in range(pivot + 1, row + size + 1):
-                mantissas[j], exponents[j] = _normal(
+                mantissas[j], exponents[j] = _normalised(
                     mantissas[j] / mantissas[pivot], exponents[j] - exponents[pivot]
                 )
     return True
 
 
 @compiling.part
-def _put_away(plan: Plan, triangles: Triangles, work: Workspace, front: int) -> None:
+def _store_front(plan: Plan, triangles: Triangles, work: Workspace, front: int) -> None:
+    """Copy the pivots' rows and columns to the factors, and stack the Schur complement."""
     size, cursor = plan.starts[front + 1] - plan.starts[front], work.cursor
     first, count = plan.firsts[front], plan.firsts[front + 1] - plan.firsts[front]
     for k in range(count):
@@ -180,22 +185,24 @@ def eliminate(
                 return PAUSED
             first, last = cursor[ELIMINATED], min(cursor[ELIMINATED] + _PANEL, count)
             if not _eliminate_panel(work.front, size, first, last):
-                return STUCK
+                return ZERO_PIVOT
             cursor[ELIMINATED], steps = last, steps - (last - first + 8) * (size - first + 4) ** 2
-        _put_away(plan, triangles, work, front)
+        _store_front(plan, triangles, work, front)
         cursor[TURN], cursor[ELIMINATED] = cursor[TURN] + 1, NOT_ASSEMBLED
     return DONE
 
 
 @compiling.part
-def _settle(x: Pairs, k: int, pivots: Pairs, divide: bool) -> None:
+def _finish_entry(x: Pairs, k: int, pivots: Pairs, divide: bool) -> None:
     if divide:
         x[0][k], x[1][k] = x[0][k] / pivots[0][k], x[1][k] - pivots[1][k]
-    x[0][k], x[1][k] = _normal(x[0][k], x[1][k])
+    x[0][k], x[1][k] = _normalised(x[0][k], x[1][k])
 
 
 @compiling.part
-def _pass(x: Pairs, k: int, others: Indices, factors: Pairs, sink: Pairs, outward: bool) -> None:
+def _add_products(
+    x: Pairs, k: int, others: Indices, factors: Pairs, sink: Pairs, outward: bool
+) -> None:
     """Add multiples of `x[k]` to `sink` at the `others`, or else of `x` there to `sink[k]`."""
     if not outward:
         for p in range(len(others)):
@@ -206,9 +213,11 @@ def _pass(x: Pairs, k: int, others: Indices, factors: Pairs, sink: Pairs, outwar
 
 
 @compiling.part
-def _cross(between: Rows, x: Pairs, k: int, sink: Pairs, outward: bool) -> None:
+def _add_between_classes(between: Rows, x: Pairs, k: int, sink: Pairs, outward: bool) -> None:
     begin, end = between.starts[k], between.starts[k + 1]
-    _pass(x, k, between.columns[begin:end], _cut(between.values, begin, end), sink, outward)
+    _add_products(
+        x, k, between.columns[begin:end], _slice(between.values, begin, end), sink, outward
+    )
 
 
 @compiling.part
@@ -223,10 +232,10 @@ def _sweep(
         begin, end = plan.offsets[k], plan.offsets[k + 1]
         others = plan.members[plan.heads[k] : plan.heads[k] + end - begin]
         if forward:
-            _settle(x, k, triangles.pivots, not upper)
-        _pass(x, k, others, _cut(values, begin, end), x, forward)
+            _finish_entry(x, k, triangles.pivots, not upper)
+        _add_products(x, k, others, _slice(values, begin, end), x, forward)
         if not forward:
-            _settle(x, k, triangles.pivots, not upper)
+            _finish_entry(x, k, triangles.pivots, not upper)
 
 
 def substitute(
@@ -247,7 +256,7 @@ def substitute(
             if leaves and not transposed:
                 for k in range(low, high):
                     spare[0][k], spare[1][k] = 0.0, ZERO_EXPONENT
-                    _cross(between, x, k, spare, False)
+                    _add_between_classes(between, x, k, spare, False)
                 _sweep(plan, triangles, spare, block, False, False)
                 for k in range(low, high):
                     _add(x, k, spare[0][k], spare[1][k])
@@ -256,4 +265,4 @@ def substitute(
                 _copy(spare, low, x, low, high - low, 1)
                 _sweep(plan, triangles, spare, block, False, True)
                 for k in range(low, high):
-                    _cross(between, spare, k, x, True)
+                    _add_between_classes(between, spare, k, x, True)

@@ -13,11 +13,21 @@ from scipy import sparse
 from chains._support import compiling
 from chains.typing import Indices
 
-# The rows of the working table. Lists are doubly linked by degree. A state's stretch of `adjacent`
-# holds its cliques and then its plain neighbours. States with equal lists are merged into one of
-# greater weight, and a clique has the number of the state whose elimination made it.
-_LENGTH, _CLIQUES, _WEIGHT, _DEGREE, _HEAD, _NEXT, _PREVIOUS, _TWIN, _LAST_TWIN = range(9)
-_MARK, _KEY, _BUCKET, _SAME_KEY, _BEGIN, _END, _TOTAL, _OUTSIDE, _SEEN, _COMPARED = range(9, 19)
+# The rows of the working table `t`. In the paper's words, a clique is an element, a state with its
+# twins is a supervariable, and `adjacent` is the quotient graph. A state's stretch of `adjacent`
+# holds its cliques and then its plain neighbours. A clique is numbered by the pivot that made it.
+_LENGTH = 0  # Of a state's stretch.
+_CLIQUES = 1  # How many of its entries are cliques.
+_WEIGHT = 2  # How many states it stands for; zero once merged or eliminated.
+_DEGREE = 3  # An upper bound on the weight of its neighbours.
+_HEAD, _NEXT, _PREVIOUS = 4, 5, 6  # A doubly linked list of the states of each degree.
+_TWIN, _LAST_TWIN = 7, 8  # A list of the states that have been merged into this one.
+_MARK = 9  # The latest pivot whose clique it joined.
+_KEY, _BUCKET, _SAME_KEY = 10, 11, 12  # A hash table of stretches, by which twins are found.
+_BEGIN, _END = 13, 14  # Where a clique's members are in the pool.
+_TOTAL = 15  # Their weight; zero once the clique is absorbed.
+_OUTSIDE, _SEEN = 16, 17  # Their weight outside the newest clique, and the pivot it was found for.
+_COMPARED = 18  # A stamp on the entries of the stretch that others are compared with.
 _ROWS = 19
 _NONE = -1
 
@@ -92,6 +102,7 @@ def _prune(t: Indices, pivot: int, state: int, own: Indices) -> int:
 
 @compiling.part
 def _merge_twins(t: Indices, key: int, starts: Indices, adjacent: Indices, stamp: int) -> int:
+    """Merge the states of one hash key that have equal stretches. Gives the last stamp used."""
     state, t[_BUCKET, key] = t[_BUCKET, key], _NONE
     while state != _NONE:
         other, length = t[_SAME_KEY, state], t[_LENGTH, state]
@@ -101,8 +112,9 @@ def _merge_twins(t: Indices, key: int, starts: Indices, adjacent: Indices, stamp
                 t[_COMPARED, item] = stamp
             while other != _NONE:
                 same = t[_WEIGHT, other] > 0 and t[_LENGTH, other] == length
-                for item in adjacent[starts[other] : starts[other] + length * same]:
-                    same = same and t[_COMPARED, item] == stamp
+                if same:
+                    for item in adjacent[starts[other] : starts[other] + length]:
+                        same = same and t[_COMPARED, item] == stamp
                 if same:
                     t[_WEIGHT, state] += t[_WEIGHT, other]
                     t[_WEIGHT, other], t[_TWIN, t[_LAST_TWIN, state]] = 0, other
@@ -115,6 +127,7 @@ def _merge_twins(t: Indices, key: int, starts: Indices, adjacent: Indices, stamp
 def _assign_fronts(
     t: Indices, starts: Indices, adjacent: Indices, bounds: Indices, fronts: Indices, effort: float
 ) -> bool:
+    """Eliminate a state of least degree, again and again. False if the effort runs out."""
     pool = np.empty(len(adjacent) + t.shape[1], adjacent.dtype)
     front = used = stamp = 0
     for block in range(len(bounds) - 1):

@@ -28,12 +28,12 @@ class Plan(NamedTuple):
     firsts: Indices  # The first pivot of each front.
     starts: Indices  # Cuts `members` into fronts.
     members: Indices  # Each front's pivots, and then its other states.
-    parents: Indices
+    parents: Indices  # In the assembly tree; −1 at a root.
     schedule: Indices  # The fronts, with each just after its last child.
     offsets: Indices  # Cuts a triangular factor into the entries of each pivot.
     heads: Indices  # Where in `members` the states of those entries begin.
-    stack: int
-    widest: int
+    stack: int  # The most entries that wait on the stack at once.
+    widest: int  # The states of the largest front.
     work: float  # Multiplications.
 
     @property
@@ -132,16 +132,16 @@ def plan_for(moves: sparse.csr_array, effort: float = math.inf) -> Plan | None:
     left = rest * (rest + 1)
     taken = np.bincount(parents + 1, left, len(parents) + 1)[1:]
     return Plan(
-        by_class[by_front],
-        bounds,
-        firsts,
-        starts,
-        members,
-        parents,
-        schedule,
-        np.concatenate([[0], np.cumsum(lengths)]),
-        heads,
-        int(np.cumsum((left - taken)[schedule]).max()),
-        int(np.diff(starts).max()),
-        float(np.square(lengths + 1.0).sum()),
+        order=by_class[by_front],
+        bounds=bounds,
+        firsts=firsts,
+        starts=starts,
+        members=members,
+        parents=parents,
+        schedule=schedule,
+        offsets=np.concatenate([[0], np.cumsum(lengths)]),
+        heads=heads,
+        stack=int(np.cumsum((left - taken)[schedule]).max()),
+        widest=int(np.diff(starts).max()),
+        work=float(np.square(lengths + 1.0).sum()),
     )

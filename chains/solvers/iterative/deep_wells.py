@@ -4,7 +4,8 @@ Let `K` be those states and `B` the others. The chain leaves `B` soon, so iterat
 every component, the chances `H` of where in `K` it arrives and the reward `u` gathered on the way.
 The chain censored to `K` has the moves `P_KK + P_KB H` and the rewards `b_K + P_KB u`. It holds all
 that is slow, and is eliminated. Then `x = u + H x_K` on `B`. Nothing is subtracted, so the error
-does not grow with the depth of the wells. This is Meyer's stochastic complementation.
+does not grow with the depth of the wells. This is Meyer's stochastic complementation, used as a
+solver; `solvers.censoring` builds the censored chain that a user asks for.
 """
 
 import hashlib

@@ -145,8 +145,9 @@ def solve(
         misses = misses or not reaches
         for place in range(first, last):
             may_reach[order[place]], may_miss[order[place]] = reaches, misses
-            values[order[place]] = not (misses or if_certain)
-        if misses if if_certain else not (reaches and misses):
+            values[order[place]] = 0.0 if misses or if_certain else 1.0
+        needs_solving = not misses if if_certain else reaches and misses
+        if not needs_solving:
             continue
         width = heads + 2
         if heads > most_heads or (last - first) * width > len(table):
