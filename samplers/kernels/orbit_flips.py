@@ -4,12 +4,13 @@ Each move is held in five bytes: the orbit that it leads to, and a code for the 
 from which a small table gives its chance.
 """
 
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from chains._support import compiling, memory
+from chains._support import batches, compiling, memory
 from chains._support.display import count
 from chains.extend import (
     FLOAT,
@@ -27,25 +28,26 @@ from samplers.models.orbits import Orbits
 from samplers.models.pairs import PairModel
 from samplers.weights import exponentials, law_in_floats
 
+# Rows are handed to the cores this many at a time.
+_ROWS_AT_ONCE = 2**16
 
-def _gather(flips: words.Flips, chances: Array, holds: Array, vector: Array) -> Array:
-    made = holds * vector
-    for orbit in range(len(made)):
+
+def _gather(flips: words.Flips, chances: Array, vector: Array, made: Array, first: int) -> None:
+    """Add the moves' part of `P v` to some rows of `made`."""
+    for orbit in range(first, min(first + _ROWS_AT_ONCE, len(made))):
         total = 0.0
         for site in range(len(chances)):
             chance = chances[site, flips.surroundings[orbit, site]]
             total += chance * vector[flips.orbits[orbit, site]]
         made[orbit] += total
-    return made
 
 
-def _scatter(flips: words.Flips, chances: Array, holds: Array, law: Array) -> Array:
-    made = holds * law
+def _scatter(flips: words.Flips, chances: Array, law: Array, made: Array) -> None:
+    """Add the moves' part of `μ P` to `made`."""
     for orbit in range(len(made)):
         for site in range(len(chances)):
             chance = chances[site, flips.surroundings[orbit, site]]
             made[flips.orbits[orbit, site]] += chance * law[orbit]
-    return made
 
 
 class OrbitFlips(LinearOperator):
@@ -116,14 +118,20 @@ class OrbitFlips(LinearOperator):
         known = KnownProperties(law, is_irreducible, aperiodic=bool(self._holds.any()))
         return OperatorStorage(self, known, self._matrix)
 
-    def _product(self, loop: Callable[..., Array], vector: Array) -> Array:
-        if np.iscomplexobj(vector):
-            return self._product(loop, vector.real) + 1j * self._product(loop, vector.imag)
-        given = np.array(vector.ravel(), dtype=float)  # So that one compiled form serves all.
-        return compiling.compiled(loop)(self._flips, self._chances, self._holds, given)
-
     def _matvec(self, vector: Array) -> Array:
-        return self._product(_gather, vector)
+        if np.iscomplexobj(vector):
+            return self._matvec(vector.real) + 1j * self._matvec(vector.imag)
+        given = np.array(vector.ravel(), dtype=float)  # So that one compiled form serves all.
+        made = self._holds * given
+        rows_from = partial(compiling.compiled(_gather), self._flips, self._chances, given, made)
+        with ThreadPoolExecutor(batches.cores()) as pool:
+            list(pool.map(rows_from, range(0, len(made), _ROWS_AT_ONCE)))
+        return made
 
     def _rmatvec(self, law: Array) -> Array:
-        return self._product(_scatter, law)
+        if np.iscomplexobj(law):
+            return self._rmatvec(law.real) + 1j * self._rmatvec(law.imag)
+        given = np.array(law.ravel(), dtype=float)
+        made = self._holds * given
+        compiling.compiled(_scatter)(self._flips, self._chances, given, made)
+        return made
