@@ -47,7 +47,7 @@ class UnknownStateError(InvalidArgumentError):
 
 
 class NotUniqueError(ChainError):
-    """The answer needs one stationary law, and the chain has several closed classes.
+    """The answer needs one stationary distribution, and the chain has several closed classes.
 
     >>> chains.stationary(gallery.reducible())
     Traceback (most recent call last):

@@ -187,7 +187,17 @@ class Target:
         return state in self.support
 
     def shares_states(self, space: Space) -> bool:
-        """Whether the target's states, named or numbered, are those of `space` in some order."""
+        """Whether the target's states, named or numbered, are those of `space` in some order.
+
+        Parameters
+        ----------
+        space
+            The states to compare with.
+
+        Returns
+        -------
+        bool
+        """
         return not self._is_plain_vector and names.same_states(self.states, space)
 
     def same_law(self, other: Target) -> bool:
@@ -249,14 +259,34 @@ class Target:
         return float(arithmetics.of(logs).floats(logs)[0])
 
     def relative_log_weight(self, state: State) -> float:
-        """`log_weight` up to a constant, as in `relative_table`: for ratios of weights."""
+        """`log_weight` up to a constant, as in `relative_table`: for ratios of weights.
+
+        Parameters
+        ----------
+        state
+            Any value.
+
+        Returns
+        -------
+        float
+        """
         if self._relative_logs is None or self._function is not None:
             return self.log_weight(state)
         position = self.states.find(state)
         return -math.inf if position is None else float(self._relative_logs[position])
 
     def log_rounding(self, positions: Indices) -> Array:
-        """How large the numbers were whose rounding went into the log weights of these states."""
+        """How large the numbers were whose rounding went into the log weights of these states.
+
+        Parameters
+        ----------
+        positions
+            Positions in `states`.
+
+        Returns
+        -------
+        array
+        """
         is_rounded = self.log and self.table.dtype != object
         return np.abs(self.relative_table[positions]) if is_rounded else np.zeros(len(positions))
 
@@ -266,7 +296,17 @@ class Target:
         return arithmetics.of(self.table).name
 
     def weights_in(self, arithmetic: Arithmetic) -> Numbers:
-        """Weights in proportion to the law, in working form. None underflows."""
+        """Weights in proportion to the law, in working form. None underflows.
+
+        Parameters
+        ----------
+        arithmetic
+            The arithmetic to work in.
+
+        Returns
+        -------
+        array
+        """
         if not self.log:
             table = self.table
             return arithmetic.lift(table if arithmetic.rounding else arithmetic.array(table))
@@ -277,7 +317,17 @@ class Target:
         return np.array([sympy.exp(value) for value in self.table], dtype=object)
 
     def law_in(self, arithmetic: Arithmetic) -> Numbers:
-        """The probabilities in working form."""
+        """The probabilities in working form.
+
+        Parameters
+        ----------
+        arithmetic
+            The arithmetic to work in.
+
+        Returns
+        -------
+        array
+        """
         weights = self.weights_in(arithmetic)
         return weights / weights.sum()
 

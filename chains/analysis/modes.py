@@ -59,7 +59,7 @@ def eigenvectors(chain: ChainLike, k: int | None = None) -> Eigenvectors:
         of them `Pⁿ = (right * values**n) @ left`. The eigenvalue 1 has each closed class's law on
         the left, and the chances of ending in that class on the right.
 
-        They are `Fraction`s if the values are and there are at most 40 states. In floats, the
+        They are fractions if the values are and there are at most 40 states. In floats, the
         largest entry of each other right vector is 1, and each vector meets its equation to about
         1e-9 of its size. Values within 1e-9 of each other count as one repeated value.
 

@@ -20,7 +20,7 @@ from chains.typing import Array, ChainLike, Number, StateSet
 def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-5) -> Array:
     """The eigenvalues of the transition matrix, in falling order of modulus.
 
-    An exact chain gives `Fraction`s if they are all rational and no class has over 40 states,
+    An exact chain gives fractions if they are all rational and no class has over 40 states,
     and floats or complex numbers otherwise. Those are right to 1e-9, absolutely, except that
     rounding splits a repeated eigenvalue of a non-reversible chain; past `tolerance`, that raises
     `PrecisionError`. Values that depend on symbols have no order, and come last.

@@ -33,10 +33,35 @@ class RealKernel(Kernel):
 
     @abstractmethod
     def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
-        """The states after `x`, with random numbers drawn for `ahead` steps at a time."""
+        """The states after `x`, with random numbers drawn for `ahead` steps at a time.
+
+        Parameters
+        ----------
+        x
+            The start.
+        rng
+            A NumPy generator.
+        ahead
+            The number of steps in a batch of random numbers.
+
+        Returns
+        -------
+        iterator
+            It has no end.
+        """
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
-        """Refuse points of a shape that the kernel cannot move."""
+        """Refuse points of a shape that the kernel cannot move.
+
+        Parameters
+        ----------
+        shape
+            The shape of a point.
+
+        Returns
+        -------
+        None
+        """
         if self.target is not None:
             self.target.require_shape(shape, "The start")
 
@@ -49,7 +74,17 @@ class RealKernel(Kernel):
         return found
 
     def log_density(self, x: Point) -> float:
-        """At a state that a run is in."""
+        """The target's log density at a state that a run is in.
+
+        Parameters
+        ----------
+        x
+            A point. One off the support raises `InvalidArgumentError`.
+
+        Returns
+        -------
+        float
+        """
         assert self.target is not None
         if (found := self.target.at(x)) == -math.inf:
             raise InvalidArgumentError(

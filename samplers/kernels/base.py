@@ -94,7 +94,17 @@ class Kernel(ABC):
         """
 
     def walker(self, x: Any) -> Walker:
-        """What `run` drives."""
+        """The walker that `run` drives.
+
+        Parameters
+        ----------
+        x
+            A start that `checked` has passed.
+
+        Returns
+        -------
+        Walker
+        """
         return StepWalker(self.step, x, getattr(self.target, "known_states", None))
 
     def __call__(self, x: Any, rng: Seed = None) -> Any:
@@ -134,7 +144,17 @@ class FiniteKernel(Kernel):
 
     @abstractmethod
     def build(self, arithmetic: Arithmetic) -> Storage:
-        """The matrix on the target's support."""
+        """The matrix on the target's support.
+
+        Parameters
+        ----------
+        arithmetic
+            The arithmetic to work in.
+
+        Returns
+        -------
+        Storage
+        """
 
     @property
     def own_arithmetic(self) -> Arithmetic:
@@ -162,25 +182,67 @@ class FiniteKernel(Kernel):
         return False
 
     def operator(self, law: Array | None) -> LinearOperator:
-        """A `LinearOperator`, given the `positive_law` of the target."""
+        """The transition matrix in matrix-free form.
+
+        Parameters
+        ----------
+        law
+            The `positive_law` of the target.
+
+        Returns
+        -------
+        LinearOperator
+        """
         return stored_as(self.build(FLOAT), "operator").matrix
 
     def proposals(self, arithmetic: Arithmetic) -> Proposals:
-        """How many moves a step proposes, and how many it accepts, at stationarity."""
+        """How many moves a step proposes, and how many it accepts, at stationarity.
+
+        Parameters
+        ----------
+        arithmetic
+            The arithmetic to work in.
+
+        Returns
+        -------
+        Proposals
+        """
         raise InvalidArgumentError(
             f"{self!r} is given by its moves, with no proposal to accept or reject, so it has no "
             "acceptance rate. The diagonal of its chain() has the chances of staying put."
         )
 
     def has_symmetry(self, symmetry: Symmetry) -> bool:
-        """Whether the kernel commutes with a symmetry of its model. By default, its matrix says."""
+        """Whether the kernel commutes with a symmetry of its model. By default, its matrix says.
+
+        Parameters
+        ----------
+        symmetry
+            A symmetry of the model.
+
+        Returns
+        -------
+        bool
+        """
         storage, images = self.chain().storage, symmetry.all_images()
         rows, columns, values = storage.entries
         mirrored = storage.at(images[rows], images[columns])
         return bool(storage.arithmetic.close(values, mirrored, accuracy.TARGET_ERROR).all())
 
     def on_orbits(self, orbits: Orbits, arithmetic: Arithmetic) -> Storage:
-        """The chain on the orbits of symmetries that the kernel has."""
+        """The chain on the orbits of symmetries that the kernel has.
+
+        Parameters
+        ----------
+        orbits
+            The orbits of the states.
+        arithmetic
+            The arithmetic to work in.
+
+        Returns
+        -------
+        Storage
+        """
         from samplers.kernels.quotients import quotient
 
         return quotient(self._on_states(arithmetic, None), orbits)
@@ -296,7 +358,21 @@ class FiniteKernel(Kernel):
     def stored(
         self, arithmetic: Arithmetic, rows: Indices, columns: Indices, values: Numbers
     ) -> Storage:
-        """The matrix with these entries, none of which may be lost to underflow."""
+        """The matrix with these entries, none of which may be lost to underflow.
+
+        Parameters
+        ----------
+        arithmetic
+            The arithmetic to work in.
+        rows, columns
+            The position of each entry in the target's support.
+        values
+            The probabilities.
+
+        Returns
+        -------
+        Storage
+        """
         support, present = self.target.support, arithmetic.nonzero(values)
         rows, columns, values = rows[present], columns[present], values[present]
         if arithmetic is FLOAT:
