@@ -2,7 +2,7 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-oldest test-newest lint bench reference
+.PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench reference
 
 demo: .venv/has-core
 	$(BIN)/chains report examples/nonreversible.csv
@@ -23,6 +23,14 @@ test-newest:
 	$(NEWEST_PYTHON) -m venv --clear build/newest
 	build/newest/bin/python -m pip install --quiet --editable ".[test]"
 	build/newest/bin/pytest -q -n 2
+
+# PyTorch and JAX are no dependencies, so they have an environment of their own. Where pip's default
+# PyTorch is built for CUDA, set PIP_EXTRA_INDEX_URL to an index of its CPU builds.
+test-frameworks:
+	$(PYTHON) -m venv --clear build/frameworks
+	build/frameworks/bin/python -m pip install --quiet --editable ".[test]" torch==2.13.0 jax
+	build/frameworks/bin/python -c "import torch, jax"
+	build/frameworks/bin/pytest -q -n 2 -m frameworks
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

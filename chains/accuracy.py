@@ -155,3 +155,11 @@ FUNDAMENTAL_ROUNDING, FUNDAMENTAL_ERROR_LIMIT = 1e-14, 1e-6
 # A density refutes a claim only well beyond the error of its quadrature. These are the relative
 # error asked of an integral, how far a kernel's may be from one, and the difference that refutes.
 QUADRATURE_TOLERANCE, KERNEL_MASS_TOLERANCE, DENSITY_TOLERANCE = 1e-9, 1e-7, 1e-6
+# Thresholds in float32 are searched for to this width: eight roundings, so that the sliver beyond
+# cumulative weights that end just below one is not taken for a branch.
+SINGLE_RESOLUTION = 2.0**-21
+# The absolute error asked of an integral over a draw, and of each one nested within it. The work of
+# nested integrals multiplies, so they are asked for less.
+INTEGRAL_TOLERANCES = (1e-11, 1e-9, 1e-6, 1e-6)
+# A probability with a larger numerical error decides nothing that real calls could not.
+NUMERICAL_ERROR_LIMIT = 1e-4

@@ -11,6 +11,8 @@ from proofs.assertions import (
     assert_invariant_density,
     assert_irreducible,
     assert_law,
+    assert_local_balance,
+    assert_mean,
     assert_positivity,
     assert_same_kernel,
     assert_sampler,
@@ -28,6 +30,8 @@ from proofs.checks.kernels import (
     check_sampler,
 )
 from proofs.checks.laws import check_law, check_same_kernel
+from proofs.checks.local_balance import check_local_balance
+from proofs.checks.means import check_mean
 from proofs.checks.parameters import parameter_set
 from proofs.checks.recurrence import recurrence
 from proofs.checks.simulation import check_simulation
@@ -53,6 +57,8 @@ __all__ = [
     "assert_invariant_density",
     "assert_irreducible",
     "assert_law",
+    "assert_local_balance",
+    "assert_mean",
     "assert_positivity",
     "assert_same_kernel",
     "assert_sampler",
@@ -67,6 +73,8 @@ __all__ = [
     "check_invariant_density",
     "check_irreducible",
     "check_law",
+    "check_local_balance",
+    "check_mean",
     "check_positivity",
     "check_same_kernel",
     "check_sampler",

@@ -5,7 +5,17 @@ import inspect
 from collections.abc import Callable
 from typing import ParamSpec
 
-from proofs.checks import answers, conditionals, densities, dominance, kernels, laws, simulation
+from proofs.checks import (
+    answers,
+    conditionals,
+    densities,
+    dominance,
+    kernels,
+    laws,
+    local_balance,
+    means,
+    simulation,
+)
 from proofs.verdict import Verdict
 
 Arguments = ParamSpec("Arguments")
@@ -66,6 +76,8 @@ assert_detailed_balance = _asserting(kernels.check_detailed_balance, _COIN)
 assert_irreducible = _asserting(kernels.check_irreducible, _COIN)
 assert_aperiodic = _asserting(kernels.check_aperiodic, _COIN)
 assert_law = _asserting(laws.check_law, "lambda rng: rng.binomial(2, 0.5), [1, 2, 1]")
+assert_mean = _asserting(means.check_mean, "lambda rng: rng.binomial(2, 0.5), 1")
+assert_local_balance = _asserting(local_balance.check_local_balance, _COIN + ", [0]")
 assert_same_kernel = _asserting(laws.check_same_kernel, "lambda x: 1 - x, [[0, 1], [1, 0]]")
 assert_dominates = _asserting(dominance.check_dominates, "[[0, 1], [1, 0]], [[0.5, 0.5]] * 2")
 assert_simulation = _asserting(

@@ -6,9 +6,9 @@ from chains import ChainError
 class TraceError(ChainError):
     """The code cannot be followed exactly. The message names the line and the way out.
 
-    >>> proofs.law(lambda rng: rng.gamma(2) > 1)
+    >>> proofs.law(lambda rng: rng.vonmises(0, 2) > 1)
     Traceback (most recent call last):
-    proofs.errors.TraceError: ...gamma...
+    proofs.errors.TraceError: ...vonmises...
     """
 
 
@@ -27,3 +27,7 @@ class StepError(TraceError):
 
 class TimeLimitError(TraceError):
     """The time ran out. No other route is tried after it."""
+
+
+class FloatsNeededError(TraceError):
+    """Lazy numbers cannot follow the code, but a search with plain floats might."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from chains._support.states import freeze
+from chains._support.states import freeze, is_array
 
 _PLAIN = frozenset({int, str, tuple, frozenset})
 _FLAT = frozenset({int, str})
@@ -24,7 +24,7 @@ def types_in(value: Any) -> frozenset[object]:
     kind = type(value)
     if kind in _FLAT or (kind is tuple and _FLAT.issuperset(map(type, value))):
         return frozenset()
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) or is_array(kind):
         return frozenset({kind, value.dtype})
     inner = map(types_in, value) if kind in (list, tuple, set, frozenset) else ()
     return frozenset({kind}).union(*inner) - _PLAIN
@@ -35,6 +35,8 @@ def copied(value: Any) -> Any:
     kind = type(value)
     if kind is list or kind is tuple:
         return kind(value if _NUMBERS.issuperset(map(type, value)) else map(copied, value))
+    if is_array(kind) and hasattr(kind, "clone"):  # A tensor's shallow copy shares its memory.
+        return value.clone()
     return copy.copy(value) if isinstance(value, set | np.ndarray) else value
 
 
@@ -61,7 +63,8 @@ class Form(Held):
 
     @property
     def is_mutable(self) -> bool:
-        return any(isinstance(kind, type) and issubclass(kind, _MUTABLE) for kind in self.types)
+        kinds = (kind for kind in self.types if isinstance(kind, type))
+        return any(issubclass(kind, _MUTABLE) or is_array(kind) for kind in kinds)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is Form and (self.state, self.types) == (other.state, other.types)

@@ -15,7 +15,7 @@ from chains.cli import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
-SLOW_PAGES = {"which-sampler.md": pytest.mark.slow}
+PAGE_MARKS = {"frameworks.md": pytest.mark.frameworks, "which-sampler.md": pytest.mark.slow}
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -57,10 +57,13 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=SLOW_PAGES.get(page.name, ())) for page in PAGES],
+    [pytest.param(page, marks=PAGE_MARKS.get(page.name, ())) for page in PAGES],
     ids=lambda page: page.name,
 )
 def test_the_examples_on_a_page_run(page, scratch, capsys):
+    if page.name == "frameworks.md":
+        pytest.importorskip("torch", reason="PyTorch is not installed")
+        pytest.importorskip("jax", reason="JAX is not installed")
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     runner, parser, names = doctest.DocTestRunner(optionflags=flags), doctest.DocTestParser(), {}
     for block in blocks(page, "python"):

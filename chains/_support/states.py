@@ -13,9 +13,17 @@ _NUMPY = np.ndarray, np.generic
 _ATOMS = {int, float, str, bool}
 
 
+def is_array(kind: type) -> bool:
+    """Of NumPy, PyTorch, JAX or the like."""
+    return hasattr(kind, "__dlpack__") and hasattr(kind, "tolist")
+
+
 def freeze(value: Any) -> Any:
     """A hashable twin: arrays and lists become tuples, sets frozensets, NumPy scalars Python's."""
-    if isinstance(value, _NUMPY):
+    kind = type(value)
+    if kind in _ATOMS:
+        return value
+    if kind is not tuple and (isinstance(value, _NUMPY) or is_array(kind)):
         value = value.tolist()
     if type(value) in (list, tuple):
         return tuple(value if _ATOMS.issuperset(map(type, value)) else map(freeze, value))

@@ -34,13 +34,8 @@ def has_law(traced: Traced, target: Target, rtol: float, rounding: float) -> Ver
     if tracer.exact:
         slack = np.zeros(len(values), dtype=int)
     else:
-        # An outcome that was not found may lie on a branch too thin to follow.
-        errors = [
-            accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
-            for each in outcomes
-        ]
-        coarseness = rounding / accuracy.THRESHOLD_ROUNDING
-        slack = np.where(wanted > 0, rtol * wanted + 2 * coarseness * np.array(errors), 0)
+        errors = np.array([law.error(value, rounding) for value in values])
+        slack = np.where(wanted > 0, rtol * wanted + 2 * errors, 0)
     too_likely = found - wanted > slack
     too_rare = wanted - found > slack + arithmetic.array(law.unexplored)
     off = np.array(too_likely | too_rare, dtype=bool)

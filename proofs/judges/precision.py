@@ -15,7 +15,7 @@ from proofs.tracing.sessions import Tracer
 from proofs.tracing.user_code import is_users, names_in
 
 # JAX and PyTorch compute in float32 unless they are told otherwise.
-_MODULES = {"jax", "jax.numpy", "torch"}
+_PACKAGES = {"jax", "jaxlib", "torch"}
 
 
 def _shows_single(value: object) -> bool:
@@ -24,7 +24,9 @@ def _shows_single(value: object) -> bool:
         code = value.__code__
         return is_users(value.__module__) and "float32" in {*names_in(code), *code.co_consts}
     if isinstance(value, types.ModuleType):
-        return value.__name__ in _MODULES
+        return value.__name__.partition(".")[0] in _PACKAGES
+    if type(value).__name__ == "PjitFunction":  # What `jax.jit` gives.
+        return True
     has_dtype = hasattr(type(value), "dtype")
     return value is np.float32 or (
         has_dtype and str(getattr(value, "dtype", "")).endswith("float32")

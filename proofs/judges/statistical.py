@@ -26,7 +26,7 @@ from chains.typing import Array, Indices, State
 from proofs import confirm
 from proofs.confirm import Budget, RealStep, Row, Walks
 from proofs.errors import TimeLimitError
-from proofs.forms import held
+from proofs.forms import held, state_of
 from proofs.judges import wording
 from proofs.tracing import reach, real_runs
 from proofs.tracing.calling import NoState, Raised, Step
@@ -82,6 +82,21 @@ def walk(
     if walks.error is not None:
         raise RaisedError(walks, walks.error)
     return walks
+
+
+def results(step: RealStep, start: Hashable, count: int, budget: Budget) -> list[Hashable]:
+    """What so many calls from `start` return, each as `held` gives it."""
+    found: list[Hashable] = []
+
+    def keep(value: Any) -> State:
+        found.append(held(value))
+        return state_of(start)
+
+    runs = itertools.repeat((start, 1), count)
+    walks = confirm.walk(RealStep(step.call, keep), Walks([state_of(start)]), runs, budget)
+    if walks.error is not None:
+        raise RaisedError(walks, walks.error)
+    return found
 
 
 def _off_support(name: str, walks: Walks, size: int, claim: str) -> Verdict | None:

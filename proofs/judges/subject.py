@@ -103,13 +103,7 @@ class Subject:
             is_complement = is_small & (values * 2.0**54 % 1 == 0)
             return np.where(is_complement, accuracy.THRESHOLD_ROUNDING, 0.0)
         moves = zip(rows.tolist(), columns.tolist(), strict=True)
-        outcomes = (self.laws[i].outcomes.get(self.states[j]) for i, j in moves)
-        # A move that was not found may lie on a branch too thin to follow.
-        errors = [
-            accuracy.THRESHOLD_ROUNDING if each is None else each.absolute_error
-            for each in outcomes
-        ]
-        return 2 * self.rounding / accuracy.THRESHOLD_ROUNDING * np.array(errors)
+        return 2 * np.array([self.laws[i].error(self.states[j], self.rounding) for i, j in moves])
 
     def confirmed(self, verdict: Verdict) -> Verdict:
         """For code, `TraceError` unless real calls bear the trace out."""

@@ -18,7 +18,7 @@ from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains._support.states import freeze
 from proofs.confirm import RealStep
-from proofs.errors import TraceError
+from proofs.errors import FloatsNeededError, TraceError
 from proofs.forms import Form, Held
 from proofs.tracing.adapters import numpy, stdlib
 from proofs.tracing.adapters.stand_ins import GeneratorKind
@@ -159,9 +159,7 @@ def execute(call: Callable[[Any], Any], x: object, run: ActiveRun) -> Hashable:
     outer, current.run = current.run, run
     try:
         outcome = call(x)
-        try:
-            hash(outcome)
-        except TypeError:
+        if type(outcome) is not int:
             outcome = freeze(outcome)
             hash(outcome)
     except StopRun:
@@ -171,7 +169,10 @@ def execute(call: Callable[[Any], Any], x: object, run: ActiveRun) -> Hashable:
     finally:
         current.run = outer
     if run.refusal is not None:
-        raise TraceError(f"{run.refusal} {SIMULATION_ADVICE}")
+        kind = FloatsNeededError if run.might_work_with_floats() else TraceError
+        raise kind(f"{run.refusal} {SIMULATION_ADVICE}")
+    if run.unspent_seeds:
+        raise TraceError(f"{next(iter(run.unspent_seeds.values()))} {SIMULATION_ADVICE}")
     # A module that the call imported may have seeded a generator of its own, which does no harm.
     if run.entropy_site is not None and len(sys.modules) == modules_before:
         raise TraceError(

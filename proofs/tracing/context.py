@@ -5,9 +5,11 @@ only while this thread executes the user's code for the tracer; when it is `None
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NoReturn, Protocol, SupportsFloat, TypeAlias, TypeVar
+from typing import Any, NamedTuple, NoReturn, Protocol, SupportsFloat, TypeAlias, TypeVar
+
+from scipy import special
 
 from chains.typing import Array
 from proofs.tracing.user_code import where
@@ -17,8 +19,24 @@ Real: TypeAlias = float | Fraction
 Result = TypeVar("Result")
 
 
+class Beta(NamedTuple):
+    """The law of a draw on `[0, 1]`."""
+
+    a: float
+    b: float
+
+    def quantile(self, u: float) -> float:
+        return u if self == UNIFORM else float(special.betaincinv(self.a, self.b, u))
+
+    def cdf(self, x: float) -> float:
+        return float(special.betainc(self.a, self.b, x))
+
+
+UNIFORM = Beta(1, 1)
+
+
 class Draws(Protocol):
-    """The three primitive draws, from which the adapters build all others."""
+    """The primitive draws, from which the adapters build all others."""
 
     exact: bool
     is_lazy: bool
@@ -31,6 +49,9 @@ class Draws(Protocol):
 
     def uniform(self, is_numpy: bool = False) -> Any:
         """Uniform on `[0, 1)`: a `Lazy` if `is_lazy`, else a float. Use it as a float."""
+
+    def real(self, law: Beta = UNIFORM) -> float:
+        """A plain float, which only a numerical search can follow."""
 
     def ahead(self, like: Array, draw: Callable[[int], Any]) -> Any:
         """An array of this shape and type, whose flat entry `k` is `draw(k)` if it is ever read."""
@@ -53,7 +74,17 @@ class ActiveRun(Draws, Protocol):
     entropy_site: str | None
     # Whether the tracer ended the run on purpose.
     is_cut: bool
+    # Whether the code was seen to draw or compare in float32.
+    is_single: bool
+    # Large random integers that have yet to seed a generator, each with the refusal if it does not.
+    unspent_seeds: Mapping[int, str]
     log: DrawLog | None
+
+    def spend_seed(self, seed: int) -> bool:
+        """Whether this seed is random, and is used for the first time."""
+
+    def might_work_with_floats(self) -> bool:
+        """Whether a refusal may be the fault of lazy numbers."""
 
 
 class _Current(threading.local):

@@ -60,6 +60,7 @@ def laws_differ(first: Law, second: Law) -> bool:
             for law in (first, second)
         )
         slack = first.unexplored + second.unexplored + sum(each.absolute_error for each in both)
+        slack += first.numerical_error + second.numerical_error
         if abs(p - q) > accuracy.CHECK_TOLERANCE * max(p, q) + 2 * slack:
             return True
     return False

@@ -14,7 +14,7 @@ import importlib
 import sys
 import threading
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from proofs.tracing import leftovers, twins
@@ -61,6 +61,7 @@ class _Patches:
         self._changes: list[_Change] = []
         self._stand_ins: dict[int, StandIn] = {}
         self._earlier_modules: set[str] = set()
+        self._functions = dict(registry.FUNCTIONS)
 
     def _stand_in(self, generator: object) -> StandIn:
         if id(generator) not in self._stand_ins:
@@ -80,7 +81,7 @@ class _Patches:
             return getattr(self._stand_in(value.__self__), value.__name__)
         if kind is functools.partial and (inner := self._replacement(value.func)) is not None:
             return functools.partial(inner, *value.args, **value.keywords)
-        return registry.FUNCTIONS.get(id(value))
+        return self._functions.get(id(value))
 
     def _replacement_in_reach(self, value: Any) -> Any:
         """Near the step, tuples are replaced too."""
@@ -97,8 +98,20 @@ class _Patches:
             slot.set(new)
             self._changes.append(_Change(slot, old, new))
 
+    def _optional_namespaces(self) -> Iterable[dict[str, Any]]:
+        """Those that define or export an optional function. Each gets its replacement."""
+        namespaces = {}
+        for module, name, wrap in registry.OPTIONAL_FUNCTIONS:
+            real = getattr(sys.modules.get(module), name, None)
+            if real is not None and real not in self._functions.values():
+                self._functions.setdefault(id(real), wrap(real))
+                for namespace in (vars(sys.modules[module]), real.__globals__):
+                    namespaces[id(namespace)] = namespace
+        return namespaces.values()
+
     def _patch_modules(self) -> None:
-        for namespace in (*map(vars, registry.MODULES), *user_namespaces()):
+        libraries = (*map(vars, registry.MODULES), *self._optional_namespaces())
+        for namespace in (*libraries, *user_namespaces()):
             for name, value in list(namespace.items()):
                 if (new := self._replacement(value)) is not None:
                     self._put(Slot(namespace, name, is_item=True), value, new)
@@ -177,7 +190,10 @@ class _Patches:
                 self._patch_modules()
                 self._patch_methods()
                 self._patch_reach(root)
-            yield root[0]
+            with contextlib.ExitStack() as scopes:
+                for scope in registry.SCOPES:
+                    scopes.enter_context(scope())
+                yield root[0]
             twins.require_independent(current.sources)
         finally:
             current.sources = outer_sources

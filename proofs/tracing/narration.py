@@ -21,7 +21,6 @@ from proofs.tracing.values.arrays import Deferred, LazyArray
 from proofs.tracing.values.lazy import Lazy
 
 _SHOWN_DRAWS = 24
-_ANY_WIDTH = 2**62
 
 
 class Draw(NamedTuple):
@@ -91,8 +90,8 @@ class NarratedRun(Run):
 
     sites: list[str]
 
-    def __init__(self, choices: Sequence[int], exact: bool) -> None:
-        super().__init__(list(choices), exact, max_depth=0, max_width=_ANY_WIDTH)
+    def __init__(self, choices: Sequence[int], exact: bool, max_width: int) -> None:
+        super().__init__(list(choices), exact, max_depth=0, max_width=max_width)
         self.sites = []
         self.log = self._log = _CallLog()
 

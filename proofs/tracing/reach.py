@@ -112,7 +112,7 @@ def _slots_of(value: Any) -> Iterator[Slot]:
             attributes = object.__getattribute__(value, "__dict__")
             yield from _items(attributes, list(attributes))
         yield from _attributes(value, slot_names(kind))
-    if kind not in (dict, list, tuple) and issubclass(kind, dict | list):
+    if kind not in (dict, list, tuple) and issubclass(kind, dict | list | tuple):
         yield from _contents(value)
 
 

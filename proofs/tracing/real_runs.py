@@ -59,11 +59,17 @@ class Confirmation(NamedTuple):
     # What those calls would have shown, and what else the user should know.
     extent: str
     notes: list[str]
+    # The largest error of a probability, if any was found by search or quadrature.
+    numerical_error: float | None = None
 
     def added_to(self, verdict: Verdict) -> Verdict:
         """A failure's text keeps to the bug, and has the number of calls in its witness."""
         calls = self.calls + verdict.witness.get("real_calls", 0)
         verdict = replace(verdict, witness=Witness(verdict.witness, real_calls=calls))
+        if self.numerical_error is not None:
+            error = max(self.numerical_error, verdict.witness.get("numerical_error", 0))
+            witness = Witness(verdict.witness, numerical_error=error)
+            verdict = replace(verdict, witness=witness, method="numerical")
         notes = [*self.notes, self.extent] if verdict else self.notes
         return noted(verdict, *(note for note in notes if note not in verdict.notes))
 
@@ -105,7 +111,10 @@ def budget(tracer: Tracer, calls: int, seconds: float) -> Budget:
 def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagreement | None:
     """By runs from each state in turn."""
     rows = [
-        Row({y: float(each.probability) for y, each in law.outcomes.items()}, law.unexplored)
+        Row(
+            {y: float(each.probability) for y, each in law.outcomes.items()},
+            law.unexplored + law.numerical_error,
+        )
         for law in laws
     ]
     longest = max(1, min(_LONGEST_RUN, allowed.calls // len(laws)))
@@ -169,6 +178,24 @@ def _is_wanted(tracer: Tracer) -> bool:
 
 def confirm(traced: Traced) -> Confirmation:
     """`TraceError` if real calls refute the trace."""
+    found = _confirm(traced)
+    searches = [law.numerical for law in traced.laws if law.numerical is not None]
+    if not searches:
+        return found
+    error = max(law.numerical_error for law in traced.laws)
+    way = "search and quadrature" if any(each.has_integrated for each in searches) else "search"
+    probed = min(each.probes for each in searches)
+    thin = f"rarer than about 1 in {probed:,}"
+    if way != "search":
+        thin = "that lies between two nodes of an integral, or is " + thin + ","
+    note = (
+        f"This is numerical: each probability was found by {way}, to within {error:.1g}. A range "
+        f"of draws {thin} could have been missed if it has one result on all sides."
+    )
+    return found._replace(notes=[*found.notes, note], numerical_error=error)
+
+
+def _confirm(traced: Traced) -> Confirmation:
     tracer, _, laws = traced
     if not _is_wanted(tracer):
         return Confirmation(0, "No real call confirmed the trace.", tracer.step.notes())

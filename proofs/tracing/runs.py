@@ -5,22 +5,26 @@ A run cannot be forked, so a path is reached by running the code from the start 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, NoReturn, SupportsFloat
+from types import MappingProxyType
+from typing import Any, NamedTuple, NoReturn, Protocol, SupportsFloat
 
 from chains._support.simplest import simplest_between
 from chains.extend import accuracy
 from chains.typing import Array
-from proofs.tracing.context import DrawLog, Real, StopRun, current, refuse
+from proofs.tracing.context import UNIFORM, Beta, DrawLog, Real, StopRun, current, refuse
 from proofs.tracing.user_code import where
 from proofs.tracing.values.arrays import Deferred, DrawnAhead
 from proofs.tracing.values.lazy import Lazy
 from proofs.tracing.values.uniforms import FROM_AN_EARLIER_CALL, Alternatives, Uniform
 
-MAX_DRAWS = 100_000
+MAX_DRAWS, _MAX_FLOATS = 100_000, 2_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.
 LOOP_DEPTH = 48
+# An integer with more outcomes than this, and than `max_paths`, may serve as a seed and nothing
+# else. In a trace, seeds are multiples of the second number.
+_LEAST_SEEDS, _SEED_STRIDE = 100_000, 1009
 
 
 class RealDraws(NamedTuple):
@@ -32,11 +36,28 @@ class RealDraws(NamedTuple):
     arrays: tuple[dict[int, Any], ...] = ()
 
 
+class Floats(Protocol):
+    """The plain floats that a numerical search hands out in one run."""
+
+    @property
+    def plain_uniforms(self) -> float:
+        """So many of the first uniforms are plain floats, and the rest are lazy."""
+
+    def value(self, axis: int, law: Beta) -> float:
+        """The float that is drawn in this place."""
+
+
+class FloatDraw(NamedTuple):
+    law: Beta
+    # How many branches the run had passed.
+    branches: int
+
+
 def width(alternatives: Alternatives) -> int:
     return alternatives if isinstance(alternatives, int) else len(alternatives)
 
 
-def _as_fraction(value: SupportsFloat) -> Real:
+def as_fraction(value: SupportsFloat) -> Real:
     """The simplest fraction that the number may stand for. Infinities and NaN stay floats."""
     if isinstance(value, Fraction | int):
         return Fraction(value)
@@ -59,7 +80,10 @@ class Run:
     """Repeats `choices`, and beyond them appends to that same list what `choose` says."""
 
     is_lazy = True
-    is_cut = False
+    is_cut = is_single = False
+    floats: Floats | None = None
+    reals: tuple[FloatDraw, ...] = ()
+    unspent_seeds: Mapping[int, str] = MappingProxyType({})
     refusal: str | None = None
     entropy_site: str | None = None
     log: DrawLog | None = None
@@ -67,6 +91,7 @@ class Run:
     relative_error: float = 0.0
     # The file and line of each branch, if they are wanted.
     sites: list[str] | None = None
+    first_float_site = "?"
     # The entries that have been read of each array drawn ahead.
     arrays: tuple[dict[int, Any], ...] = ()
 
@@ -82,7 +107,7 @@ class Run:
         self.depth = 0
 
     def number(self, value: SupportsFloat) -> Real:
-        return _as_fraction(value) if self.exact else float(value)
+        return as_fraction(value) if self.exact else float(value)
 
     def cut(self) -> NoReturn:
         self.is_cut = True
@@ -119,11 +144,29 @@ class Run:
             self._refuse_endless()
         return index
 
+    def _seed(self, count: int) -> int:
+        reason = f"this draw has {count:,} outcomes, more than max_paths."
+        if count <= _LEAST_SEEDS:
+            refuse(reason)
+        seed = _SEED_STRIDE * (1 + len(self.picks)) % count
+        self.unspent_seeds = {**self.unspent_seeds, seed: f"{where()}: {reason}"}
+        return self._picked(seed)
+
+    def spend_seed(self, seed: int) -> bool:
+        before = self.unspent_seeds  # The range that it was drawn from may start at 0 or at 1.
+        self.unspent_seeds = {
+            each: why for each, why in before.items() if seed - each not in (0, 1)
+        }
+        return len(self.unspent_seeds) < len(before)
+
+    def might_work_with_floats(self) -> bool:
+        return len(self.reals) < len(self.uniforms) <= _MAX_FLOATS
+
     def pick(self, count: int) -> int:
         if count == 1:
             return self._picked(0)
         if count > self.max_width:
-            refuse(f"this draw has {count:,} outcomes, more than max_paths.")
+            return self._seed(count)
         self.depth += 1
         choice = self.branch(count)
         self.picks.append(choice)
@@ -138,7 +181,22 @@ class Run:
         self.depth += 1
         return self._picked(possible[self.branch([values[k] / total for k in possible])])
 
-    def uniform(self, is_numpy: bool = False) -> Lazy:
+    def real(self, law: Beta = UNIFORM) -> float:
+        source = Uniform(self)
+        self.uniforms.append(source)
+        if self.floats is None:
+            refuse("this draw is a plain float, which is followed only numerically, in floats.")
+        if len(self.uniforms) > _MAX_FLOATS:
+            refuse(f"more than {_MAX_FLOATS:,} floats in one call are too many to search.")
+        if self.sites is not None and not self.reals:
+            self.first_float_site = where()
+        source.low = source.high = value = self.floats.value(len(self.reals), law)
+        self.reals += (FloatDraw(law, len(self.branches)),)
+        return value
+
+    def uniform(self, is_numpy: bool = False) -> Lazy | float:
+        if self.floats is not None and len(self.uniforms) < self.floats.plain_uniforms:
+            return self.real()
         source = Uniform(self)
         self.uniforms.append(source)
         if len(self.uniforms) > MAX_DRAWS:
@@ -190,7 +248,8 @@ class Run:
 class Replay:
     """Hands out the draws of a path as ordinary numbers, and is cut if the code asks for others."""
 
-    is_lazy = exact = is_cut = False
+    is_lazy = exact = is_cut = is_single = False
+    unspent_seeds: Mapping[int, str] = MappingProxyType({})
     refusal: str | None = None
     entropy_site: str | None = None
     log: DrawLog | None = None
@@ -214,6 +273,15 @@ class Replay:
 
     def uniform(self, is_numpy: bool = False) -> float:
         return self.uniforms.pop() if self.uniforms else self.cut()
+
+    def real(self, law: Beta = UNIFORM) -> float:
+        return self.uniform()
+
+    def spend_seed(self, seed: int) -> bool:
+        return True
+
+    def might_work_with_floats(self) -> bool:
+        return False
 
     def ahead(self, like: Array, draw: Callable[[int], Any]) -> Array:
         """A real array. The entries that the path did not read keep the random ones of `like`."""

@@ -163,12 +163,12 @@ class Tracer:
 
     def draws(self, state: Hashable, route: Route) -> list[Draw]:
         with self._explorer() as explorer:
-            return explorer.call_at(state).narrate(route.choices).draws()
+            return explorer.call_at(state).along(route).narrate(route.choices).draws()
 
     def replay(self, state: Hashable, route: Route) -> Any:
         """Call the function once, with draws that take this route."""
         with self._explorer() as explorer:
-            call, draws = explorer.call_at(state), route.real_draws
+            call, draws = explorer.call_at(state).along(route), route.real_draws
             run = call.repeating(route.choices) if draws is None else Replay(draws)
             outer, current.run = current.run, run
             try:

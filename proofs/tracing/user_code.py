@@ -17,12 +17,13 @@ import chains
 _LIBRARIES = sys.stdlib_module_names | {
     *("chains", "proofs", "numpy", "scipy", "sympy", "mpmath", "numba", "llvmlite", "pandas"),
     *("matplotlib", "pytest", "_pytest", "hypothesis", "IPython", "dask", "distributed", "tornado"),
+    *("torch", "jax", "jaxlib"),
 }
 # A draw made in these folders or packages is reported at the line that called into them.
 _OUR_FOLDERS = tuple(
     os.path.dirname(path) + os.sep for path in (os.path.dirname(__file__), chains.__file__)
 )
-_DRAWING_PACKAGES = ("random", "secrets", "bisect", "numpy", "scipy")
+_DRAWING_PACKAGES = ("random", "secrets", "bisect", "numpy", "scipy", "torch", "jax", "contextlib")
 
 
 @functools.lru_cache(maxsize=4096)

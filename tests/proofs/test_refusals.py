@@ -54,13 +54,8 @@ def wide_redraw(x):
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        (lambda x, rng: int(rng.gamma(2) < 1), r"test_refusals.py:\d+: gamma\(\) is not traced"),
-        (into_an_array, "plain float"),
-        (swallowing, "plain float"),
-        (lambda x: int(math.sin(random.random()) < 0.5), "plain float"),
+        (lambda x, rng: int(rng.wald(1, 2) < 1), r"test_refusals.py:\d+: wald\(\) is not traced"),
         (lambda x: x + random.random(), "part of the state"),
-        (lambda x: int(random.random() + random.random() < 1), "two random numbers"),
-        (lambda x: int(np.isnan(np.random.rand())), "cannot be traced"),
         (lambda x: int(isinstance(random.random(), float)), "same draws gave 0 and then 1"),
         (lambda x: x ^ int(UNSEEN[0].random() < 1e-9), "never saw"),
         (lambda x: x ^ (os.urandom(1)[0] == 0), "entropy"),
@@ -81,6 +76,22 @@ def test_refusal(step, message):
     assert "check_simulation" in str(raised.value)
     verdict = proofs.check_sampler(step, [1, 1], max_paths=2000)
     assert verdict.status == "inconclusive" or (verdict.failed and verdict.method == "statistical")
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (into_an_array, "plain float"),
+        (swallowing, "plain float"),
+        (lambda x: int(math.copysign(random.random(), 1) < 0.5), "plain float"),
+        (lambda x: int(random.random() + random.random() < 1), "two random numbers"),
+        (lambda x: int(np.isnan(np.random.rand())) ^ random.randrange(2), "cannot be traced"),
+    ],
+)
+def test_what_needs_plain_floats_has_no_exact_fractions(step, message):
+    with pytest.raises(proofs.TraceError, match=message):
+        proofs.trace(step, [0, 1], arithmetic="exact")
+    assert np.allclose(proofs.trace(step, [0, 1]).matrix, 0.5)
 
 
 def test_an_unbounded_space():

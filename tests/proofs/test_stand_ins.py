@@ -87,6 +87,9 @@ INTEGERS = [
     call(1, 3, 2, U8),
     call(2**63 - 2, 2**63),
 ]
+# These give plain floats, which are searched. Their tests are in test_numerical.py.
+NUMERICAL = {"beta", "gamma", "standard_gamma", "chisquare", "dirichlet"}
+NUMERICAL |= {"betavariate", "gammavariate"}
 FORMS = {
     np.random.default_rng: SHARED
     | {
@@ -177,7 +180,7 @@ def test_the_methods_above_are_all_that_are_traced(make):
     """Every other is refused, and so none draws real numbers by inheritance."""
     rng = make(0)
     with intercepted(lambda name: getattr(rng, name)()) as step:
-        for name in public_methods(make) - FORMS[make].keys():
+        for name in public_methods(make) - FORMS[make].keys() - NUMERICAL:
             with pytest.raises(proofs.TraceError, match=r"test_stand_ins.py.*(not traced|seeds)"):
                 execute(step, name, Run([], False, 9, 9))
 

@@ -6,6 +6,7 @@ real thing in a thread that is not tracing.
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -19,6 +20,14 @@ class MethodPatch(NamedTuple):
     module: str
     class_name: str
     method: str
+    wrap: Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class FunctionPatch(NamedTuple):
+    """A function that is replaced by `wrap(function)` wherever it is bound, if it is imported."""
+
+    module: str
+    name: str
     wrap: Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -49,6 +58,9 @@ class Adapter:
     # Functions and classes, each with its replacement.
     functions: Mapping[object, object] = field(default_factory=dict)
     methods: tuple[MethodPatch, ...] = ()
+    optional_functions: tuple[FunctionPatch, ...] = ()
+    # A context that the tracing thread is in for as long as the replacements stand.
+    scope: Callable[[], AbstractContextManager[object]] | None = None
     # For each exact type of generator, what makes the stand-in for one.
     stand_ins: Mapping[type, Callable[[Any], StandIn]] = field(default_factory=dict)
     states: GeneratorStates | None = None

@@ -11,10 +11,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from chains.extend import accuracy
 from chains.typing import Array
-from proofs.tracing.context import Draws, Real, refuse
+from proofs.tracing.context import Beta, Draws, Real, refuse
 from proofs.tracing.values.arrays import LazyArray
 from proofs.tracing.values.curves import LOG, Curve
 from proofs.tracing.values.lazy import Lazy
@@ -73,9 +74,7 @@ def gumbel(u: Any, loc: Any, scale: Any) -> Any:
 
 
 def _normal_quantile(u: Real) -> float:
-    from scipy.special import ndtri
-
-    return float(ndtri(float(u)))
+    return float(special.ndtri(float(u)))
 
 
 _NORMAL = Curve("normal", _normal_quantile, lambda z: math.erfc(-z / 2**0.5) / 2)
@@ -92,6 +91,25 @@ def normal(u: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
 
 def logistic(u: Any, loc: Any, scale: Any) -> Any:
     return through(u, _LOGISTIC) * scale + loc
+
+
+def beta(run: Draws, a: Any, b: Any) -> float:
+    return run.real(Beta(float(a), float(b)))
+
+
+def gamma(run: Draws, shape: Any, scale: Any = 1.0) -> float:
+    return float(special.gammaincinv(shape, run.real()) * scale) if shape else 0.0
+
+
+def dirichlet(run: Draws, alpha: Sequence[Any]) -> list[float]:
+    """By breaking a stick, which takes one draw fewer than there are parts."""
+    parts, left = [], 1.0
+    for k, own in enumerate(alpha):
+        rest = math.fsum(alpha[k + 1 :])
+        share = beta(run, own, rest) if own and rest else float(own > 0)
+        parts.append(left * share)
+        left *= 1 - share
+    return parts
 
 
 def distinct(run: Draws, count: int, taken: int, weights: Sequence[Any] | None = None) -> list[int]:
@@ -140,10 +158,13 @@ def geometric(run: Draws, p: Any) -> int:
 
 
 def poisson(run: Draws, mean: Any) -> int:
-    from scipy.special import gammaln, pdtrc, xlogy
-
     if run.exact:
         refuse("Poisson chances are no fractions; trace in floats.")
     return unbounded(
-        run, 0, lambda k: (np.exp(xlogy(k, mean) - mean - gammaln(k + 1)), pdtrc(k, mean))
+        run,
+        0,
+        lambda k: (
+            np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)),
+            special.pdtrc(k, mean),
+        ),
     )

@@ -38,7 +38,8 @@ def _standard(law: Callable[..., Any]) -> Callable[..., Any]:
 
     def method(run: Draws, like: Any, *arguments: Any, **options: Any) -> Any:
         if isinstance(like, np.ndarray) and any(x is like for x in (*arguments, *options.values())):
-            refuse("a draw with out= needs plain floats, and is not traced.")
+            like[...] = np.reshape([law(run.real()) for _ in range(like.size)], like.shape)
+            return like
         return distributions.continuous(run, like, law)
 
     return method
@@ -178,6 +179,31 @@ def spawn(run: Draws, like: list[object], n_children: int) -> list[StandIn]:
 
 
 _unit, _normal = _standard(lambda u: u), _standard(distributions.normal)
+
+
+def beta(run: Draws, like: Any, a: Any, b: Any, size: Any = None) -> Any:
+    return distributions.discrete(run, like, partial(distributions.beta, run), a, b, outcomes=1)
+
+
+def gamma(run: Draws, like: Any, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+    one = partial(distributions.gamma, run)
+    return distributions.discrete(run, like, one, shape, scale, outcomes=1)
+
+
+def standard_gamma(run: Draws, like: Any, shape: Any, size: Any = None, dtype: Any = None) -> Any:
+    return gamma(run, like, shape)
+
+
+def chisquare(run: Draws, like: Any, df: Any, size: Any = None) -> Any:
+    return gamma(run, like, np.divide(df, 2), 2)
+
+
+def dirichlet(run: Draws, like: Any, alpha: Any, size: Any = None) -> Any:
+    weights = np.asarray(alpha, float).tolist()
+    rows = [distributions.dirichlet(run, weights) for _ in np.ndindex(like.shape[:-1])]
+    return np.reshape(rows, like.shape)
+
+
 _SHARED_METHODS: dict[str, Callable[..., Any]] = {
     "random": _unit,
     "uniform": uniform,
@@ -187,6 +213,11 @@ _SHARED_METHODS: dict[str, Callable[..., Any]] = {
     "standard_normal": _normal,
     "gumbel": _location_scale(distributions.gumbel),
     "logistic": _location_scale(distributions.logistic),
+    "beta": beta,
+    "gamma": gamma,
+    "standard_gamma": standard_gamma,
+    "chisquare": chisquare,
+    "dirichlet": dirichlet,
     "choice": choice,
     "permutation": permutation,
     "binomial": binomial,

@@ -2,7 +2,7 @@
 
 from types import FunctionType
 
-from proofs.tracing.adapters import math, networkx, numba, numpy, scipy, stdlib
+from proofs.tracing.adapters import jax, math, networkx, numba, numpy, scipy, stdlib, torch
 
 ADAPTERS = (
     stdlib.ADAPTER,
@@ -11,12 +11,16 @@ ADAPTERS = (
     scipy.ADAPTER,
     networkx.ADAPTER,
     numba.ADAPTER,
+    torch.ADAPTER,
+    jax.ADAPTER,
 )
 
 MODULES = [module for adapter in ADAPTERS for module in adapter.modules]
 # By `id`, because the values that are looked up here may not be hashable.
 FUNCTIONS = {id(real): new for adapter in ADAPTERS for real, new in adapter.functions.items()}
 METHODS = [patch for adapter in ADAPTERS for patch in adapter.methods]
+OPTIONAL_FUNCTIONS = [patch for adapter in ADAPTERS for patch in adapter.optional_functions]
+SCOPES = [adapter.scope for adapter in ADAPTERS if adapter.scope is not None]
 STAND_INS = {kind: make for adapter in ADAPTERS for kind, make in adapter.stand_ins.items()}
 STATES = [adapter.states for adapter in ADAPTERS if adapter.states is not None]
 MEMORYLESS = tuple(kind for adapter in ADAPTERS for kind in adapter.memoryless)

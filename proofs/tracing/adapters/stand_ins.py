@@ -10,6 +10,7 @@ generator. So it takes and raises just what the real one does, and learns the ty
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from numbers import Integral
 from typing import Any, Concatenate, TypeAlias
 
 from proofs.tracing.context import ActiveRun, Draws, current, refuse
@@ -114,7 +115,7 @@ class GeneratorKind:
 
     def made_in_step(self, run: ActiveRun, seed: object) -> StandIn:
         """What the step gets when it makes a generator, which must not have a fixed seed."""
-        if seed is not None:
+        if seed is not None and not (isinstance(seed, Integral) and run.spend_seed(int(seed))):
             refuse(SEEDED)
         return self.stand_in()
 

@@ -99,6 +99,14 @@ def expovariate(run: Draws, like: float, lambd: float = 1.0) -> Any:
     return distributions.exponential(run.uniform()) / lambd
 
 
+def betavariate(run: Draws, like: float, alpha: float, beta: float) -> float:
+    return distributions.beta(run, alpha, beta)
+
+
+def gammavariate(run: Draws, like: float, alpha: float, beta: float) -> float:
+    return distributions.gamma(run, alpha, beta)
+
+
 def getrandbits(run: Draws, like: int, k: int) -> int:
     return run.pick(2 ** int(k))
 
@@ -110,6 +118,8 @@ def binomialvariate(run: Draws, like: int, n: int = 1, p: float = 0.5) -> int:
 _REHEARSED: dict[str, Callable[..., Any]] = {
     "random": unit_uniform,
     "expovariate": expovariate,
+    "betavariate": betavariate,
+    "gammavariate": gammavariate,
     "gauss": gauss,
     "normalvariate": gauss,
     "getrandbits": getrandbits,

@@ -22,7 +22,7 @@ def record(call: Call, law: Law, run: Run, outcome: Hashable) -> None:
         if run.relative_error >= 1:  # Only the rounding of a threshold leads here.
             return
         _report_exception(call, run, outcome)
-    route, probability = Route(tuple(run.choices), run.real_draws()), run.probability
+    route, probability = Route(tuple(run.choices), run.real_draws(), run.floats), run.probability
     run.uniforms.clear()  # They point back at the run, and cycles make work for the collector.
     known = law.outcomes.get(outcome)
     if known is not None:
@@ -47,7 +47,7 @@ def _report_exception(call: Call, run: Run, raised: Raised) -> NoReturn:
 
 def rerun(call: Call, route: Route, outcome: Hashable) -> None:
     """Take the route again; it must give the same outcome."""
-    choices, real_draws = route
+    call, choices, real_draws = call.along(route), route.choices, route.real_draws
     if real_draws is None:
         run = call.repeating(choices)
         again = execute(call.function, call.state, run)
@@ -76,8 +76,9 @@ def require_same_law(call: Call, law: Law, again: Law) -> None:
         before = outcome.probability
         after = again.outcomes[value].probability if value in again.outcomes else 0
         slack = accuracy.RETRACE_TOLERANCE * before + law.unexplored + again.unexplored
+        slack += law.numerical_error + again.numerical_error
         if not -slack <= before - after <= slack:
             evidence = (
                 f"the chance of {brief(value)} went from {float(before):.6g} to {float(after):.6g}"
             )
-            raise messages.unrepeatable(call, outcome.route.choices, evidence)
+            raise messages.unrepeatable(call.along(outcome.route), outcome.route.choices, evidence)

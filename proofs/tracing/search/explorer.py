@@ -3,17 +3,26 @@
 Paths are walked depth first, and a redraw loop is summed in closed form if its program states
 repeat. If not, the search starts again, most probable path first. Whichever order gives the answer,
 its outcomes are frozen, and equal ones from different states are one object.
+
+Code that lazy numbers cannot follow is searched with plain floats. As few uniforms as will do are
+made plain, since the lazy ones are followed exactly and cost nothing to search.
 """
 
+import math
 from collections.abc import Callable, Container, Hashable
 from typing import Any, NamedTuple
 
 from chains._support.states import freeze
 from chains.extend import accuracy
+from proofs.errors import FloatsNeededError
 from proofs.forms import state_of
 from proofs.tracing.search.depth_first import depth_first
 from proofs.tracing.search.likeliest_first import likeliest_first
+from proofs.tracing.search.numerical.search import NumericalSearch
 from proofs.tracing.search.records import Call, Law, Outcome
+
+# How many of a call's first uniforms are made plain floats, in each attempt.
+_PLAIN_UNIFORMS = (0, 1, 2, 3, math.inf)
 
 
 class Job(NamedTuple):
@@ -40,15 +49,27 @@ class Explorer:
     ) -> None:
         self._function, self._name, self._exact, self._max_paths = function, name, exact, max_paths
         self._frozen: dict[Hashable, Hashable] = {}
+        self._untried = map(NumericalSearch, () if exact else _PLAIN_UNIFORMS)
+        self._numerical: NumericalSearch | None = None
 
     def call_at(self, state: Hashable) -> Call:
         return Call(self._function, state, self._name, self._exact, self._max_paths)
 
-    def law(self, job: Job) -> Law:
+    def _search(self, job: Job) -> Law:
         call = self.call_at(job.state)
-        law = depth_first(call, job.negligible, job.loop_budget)
-        if law is None:
-            law = likeliest_first(call, job.negligible, job.loop_budget)
+        while True:
+            try:
+                if self._numerical is not None:
+                    return self._numerical.law(call, job.negligible)
+                law = depth_first(call, job.negligible, job.loop_budget)
+                return law or likeliest_first(call, job.negligible, job.loop_budget)
+            except FloatsNeededError:
+                self._numerical = next(self._untried, None)
+                if self._numerical is None:
+                    raise
+
+    def law(self, job: Job) -> Law:
+        law = self._search(job)
         for value in law.outcomes:
             if value not in self._frozen:
                 self._frozen[value] = freeze(value)

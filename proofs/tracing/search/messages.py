@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from chains._support.display import brief
-from proofs.errors import StepError, TraceError
+from proofs.errors import FloatsNeededError, StepError, TraceError
 from proofs.tracing.calling import SIMULATION_ADVICE, NoState, Raised
 from proofs.tracing.narration import listing
 from proofs.tracing.runs import width
@@ -40,7 +40,7 @@ def unrepeatable(call: Call, choices: Sequence[int], evidence: str) -> TraceErro
 
 
 def raised_only_when_lazy(call: Call, raised: Raised) -> TraceError:
-    return TraceError(
+    return FloatsNeededError(
         f"{call.name} cannot be traced: a lazy random number gave {raised}. {SIMULATION_ADVICE}"
     )
 
@@ -67,6 +67,13 @@ def too_many_paths(call: Call, choices: Sequence[int]) -> TraceError:
         f"{call.name} has more than {call.max_paths:,} paths{_from_state(call.state)}; "
         f"{busiest_site(call, choices)} branches most. Use a smaller instance or one "
         f"update at a time, or raise max_paths. {SIMULATION_ADVICE}"
+    )
+
+
+def not_searchable(call: Call, site: str, reason: str) -> TraceError:
+    return TraceError(
+        f"{site}: the floats drawn from here on could not be searched{_from_state(call.state)}, "
+        f"because {reason}. {SIMULATION_ADVICE}"
     )
 
 

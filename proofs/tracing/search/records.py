@@ -5,14 +5,14 @@ route by which it can be reached again.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from chains.extend import accuracy
 from proofs.tracing.calling import execute
 from proofs.tracing.context import Real
 from proofs.tracing.narration import NarratedRun
-from proofs.tracing.runs import RealDraws, Run
+from proofs.tracing.runs import Floats, RealDraws, Run
 
 
 @dataclass(slots=True)
@@ -24,13 +24,20 @@ class Call:
     name: str
     exact: bool
     max_paths: int
+    floats: Floats | None = None
+
+    def along(self, route: "Route") -> "Call":
+        return self if route.floats is None else replace(self, floats=route.floats)
 
     def repeating(self, choices: Sequence[int]) -> Run:
         """A run that makes these choices, and is cut at any further draw that branches."""
-        return Run(list(choices), self.exact, max_depth=0, max_width=self.max_paths)
+        run = Run(list(choices), self.exact, max_depth=0, max_width=self.max_paths)
+        run.floats = self.floats
+        return run
 
     def narrate(self, choices: Sequence[int]) -> NarratedRun:
-        run = NarratedRun(choices, self.exact)
+        run = NarratedRun(choices, self.exact, self.max_paths)
+        run.floats = self.floats
         execute(self.function, self.state, run)
         return run
 
@@ -40,6 +47,8 @@ class Route(NamedTuple):
 
     choices: tuple[int, ...]
     real_draws: RealDraws | None
+    # In a numerical search, the plain floats with which the choices were made.
+    floats: Floats | None = None
 
 
 @dataclass(slots=True)
@@ -50,6 +59,8 @@ class Outcome:
     absolute_error: float
     route: Route
     _compensation: Real = 0
+    # Of search and quadrature. `absolute_error` is that of rounding.
+    numerical_error: float = 0.0
 
     def is_thinner_than(self, width: float) -> bool:
         """Whether it is reached only through pieces of `[0, 1)` this thin, going by its error."""
@@ -64,6 +75,14 @@ class Outcome:
         self.absolute_error += absolute_error
 
 
+class Numerical(NamedTuple):
+    """How a law was searched for: the width of a threshold, and the probes for unit probability."""
+
+    resolution: float
+    probes: int
+    has_integrated: bool
+
+
 @dataclass
 class Law:
     outcomes: dict[Hashable, Outcome] = field(default_factory=dict)
@@ -75,3 +94,17 @@ class Law:
     # What the step was given, and each outcome that it returns in a form other than the plain one.
     start: Hashable = None
     returned: dict[Hashable, Hashable] = field(default_factory=dict)
+    numerical: Numerical | None = None
+
+    def error(self, value: Hashable, rounding: float = accuracy.THRESHOLD_ROUNDING) -> float:
+        """Of this outcome's probability, if a threshold may be off by `rounding` of itself."""
+        outcome = self.outcomes.get(value)
+        if outcome is None:  # It may lie on a branch too thin to follow.
+            return max(rounding, self.numerical.resolution if self.numerical else 0)
+        scale = rounding / accuracy.THRESHOLD_ROUNDING
+        return scale * outcome.absolute_error + outcome.numerical_error
+
+    @property
+    def numerical_error(self) -> float:
+        """The largest of any outcome."""
+        return max((outcome.numerical_error for outcome in self.outcomes.values()), default=0.0)

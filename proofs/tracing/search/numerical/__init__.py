@@ -1,0 +1,1 @@
+"""The law of code that needs its draws as plain floats: by search, and by quadrature."""
