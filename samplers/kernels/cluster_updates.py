@@ -24,7 +24,7 @@ class Plan(NamedTuple):
     values: int
     starts: Indices
     neighbours: Indices
-    closed: Array  # The chance that the bond is closed, though its ends are equal.
+    closed: Array  # The chance that a bond with equal ends is closed: for each, or one for all.
     fields: Array  # With no rows, if there is no field.
     tie: float
 
@@ -34,12 +34,13 @@ class Plan(NamedTuple):
         sites, values = model.fields.shape
         ends, fields = model.bonds.ravel(), floats(model.fields)
         order = np.argsort(ends, kind="stable")
+        closed = np.exp(-floats(model.couplings)).repeat(2)[order]
         return cls(
             every_cluster=every_cluster,
             values=values,
             starts=np.append(0, np.cumsum(np.bincount(ends, minlength=sites))).astype(np.uint32),
             neighbours=model.bonds[:, ::-1].ravel()[order].astype(np.uint32),
-            closed=np.exp(-floats(model.couplings)).repeat(2)[order],
+            closed=closed[:1] if (closed == closed[:1]).all() else closed,
             fields=fields if model.has_field else fields[:0],
             tie=tie_tolerance(float(np.abs(fields).sum())),
         )
@@ -56,16 +57,18 @@ def _grow(
 ) -> int:
     """Find the cluster of `seed`, and give its size. Its sites get the mark `plan.values`."""
     starts, neighbours, closed, mark = plan.starts, plan.neighbours, plan.closed, plan.values
-    value, size, visited = digits[seed], 1, 0
-    members[0], digits[seed] = seed, mark
-    while visited < size:
-        site = members[visited]
-        visited += 1
+    value, is_uniform = digits[seed], len(closed) == 1
+    # The sites still to visit are a stack at the far end of `members`. Depth first stays in cache.
+    size, top = 0, len(members) - 1
+    members[top], digits[seed] = seed, mark
+    while top < len(members):
+        site = members[size] = members[top]
+        size, top = size + 1, top + 1
         for bond in range(starts[site], starts[site + 1]):
-            other = neighbours[bond]
-            if digits[other] == value and rng.random() >= closed[bond]:
-                members[size], digits[other] = other, mark
-                size += 1
+            other, chance = neighbours[bond], closed[0] if is_uniform else closed[bond]
+            if digits[other] == value and rng.random() >= chance:
+                top -= 1
+                members[top], digits[other] = other, mark
     return size
 
 

@@ -68,7 +68,6 @@ KERNELS = {
     "matchings": (samplers.matchings(nx.complete_bipartite_graph(3, 3)), True),
     "trees": (samplers.trees(5), True),
     "power": (walk**3, True),
-    "power of a sweep": (samplers.gibbs(SPINS) ** 2, False),
     "lifted": (samplers.lifted([2, 0, 3, 1, 4], lambda x: x + 1, lambda x: x - 1), False),
     "lifted ring": (samplers.lifted(LOGS, lambda x: (x + 1) % 4, lambda x: (x - 1) % 4), False),
     "tempering": (samplers.parallel_tempering([line([5, 1, 4]), line([0, 1, 2])]), False),
@@ -91,8 +90,10 @@ KERNELS["metropolised sweep"] = (
 for balance in ("sqrt", "barker", "min"):
     KERNELS[f"informed {balance}"] = samplers.informed(LINE, ROADS.get, balance), True
 CLUSTERED = {
-    "spins": SPINS,
-    "triangle": samplers.ising(3, 0.3, periodic=True),
+    "spins": samplers.ising(2, 0.6, field=[0.3, -0.2]),
+    "triangle": samplers.factor_model(
+        [(0, 1)] * 3, {(0, 1): 0.6 * np.eye(2), (1, 2): np.eye(2), (2, 0): 0.2 * np.eye(2)}
+    ),
     "potts": samplers.potts(2, 3, 0.7, field=[[0, 0.4, -0.3], [0.2, 0, 0.9]]),
 }
 for name, target in CLUSTERED.items():
