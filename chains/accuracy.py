@@ -47,7 +47,7 @@ TARGET_ERROR = 1e-12
 PRODUCT_ROUNDING = 4 * EPSILON
 # The two sides of a defining equation may differ by this share of themselves. An answer within
 # `TARGET_ERROR` needs no more, and elimination stays a hundred times closer.
-CHECK_TOLERANCE = 5e-13
+EQUATION_TOLERANCE = 5e-13
 # A distance that rounding has put this share above a threshold still counts as having reached it.
 TIE_TOLERANCE = 1e-14
 # Total variation distances are right to about 1e-15, so a smaller threshold has few digits.

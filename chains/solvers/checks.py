@@ -20,7 +20,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from chains.accuracy import CHECK_TOLERANCE, EPSILON, FLOW_TOLERANCE, TINY
+from chains.accuracy import EPSILON, EQUATION_TOLERANCE, FLOW_TOLERANCE, TINY
 from chains.arithmetic.wide import Wide
 from chains.errors import InternalCheckError
 from chains.storage.base import Storage
@@ -86,7 +86,7 @@ class Equations:
                 self._matrix = self._matrix.copy()
                 self._matrix.flat[:: self._size + 1] = 0
             self.leaving = self.moved(np.ones(self._size))
-            self.tolerance = CHECK_TOLERANCE + 2 * EPSILON * terms
+            self.tolerance = EQUATION_TOLERANCE + 2 * EPSILON * terms
 
     def moved(self, values: Array, *, flow: bool = False) -> Array:
         """`Σ P(x, y)·h(y)` for each `x`, or with `flow`, `Σ μ(x)·P(x, y)` for each `y`."""
