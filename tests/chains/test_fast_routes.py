@@ -1,17 +1,19 @@
 """Small chains, nearly acyclic ones and cold ones: each has a route of its own to the answer."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import chains
 import samplers
 from chains._support import compiling
 from chains.solvers import closed, components, select, small
 from tests.chains.conformance import fall_short, floats, ring_with_chords, weights_of
-from tests.chains.large import expander, with_holding
+from tests.chains.large import circulant, expander, with_holding
 from tests.support import assert_close, exact_twin, float_chains
 
 
@@ -107,3 +109,33 @@ def test_deep_wells_are_solved_by_products_alone(build, scan, form, request):
 def test_the_cold_four_by_four_image(scan, coupling, variance):
     kernel = samplers.gibbs(samplers.ising((4, 4), coupling), scan=scan)
     assert chains.asymptotic_variance(kernel, sum) == pytest.approx(variance, rel=1e-10)
+
+
+@pytest.mark.slow
+def test_long_rows_that_all_round_one_way():
+    """Two expanders with 100 moves from each state, and a leak between them from every state."""
+    size, leak = 6000, 3e-7
+    jumps = np.random.default_rng(0).choice(np.arange(1, size // 2), 50, replace=False).tolist()
+    well, _ = circulant(size, {sign * jump: (1 - leak) / 100 for jump in jumps for sign in (1, -1)})
+    across = sparse.eye_array(size) * leak
+    matrix = sparse.block_array([[well, across], [across, well]], format="csr")
+    variance = chains.asymptotic_variance(matrix, np.repeat([1.0, 0.0], size))
+    assert variance == pytest.approx((1 - leak) / (4 * leak), rel=1e-9)
+
+
+@pytest.mark.parametrize(("size", "goal"), [(15_000, "a state"), (3000, "a block")])
+def test_an_operator_that_rounds_badly_gives_no_wrong_time(size, goal):
+    """Two blocks, uniform within each, by `bincount`, which adds its terms one at a time."""
+    block, (a, b) = np.repeat([0, 1], size), (1e-5, 2e-5)
+    between = np.array([[1 - a, a], [b, 1 - b]]) / size
+    operator = LinearOperator(
+        (2 * size, 2 * size),
+        matvec=lambda v: (between @ np.bincount(block, v))[block],
+        rmatvec=lambda v: (np.bincount(block, v) @ between)[block],
+    )
+    wanted, start, time = {
+        "a state": (0, -1, 1 / b + (size - 1) * (a + b) / b),
+        "a block": (block == 1, 0, 1 / a),
+    }[goal]
+    with contextlib.suppress(chains.PrecisionError):
+        assert chains.hitting_time(operator, wanted)[start] == pytest.approx(time, rel=1e-9)

@@ -33,8 +33,11 @@ _RESIDUAL_FLOOR = 1e-4
 class _System:
     """`x = b + N x` for a `b` that is nowhere negative, and at most one."""
 
-    def __init__(self, step: Linear, b: Array, exits: Array | None, weights: Array | None) -> None:
+    def __init__(
+        self, step: Linear, b: Array, exits: Array | None, weights: Array | None, rounding: float
+    ) -> None:
         self._step, self._b, self._exits, self._weights = step, b, exits, weights
+        self._rounding = rounding
         self._support: Mask = spread(step, b > 0, np.ones(len(b), dtype=bool)) >= 0
 
     def _residual(self, x: Array) -> tuple[Array, Array]:
@@ -49,7 +52,7 @@ class _System:
             drained = level * self._exits
         rest = x - level
         residual = (self._b - drained) - (rest - self._step(rest))
-        return residual, PRODUCT_ROUNDING * (
+        return residual, self._rounding * (
             self._b + drained + np.abs(rest) + self._step(np.abs(rest))
         )
 
@@ -84,7 +87,7 @@ class _System:
             x = np.maximum(x + scale * change, 0) * support
             moved = krylov.largest(change)
             if moved < 0.01 and (2 * x > scale)[support].all():
-                previous_error, slack = error, remaining + rounding + PRODUCT_ROUNDING * moved
+                previous_error, slack = error, remaining + rounding + self._rounding * moved
                 error = 2 * self._bound(matvec, weights, slack) + PRODUCT_ROUNDING
                 has_stalled = error > previous_error / 4 or remaining.max() < rounding.max() / 100
                 if error <= TARGET_ERROR or has_stalled:
@@ -115,9 +118,11 @@ class IterativeSolver(Solver):
             return Wide(values)
         jumps, weights = self._jumps, self._weights
         if left:
-            system = _System(jumps.backward, values, None, None if weights is None else 1 / weights)
+            inverses = None if weights is None else 1 / weights
+            system = _System(jumps.backward, values, None, inverses, jumps.rounding)
         else:
-            system = _System(jumps.forward, values, np.asarray(jumps.exits), weights)
+            exits = np.asarray(jumps.exits)
+            system = _System(jumps.forward, values, exits, weights, jumps.rounding)
         lost = np.count_nonzero(values) < np.count_nonzero(b.mantissa)
         x, error = (values, math.inf) if lost else system.solve()
         if not error <= TOLERANCE:

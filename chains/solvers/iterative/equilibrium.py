@@ -43,7 +43,7 @@ def _solved_law(jumps: Jumps) -> tuple[Array, float]:
         imbalance = krylov.largest(residual)
         has_stalled = before / 4 < imbalance < TARGET_ERROR
         if (2 * law > scale).all() and (imbalance < PRODUCT_ROUNDING or has_stalled):
-            return law, _reversal(jumps, law).inverse_norm * (imbalance + PRODUCT_ROUNDING)
+            return law, _reversal(jumps, law).inverse_norm * (imbalance + jumps.rounding)
         system = _reversal(jumps, scale)
         change = system.solve(residual, ROUND_RESIDUAL)
         if krylov.largest(system.residual(residual, change)) > 0.1 * imbalance:
@@ -139,7 +139,7 @@ class Iterated(Equilibrium):
         b = centred / rates
         g = system.solve(b, ROUND_RESIDUAL)
         g += system.solve(system.residual(b, g), ROUGH_RESIDUAL)
-        slack = krylov.largest(system.residual(b, g)) + PRODUCT_ROUNDING * krylov.largest(g)
+        slack = krylov.largest(system.residual(b, g)) + self._jumps.rounding * krylov.largest(g)
         # An error in the mean of f shifts b by a constant if the rates are equal, and g likewise.
         error = system.inverse_norm * (slack + mean_error * float(np.ptp(1 / np.asarray(rates))))
         if error <= krylov.largest(g):  # If not, the caller refuses it for its error.
@@ -165,12 +165,15 @@ class Iterated(Equilibrium):
         system, rates = self._system, self._jumps.rates
         if not system.gap:
             raise not_converged("The asymptotic variance", math.inf)
-        flows, solved = system.weights, []
+        flows, solved, drift = system.weights, [], self._jumps.drift
         for f in fs:
             b = f / rates if np.ndim(rates) else f
             enough = math.sqrt(TARGET_ERROR * system.gap * krylov.inner(flows, b, b))
             g = krylov.conjugate_gradients(system.matvec, b.copy(), flows, enough, everywhere=False)
-            residual = system.residual(b, g.solution)
+            if drift is None:
+                residual = system.residual(b, g.solution)
+            else:
+                residual = b + drift(g.solution) - flows @ g.solution
             solved.append((b, g.solution, residual))
             # The forms allow for this residual, so it is the equation with it that must hold.
             self._require_solution(g.solution, f - rates * (residual + flows @ g.solution), 0)
@@ -179,7 +182,9 @@ class Iterated(Equilibrium):
             for b, g, _ in solved
         ]
         bs, gs, rs = np.sqrt([[krylov.inner(flows, v, v) for v in row] for row in solved]).T
-        errors = np.outer(rs, rs) / system.gap + PRODUCT_ROUNDING * np.outer(gs, gs)
+        # The size of the terms that rounded in the residual: the solution, or its differences.
+        terms = gs if drift is None else np.sqrt(2 * bs * gs) + bs
+        errors = np.outer(rs, rs) / system.gap + self._jumps.rounding * np.outer(gs, terms)
         errors += 2 * self._found.relative_error * np.outer(bs, gs)
         mean_rate = float(self._masses @ rates) if np.ndim(rates) else 1.0
         return np.array(forms) * mean_rate, errors * mean_rate

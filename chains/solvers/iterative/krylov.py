@@ -14,7 +14,7 @@ import scipy.linalg
 
 from chains._support import memory
 from chains._support.progress import Progress
-from chains.accuracy import PRODUCT_ROUNDING
+from chains.accuracy import MODERATE, PRODUCT_ROUNDING
 from chains.typing import Array, Linear
 
 # Products without halving the residual, after which a solve is given up.
@@ -131,6 +131,8 @@ def restarted(matvec: Linear, b: Array, enough: float) -> Array:
 
         def keep_if_best(solution: Array) -> None:
             nonlocal best, least
+            if not largest(solution) < 1 / MODERATE:  # The iteration has broken down.
+                raise _Stalled
             remaining = largest(b - monitor.matvec(solution))
             if remaining <= least:
                 best, least = solution.copy(), remaining

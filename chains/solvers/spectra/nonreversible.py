@@ -87,7 +87,8 @@ class NonreversibleClass:
         values = search.run(most, multiplicities=question.count > 1)
         # If too few were found, the evidence is that the others are zero.
         values = np.append(values, np.zeros(max(question.count - len(deltas(values)), 0)))
-        return _Found(deltas(values), np.append(slow.errors, np.full(len(values), ROUNDING)))
+        errors = np.full(len(values), ROUNDING + self._scaled.rounding)
+        return _Found(deltas(values), np.append(slow.errors, errors))
 
     def _by_inverse(self, question: _Question, side: int) -> _Found:
         scaled, inverse = self._scaled, self._scaled.inverse

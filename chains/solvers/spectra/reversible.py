@@ -94,7 +94,7 @@ class ReversibleClass:
         for seen in lanczos.steps(self._matvec, self._scaled.known, most_steps):
             top = max(seen.highest, -seen.lowest) if absolute else seen.highest
             allowed = TOLERANCE * (1 - top)
-            if allowed < 2 * seen.rounding:
+            if allowed < 2 * (seen.rounding + self._scaled.rounding):
                 break
             bound = top + allowed / 2
             if seen.rules_out(bound) and (not absolute or seen.rules_out(-bound)):

@@ -15,7 +15,7 @@ from chains.arithmetic.wide import Wide
 from chains.solvers import select
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.closed import equilibrium
-from chains.solvers.iterative.jumps import jump_chain
+from chains.solvers.iterative.jumps import Jumps, jump_chain
 from chains.storage import graphs
 from chains.storage.base import Storage
 from chains.typing import Array, Indices, Linear
@@ -51,11 +51,15 @@ class ScaledClass:
         self.size = storage.size if members is None else len(members)
 
     @cached_property
+    def _jumps(self) -> Jumps:
+        return jump_chain(self.storage, self._members)
+
+    @cached_property
     def _roots(self) -> Wide:
         """`√π`. A transient class has weights that balance its moves, or else is not scaled."""
         if self._members is None and self.storage.is_matrix_free:
             return Wide.of(equilibrium(self.storage).law).sqrt()
-        jumps = jump_chain(self.storage, self._members)
+        jumps = self._jumps
         weights = Wide.of(jumps.weights if jumps.reversible else np.ones(self.size))
         if self.closed and not jumps.reversible:
             weights = Wide.of(equilibrium(self.storage).law)
@@ -82,7 +86,7 @@ class ScaledClass:
         """With the scaled class, and with its transpose."""
         if not self.storage.is_matrix_free:
             return self.matrix.dot, self.matrix.T.dot
-        jumps, roots = jump_chain(self.storage, self._members), self._roots.scaled()[0]
+        jumps, roots = self._jumps, self._roots.scaled()[0]
         if not roots.min() > UNDERFLOW_FLOOR:
             raise NotFound
         return (
@@ -98,6 +102,11 @@ class ScaledClass:
             return bool(np.abs(forward(probe) - backward(probe)).max() < TARGET_ERROR)
         mirror = sparse.csr_array(self.matrix.T)
         return bool((abs(self.matrix - mirror) - FLOW_TOLERANCE * mirror).max() <= 0)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The error that long sums in the products can give to an eigenvalue near one."""
+        return self._jumps.rounding - PRODUCT_ROUNDING
 
     @property
     def least_self_loop(self) -> float:
