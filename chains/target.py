@@ -410,11 +410,11 @@ class Target:
         return f"{type(self).__name__} on {count(self.states.size)} states"
 
 
-def as_target(target: TargetLike) -> Target:
-    """A `Target`, from one or from a dict or vector of weights."""
+def as_target(target: TargetLike, log: bool = False) -> Target:
+    """A `Target`, from one or from a dict or vector of weights, or with `log` their logarithms."""
     if isinstance(target, Target):
         return target
-    made = Target(cast(StateFunction, target))
+    made = Target(cast(StateFunction, target), log=log)
     made._is_plain_vector = not made.is_named and not names.is_a(target, "pandas", "Series")
     return made
 

@@ -31,3 +31,7 @@ class TimeLimitError(TraceError):
 
 class FloatsNeededError(TraceError):
     """Lazy numbers cannot follow the code, but a search with plain floats might."""
+
+
+class NotAStateError(TraceError):
+    """What the step returns cannot be taken for a state, so real calls cannot be judged either."""

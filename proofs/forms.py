@@ -6,17 +6,20 @@ and every call gets a copy of its own.
 """
 
 import copy
+import zlib
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from chains._support.display import brief
 from chains._support.states import freeze, is_array
 
 _PLAIN = frozenset({int, str, tuple, frozenset})
 _FLAT = frozenset({int, str})
 _NUMBERS = frozenset({int, float, bool, str})
 _MUTABLE = (list, set, np.ndarray)
+_SHOWN_LENGTH = 120
 
 
 def types_in(value: Any) -> frozenset[object]:
@@ -49,6 +52,17 @@ class Held:
     def fresh(self) -> Any:
         """What one call of the step is given."""
         return copied(self.value)
+
+    def outcome(self, returned: object) -> object:
+        """The state for which the result of such a call stands."""
+        return returned
+
+    def was_rerun(self, route: object) -> None:
+        """Says that the latest call took this route, with real floats if they can."""
+
+    def roots(self) -> list[object]:
+        """What must be searched for generators, besides the step."""
+        return []
 
     def __repr__(self) -> str:
         return repr(self.state)
@@ -87,3 +101,19 @@ def state_of(start: Hashable) -> Any:
 def value_of(start: Hashable) -> Any:
     """Of what `held` gives, for one call of the step."""
     return start.fresh() if isinstance(start, Held) else start
+
+
+def leaves(state: object, place: str = "") -> dict[str, Any]:
+    """The values in a nest of tuples, each under its indices, such as `[0][2]`."""
+    if not isinstance(state, tuple):
+        return {place: state}
+    parts = (leaves(item, f"{place}[{k}]") for k, item in enumerate(state))
+    return {name: value for part in parts for name, value in part.items()}
+
+
+def shown(state: object) -> str:
+    """For a message. A long one loses its middle, and gets a checksum to be told from others by."""
+    text = brief(state_of(state), limit=10**6)
+    if len(text) <= _SHOWN_LENGTH:
+        return text
+    return f"{text[:40]}…{text[-40:]} #{zlib.crc32(text.encode()):08x}"

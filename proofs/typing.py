@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from chains import Product
-from chains.typing import ChainLike, State
+from chains.typing import ChainLike, State, TargetLike
 
 if TYPE_CHECKING:
     import sympy
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 RandomFunction: TypeAlias = Callable[..., object]
 # A matrix, a chain, a `samplers` kernel or a step function.
 KernelLike: TypeAlias = ChainLike | RandomFunction
+# A `Target`, a dict or vector of weights, or a function that gives a state's weight.
+Weights: TypeAlias = TargetLike | Callable[[Any], Any]
 
 # The states of several sites: a `Product`, or the values of each site.
 FiniteSpace: TypeAlias = Product | Iterable[Iterable[State]]

@@ -44,6 +44,9 @@ def html_text(value: Any) -> str:
 def brief(value: Any, limit: int = 60) -> str:
     """A `repr` that fits in a message."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
+    if "np." in text:  # NumPy's scalars within it print as plain numbers.
+        with np.printoptions(legacy="1.25"):
+            text = repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 

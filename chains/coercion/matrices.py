@@ -140,6 +140,11 @@ def _from_mapping(
 
 def _from_rows(matrix: Any, space: Space | None) -> Array:
     if isinstance(matrix, str | bytes) or not isinstance(matrix, Sequence):
+        if callable(matrix):
+            raise InvalidChainError(
+                f"{brief(matrix)} is a function, not a matrix. For a step that draws, use "
+                "proofs.trace(step, states); for one that lists moves, Chain.from_function."
+            )
         is_path = isinstance(matrix, str) or hasattr(matrix, "__fspath__")
         raise InvalidChainError(
             f"{brief(matrix)} is not a matrix. "

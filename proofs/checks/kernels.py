@@ -8,11 +8,10 @@ for every admissible value.
 from collections.abc import Callable
 from typing import TypeAlias, Unpack
 
-from chains.typing import TargetLike
 from proofs.judges import balance, connectivity
 from proofs.judges.judging import judged
 from proofs.judges.subject import Options, Subject
-from proofs.typing import KernelLike
+from proofs.typing import KernelLike, Weights
 from proofs.verdict import Verdict, passed
 
 Judge: TypeAlias = Callable[[Subject], Verdict]
@@ -22,6 +21,7 @@ JUDGES: dict[str, Judge] = {
     "irreducible": connectivity.irreducible,
     "aperiodic": connectivity.aperiodic,
 }
+_SAMPLER = ("invariant", "irreducible", "aperiodic")
 
 
 def _judge(claim: str) -> Judge:
@@ -37,7 +37,7 @@ def _judge(claim: str) -> Judge:
 
 def _sampler(subject: Subject) -> Verdict:
     undecided = []
-    for claim in ("invariant", "irreducible", "aperiodic"):
+    for claim in _SAMPLER:
         verdict = _judge(claim)(subject)
         if verdict.status == "fail":
             return verdict
@@ -51,7 +51,7 @@ def _sampler(subject: Subject) -> Verdict:
     )
 
 
-def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+def check_sampler(kernel: KernelLike, target: Weights, **options: Unpack[Options]) -> Verdict:
     """Check that an MCMC sampler is correct: that it converges to the target distribution.
 
     It must leave the target invariant, be irreducible on the support, and be aperiodic. Detailed
@@ -62,11 +62,13 @@ def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Opti
     kernel
         A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
     target
-        A `Target`, or a dict or vector of weights.
+        A `Target`, a dict or vector of weights, or a function that gives a state's weight.
     **options
+        `log=True` says that the weights are logarithms.
         `rtol` is the relative tolerance, by default 1e-9; giving it makes the comparison one of
-        floats. `arithmetic`, `max_paths`, `executor`, `states`, `start`, `real_calls` and
-        `time_limit` are as for `trace`. A step function with no target needs `states` or `start`.
+        floats. `arithmetic`, `max_paths`, `executor`, `states`, `start`, `key`, `max_states`,
+        `real_calls` and `time_limit` are as for `trace`. A step function needs `states` or `start`
+        if there is no target, or if that is a function.
 
     Returns
     -------
@@ -87,10 +89,10 @@ def check_sampler(kernel: KernelLike, target: TargetLike, **options: Unpack[Opti
     ----------
     Tierney, "Markov chains for exploring posterior distributions", 1994.
     """
-    return judged(_sampler, kernel, target, options, "invariant")
+    return judged(_sampler, kernel, target, options, _SAMPLER)
 
 
-def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Options]) -> Verdict:
+def check_invariant(kernel: KernelLike, target: Weights, **options: Unpack[Options]) -> Verdict:
     """Check that the target is a stationary (invariant) distribution of the kernel, `πP = π`.
 
     In floats each state is judged against its own flow, so a rare one counts.
@@ -113,11 +115,11 @@ def check_invariant(kernel: KernelLike, target: TargetLike, **options: Unpack[Op
     >>> check_invariant(gallery.nonreversible(), [3, 2, 1]).status
     'pass'
     """
-    return judged(_judge("invariant"), kernel, target, options, "invariant")
+    return judged(_judge("invariant"), kernel, target, options, ["invariant"])
 
 
 def check_detailed_balance(
-    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: Weights | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """Check detailed balance (reversibility), `π(x) P(x, y) = π(y) P(y, x)`.
 
@@ -145,11 +147,11 @@ def check_detailed_balance(
     ----------
     Kelly, Reversibility and Stochastic Networks, 1979.
     """
-    return judged(_judge("detailed_balance"), kernel, target, options, "detailed_balance")
+    return judged(_judge("detailed_balance"), kernel, target, options, ["detailed_balance"])
 
 
 def check_irreducible(
-    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: Weights | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """Check that the kernel is irreducible: that every state reaches every other.
 
@@ -172,11 +174,11 @@ def check_irreducible(
     >>> check_irreducible(gallery.reducible()).witness.classes
     [[0, 1], [2, 3]]
     """
-    return judged(_judge("irreducible"), kernel, target, options)
+    return judged(_judge("irreducible"), kernel, target, options, ["irreducible"])
 
 
 def check_aperiodic(
-    kernel: KernelLike, target: TargetLike | None = None, **options: Unpack[Options]
+    kernel: KernelLike, target: Weights | None = None, **options: Unpack[Options]
 ) -> Verdict:
     """Check that the kernel is aperiodic: that no closed class has a period.
 
@@ -200,4 +202,4 @@ def check_aperiodic(
     >>> check_aperiodic(gallery.ehrenfest(3)).witness.phases
     [[0, 2], [1, 3]]
     """
-    return judged(_judge("aperiodic"), kernel, target, options)
+    return judged(_judge("aperiodic"), kernel, target, options, ["aperiodic"])

@@ -1,21 +1,24 @@
 """That a random function has a given law, and that two kernels are the same."""
 
+from collections.abc import Iterable
 from typing import Unpack
 
-from chains.extend import as_target, scalars
-from chains.typing import TargetLike
+from chains.extend import scalars
 from proofs.judges.equality import same_kernel
 from proofs.judges.judging import judged_law, judged_pair
 from proofs.judges.subject import Options, Subject, unusable_rtol
+from proofs.judges.targets import target_from
 from proofs.tracing.sessions import MAX_PATHS, Tracer
-from proofs.typing import KernelLike, RandomFunction
+from proofs.typing import KernelLike, RandomFunction, Weights
 from proofs.verdict import Verdict
 
 
 def check_law(
     draw: RandomFunction,
-    target: TargetLike,
+    target: Weights,
     *,
+    states: Iterable[object] | None = None,
+    log: bool = False,
     arithmetic: str = "float",
     max_paths: int = MAX_PATHS,
     rtol: float | None = None,
@@ -29,7 +32,11 @@ def check_law(
     draw
         Your own `draw()` or `draw(rng)`.
     target
-        A `Target`, or a dict or vector of weights.
+        A `Target`, a dict or vector of weights, or a function that gives an outcome's weight.
+    states
+        The outcomes, if the target is a function.
+    log
+        Whether the weights are logarithms.
     arithmetic, max_paths, real_calls, time_limit
         As for `trace`.
     rtol
@@ -50,7 +57,7 @@ def check_law(
     if rtol is not None and tracer.exact:
         raise unusable_rtol(arithmetic)
     rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
-    return judged_law(tracer, target, as_target(target), rtol)
+    return judged_law(tracer, target, target_from(target, states, log), rtol)
 
 
 def _same_kernel(first: Subject, second: Subject) -> Verdict:

@@ -7,8 +7,8 @@ most `level` however slowly the chain mixes. The test of a target is in `judges/
 import math
 import numbers
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import cast
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,14 +17,18 @@ from chains._support import options
 from chains._support.display import brief
 from chains._support.progress import Progress
 from chains._support.schedule import generator
-from chains.extend import accuracy, arguments, arithmetics, as_chain, as_target, scalars
-from chains.typing import Array, ChainLike, Seed, State, StateFunction, TargetLike
+from chains.extend import accuracy, arguments, arithmetics, as_chain, scalars
+from chains.typing import Array, ChainLike, Seed, State, StateFunction
 from proofs.confirm import Budget, RealStep
-from proofs.errors import TimeLimitError
-from proofs.judges import statistical, wording
-from proofs.time_limits import TimeLimit, Watchdog
+from proofs.errors import TraceError
+from proofs.judges import statistical, targets, wording
+from proofs.judges.objects import require_start_on
+from proofs.judges.subject import is_code
+from proofs.time_limits import Watchdog
+from proofs.tracing import calling, exploration, objects
 from proofs.tracing.calling import Step
-from proofs.typing import RandomFunction
+from proofs.tracing.sessions import Tracer
+from proofs.typing import KernelLike, RandomFunction, Weights
 from proofs.verdict import Verdict, Witness, inconclusive, noted, passed
 
 _LEAST_CALLS, _LEAST_CALLS_FOR_TARGET = 20, 1000
@@ -139,32 +143,40 @@ def _against_chain(
 
 
 def _is_target(exact: object) -> bool:
-    """A `Target`, a dict of numbers or a vector. A chain has rows where those have numbers."""
+    """A `Target`, a function, a dict of numbers or a vector. A chain has rows, not numbers."""
     if isinstance(exact, Mapping):
         exact = list(exact.values())
     if isinstance(exact, list | tuple):
         return all(isinstance(each, numbers.Number | str) for each in exact)
-    return isinstance(exact, chains.Target) or getattr(exact, "ndim", None) == 1
+    return (
+        isinstance(exact, chains.Target)
+        or is_code(cast(KernelLike, exact))
+        or getattr(exact, "ndim", None) == 1
+    )
 
 
 def check_simulation(
     step: RandomFunction,
-    exact: ChainLike | TargetLike,
+    exact: ChainLike | Weights,
     *,
     n: int = 500_000,
     f: StateFunction | None = None,
     level: float = 1e-6,
     rng: Seed = None,
     time_limit: float | None = None,
+    states: Iterable[object] | None = None,
+    log: bool = False,
+    start: object = None,
+    key: Callable[[Any], object] | None = None,
 ) -> Verdict:
     """Test statistically that real calls of `step` fit an exact chain, or keep a target invariant.
 
     Parameters
     ----------
     step
-        Your own `step(x)` or `step(x, rng)`.
+        Your own `step(x)` or `step(x, rng)`. With a target, also `draw()` or `draw(rng)`.
     exact
-        A chain, or a target: a `Target`, a dict of numbers or a vector.
+        A chain, or a target: a `Target`, a dict of numbers, a vector or a weight function.
     n
         The number of calls.
     f
@@ -176,6 +188,8 @@ def check_simulation(
         the caller.
     time_limit
         In seconds. Running out is inconclusive.
+    states, log, start, key
+        With a target, as for `check_sampler`. An object gets one long run.
 
     Returns
     -------
@@ -190,29 +204,42 @@ def check_simulation(
     >>> check_simulation(flip, [1, 2], n=20_000, rng=0).failed
     'invariant'
     """
-    source, limit = generator(rng), TimeLimit.from_now(time_limit)
+    source = generator(rng)
     n, level = options.whole(n, "n", 1), scalars.real(level, "level", 0, 1)
-    if _is_target(exact) and f is not None:
+    target = targets.target_from(cast(Weights, exact), states, log) if _is_target(exact) else None
+    chain = None if target is not None else as_chain(cast(ChainLike, exact)).astype("float")
+    if target is not None and f is not None:
         raise chains.InvalidArgumentError(
             "f= needs an exact chain, which gives the variance of its mean. With a target, leave "
             "it out."
         )
+    if target is None and key is not None:
+        raise chains.InvalidArgumentError("With key=, give a target: the chain's stationary law.")
+    is_draw = target is not None and key is None and calling.takes_no_state(step)
+    tracer = Tracer.checked(step, "float", 1, takes_state=not is_draw, time_limit=time_limit)
+    tracer = objects.keyed(tracer, start, key)
+    if target is not None and tracer.step.start is not None:
+        require_start_on(target, tracer)
 
     def test(way: Step) -> Verdict:
         real = way.real(source)
-        if not _is_target(exact):
-            chain = as_chain(cast(ChainLike, exact)).astype("float")
+        if chain is not None:
             return _against_chain(real, chain, f, n, level, source)
+        assert target is not None
         if n < _LEAST_CALLS_FOR_TARGET:
             return inconclusive(f"n is too small; give at least {_LEAST_CALLS_FOR_TARGET:,} calls.")
-        target = as_target(cast(TargetLike, exact))
+        if is_draw:
+            return statistical.has_law(target, level)(way, real, source, Budget(n))
         return statistical.samples(target, level, "invariant")(way, real, source, Budget(n))
 
-    given = Step(step, takes_state=True)
+    known = next(each.states for each in (target, chain) if each is not None)
     try:
-        with Watchdog(given.name, limit) as watchdog:
-            verdict = watchdog.run(lambda: statistical.with_other_ways(given, test))
-    except TimeLimitError as error:
+        with (
+            exploration.guarded(tracer, exploration.seeds(known, None)) as tracer,
+            Watchdog(tracer.name, tracer.time_limit) as watchdog,
+        ):
+            verdict = watchdog.run(lambda: statistical.with_other_ways(tracer.step, test))
+    except TraceError as error:
         verdict = inconclusive(str(error), error=error)
     except statistical.RaisedError as raised:
         raise raised.error from None

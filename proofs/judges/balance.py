@@ -3,10 +3,10 @@
 import numpy as np
 
 import chains
-from chains._support.display import brief
 from chains.extend import FLOAT, accuracy, class_laws
 from chains.typing import Indices, Mask, Numbers
-from proofs.judges import wording
+from proofs import returns
+from proofs.judges import sweeps, wording
 from proofs.judges.subject import Subject
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
@@ -44,7 +44,9 @@ def _leaves_support(subject: Subject, claim: str, summary: str) -> Verdict:
     assert subject.move_off_support is not None
     x, y = subject.move_off_support
     lines, witness = subject.evidence(x, y)
-    text = f"{subject.name} {summary}: it moves {brief(x)} → {brief(y)}, which is off the support."
+    text = f"{subject.name} {summary}: it moves {wording.move((x, y))}, which is off the support."
+    if y is None and subject.tracer is not None:
+        lines.append(f"If the step changes an object in place, {returns.KEY_ADVICE}")
     return Verdict("fail", text, claim, witness, details=lines)
 
 
@@ -60,9 +62,27 @@ def _worst_move(subject: Subject, flows: Flows, among: Mask) -> tuple[list[str],
     lines, witness = subject.evidence(x, y)
     witness.update(flow=forward, reverse_flow=backward)
     bound = " at least" if subject.unexplored.any() else ""
-    move, reverse = f"{brief(x)} → {brief(y)}", f"{brief(y)} → {brief(x)}"
+    move, reverse = wording.move((x, y)), wording.move((y, x))
     line = f"{move} carries{bound} {forward_text}, but {reverse} carries{bound} {backward_text}."
     return [f"Most unbalanced move: {line}", *lines], witness
+
+
+def _for_several_updates(
+    subject: Subject, lines: list[str], witness: Witness
+) -> tuple[list[str], Witness]:
+    """In place of the most unbalanced move, which even a right sequence of updates has."""
+    if "draws" not in witness:
+        return lines, witness
+    if (found := sweeps.faulty_update(subject)) is not None:
+        return found[0], Witness(witness | found[1])
+    if not sweeps.loops_over_updates(witness.draws):
+        return lines, witness
+    advice = (
+        f"{subject.name} makes several updates, and even a right sequence is not in detailed "
+        "balance, so no one move shows the bug. To narrow it down, check each update alone, as in "
+        "assert_invariant(lambda x, rng: update(x, i, rng), target) for each i."
+    )
+    return [advice], witness
 
 
 def _sampled(subject: Subject, is_needed: bool) -> Numbers | None:
@@ -97,6 +117,7 @@ def _not_invariant(
     )
     tails, heads = off[flows.rows], off[flows.columns]
     lines, witness = _worst_move(subject, flows, tails != heads if is_well else tails | heads)
+    lines, witness = _for_several_updates(subject, lines, witness)
     witness.update(state=subject.states[order[0]], states=[subject.states[k] for k in order])
     witness["target"] = dict(zip(subject.states, arithmetic.plain(law).tolist(), strict=True))
     witness[heading.replace(" ", "_")] = dict(

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import chains
-from chains._support.display import brief, some
+from chains._support.display import some
 from chains.extend import accuracy
 from chains.typing import State
+from proofs.forms import shown
 from proofs.judges import wording
 from proofs.judges.balance import too_rare_to_reach
 from proofs.judges.subject import Subject
@@ -37,10 +38,10 @@ def irreducible(subject: Subject) -> Verdict:
     start, missed = subject.states[trap[0]], subject.states[outside[0]]
     inside = subject.chain.select(trap)
     summary = (
-        f"{subject.name} is not irreducible: from {brief(start)} it never reaches {brief(missed)}. "
+        f"{subject.name} is not irreducible: from {shown(start)} it never reaches {shown(missed)}. "
         f"The {subject.storage.size:,} states fall into {len(partition.closed):,} classes."
     )
-    details = [f"From {brief(start)} it reaches only {len(trap):,}: {some(inside)}."]
+    details = [f"From {shown(start)} it reaches only {len(trap):,}: {some(inside)}."]
     groups = [subject.chain.select(members) for members in partition.members]
     return Verdict(
         "fail",

@@ -4,18 +4,30 @@ Code is traced and judged, and the verdict stands if real calls confirm the trac
 trace, or it is refuted, the statistical test takes over.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
-from chains import Target
-from chains.extend import Listed, accuracy
-from chains.typing import TargetLike
+from chains import Chain, Target
+from chains.extend import accuracy, as_chain
+from chains.typing import ChainLike, State, TargetLike
 from proofs.errors import StepError, TraceError
-from proofs.judges import precision, statistical
+from proofs.judges import objects, precision, statistical, targets
 from proofs.judges.outcomes import has_law
-from proofs.judges.subject import Options, Subject, is_code, subjects, target_of, tracer_of
+from proofs.judges.subject import (
+    Options,
+    Subject,
+    is_code,
+    max_states_of,
+    require_known,
+    rtol_of,
+    subjects,
+    tracer_of,
+)
+from proofs.judges.targets import WeightFunction
 from proofs.tracing import exploration, real_runs
-from proofs.tracing.calling import NoState
+from proofs.tracing.objects import explore, key_of, markov_rows
 from proofs.tracing.sessions import Tracer
 from proofs.typing import KernelLike
 from proofs.verdict import Verdict, Witness, inconclusive, noted
@@ -33,24 +45,93 @@ def _in_single_precision(subject: Subject, options: Options) -> Subject:
     return replace(subject, rtol=rtol, rounding=accuracy.SINGLE_THRESHOLD_ROUNDING)
 
 
+def _subjects(
+    kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None
+) -> Iterator[Subject]:
+    if tracer is not None and tracer.step.start is not None:
+        yield objects.subject(tracer, target, rtol_of(options), max_states_of(options))
+    else:
+        yield from subjects(kernel, target, options, tracer)
+
+
+@contextlib.contextmanager
+def _tracing(
+    kernel: KernelLike, options: Options, states: Iterable[object] | None
+) -> Iterator[Tracer | None]:
+    """The kernel's tracer, if it is code."""
+    if not is_code(kernel):
+        yield None
+        return
+    seeds = exploration.seeds(states, options.get("start"))
+    with exploration.guarded(tracer_of(kernel, options), seeds) as tracer:
+        yield tracer
+
+
+def _checked(options: Options) -> Options:
+    require_known(options)
+    states = options.get("states")
+    return options | {"states": list(states)} if isinstance(states, Iterator) else options
+
+
+def _states_reached(tracer: Tracer, weight: WeightFunction, options: Options) -> list[State]:
+    """From the start, through states of positive weight."""
+    follows, start = targets.has_weight(weight, options.get("log", False)), options.get("start")
+    limit = max_states_of(options)
+    if tracer.step.start is not None:
+        return list(dict.fromkeys(map(key_of, explore(tracer, follows, limit).traced.states)))
+    executor = options.get("executor")
+    return list(exploration.reachable(tracer, None, start, executor, limit, follows).states)
+
+
 def judged(
     judge: Callable[[Subject], Verdict],
     kernel: KernelLike,
-    given: TargetLike | None,
+    given: TargetLike | WeightFunction | None,
     options: Options,
-    claim: str | None = None,
+    claims: Sequence[str],
 ) -> Verdict:
-    """`claim` is what real calls can refute: `"invariant"` or `"detailed_balance"`."""
-    target = target_of(given, options)
-    tracer = tracer_of(kernel, options) if is_code(kernel) else None
+    """`claims` are those that `judge` makes, by their names in `Verdict.failed`."""
+    options = _checked(options)
+    states, log, notes = options.get("states"), options.get("log", False), []
+    if targets.is_function(given) and states is None:
+        if not is_code(kernel):
+            states = as_chain(cast(ChainLike, kernel)).states
+        elif options.get("start") is not None:
+            try:
+                with _tracing(kernel, options, None) as tracer:
+                    assert tracer is not None
+                    states = _states_reached(tracer, given, options)
+            except TraceError as error:
+                return refused(error)
+            notes.append(
+                f"The target was taken on the {len(states):,} states that the start reaches. To "
+                "learn whether it misses any, give states=."
+            )
+    target = None if given is None else targets.target_from(given, states, log)
+    with _tracing(kernel, options, states if target is None else target.states) as tracer:
+        verdict = _against_target(judge, kernel, tracer, target, given, options, claims)
+    return noted(verdict, *notes)
+
+
+def _against_target(
+    judge: Callable[[Subject], Verdict],
+    kernel: KernelLike,
+    tracer: Tracer | None,
+    target: Target | None,
+    weights: object,
+    options: Options,
+    claims: Sequence[str],
+) -> Verdict:
+    # The one that real calls can refute, and that rounding can seem to.
+    claim = next((each for each in claims if each in ("invariant", "detailed_balance")), None)
     try:
-        for subject in subjects(kernel, target, options, tracer):
+        for subject in _subjects(kernel, target, options, tracer):
             verdict = judge(subject)
-            if verdict.failed == claim is not None and precision.is_single(subject.tracer, given):
+            if verdict.failed == claim is not None and precision.is_single(subject.tracer, weights):
                 coarse = _in_single_precision(subject, options)
                 verdict = noted(judge(coarse), precision.note(coarse.rtol))
             if verdict.status != "inconclusive":
-                return subject.confirmed(verdict)
+                return subject.confirmed(subject.qualified(verdict, claims))
     except TraceError as error:
         verdict = refused(error)
     if verdict.status == "fail" or tracer is None or target is None or claim is None:
@@ -59,7 +140,7 @@ def judged(
     return statistical.fall_back(tracer, verdict, test)
 
 
-def judged_law(tracer: Tracer, given: TargetLike, target: Target, rtol: float | None) -> Verdict:
+def judged_law(tracer: Tracer, given: object, target: Target, rtol: float | None) -> Verdict:
     """That the outcomes of a function without a state have the target's law."""
     rarest = statistical.law_of(target).min()
     negligible = max(accuracy.NEGLIGIBLE_MASS * rarest, accuracy.LEAST_NEGLIGIBLE_MASS)
@@ -78,7 +159,7 @@ def judged_law(tracer: Tracer, given: TargetLike, target: Target, rtol: float | 
         verdict = refused(error)
     if verdict.status == "fail":
         return verdict
-    test = statistical.has_law(target, Listed([NoState]))
+    test = statistical.has_law(target, accuracy.FALSE_ALARM)
     return statistical.fall_back(tracer, verdict, test)
 
 
@@ -93,15 +174,29 @@ def judged_pair(
 
     Real calls can refute the claim `"same_kernel"`, if one of the two has a matrix.
     """
-    target_of(None, options)
+    options = _checked(options)
     kernels = (a, b)
-    tracers = [tracer_of(kernel, options) if is_code(kernel) else None for kernel in kernels]
+    known = next((each.states for each in kernels if isinstance(each, Chain)), None)
+    states = known if options.get("states") is None else options["states"]
+    with _tracing(a, options, states) as first, _tracing(b, options, states) as second:
+        return _pair(judge, kernels, (first, second), options, claim)
+
+
+def _pair(
+    judge: Callable[[Subject, Subject], Verdict],
+    kernels: Sequence[KernelLike],
+    tracers: Sequence[Tracer | None],
+    options: Options,
+    claim: str | None,
+) -> Verdict:
     found: dict[int, Subject] = {}
     confirmations: list[real_runs.Confirmation] = []
     errors: list[tuple[Tracer | None, TraceError]] = []
     for k in sorted(range(2), key=lambda k: is_code(kernels[k])):
         try:
-            subject = next(subjects(kernels[k], None, options, tracers[k]))
+            subject = next(_subjects(kernels[k], None, options, tracers[k]))
+            if isinstance(subject, objects.ObjectSubject):
+                markov_rows(subject.found)
             if subject.traced is not None:
                 confirmations.append(real_runs.confirm(subject.traced))
         except TraceError as error:
@@ -121,7 +216,12 @@ def judged_pair(
         return verdict
     tracer, cause = errors[0]
     verdict, other = refused(cause), next(iter(found.values()), None)
-    if verdict.status == "fail" or not (claim and tracer and other) or other.is_symbolic:
+    if (
+        verdict.status == "fail"
+        or not (claim and tracer and other)
+        or other.is_symbolic
+        or tracer.step.start is not None
+    ):
         return verdict
     test = statistical.same_kernel(other.chain)
     return statistical.fall_back(

@@ -3,9 +3,9 @@
 import numpy as np
 
 from chains import Target
-from chains._support.display import brief
 from chains._support.simplest import rationalize
 from chains.extend import EXACT, FLOAT, accuracy, arithmetics
+from proofs.forms import shown
 from proofs.judges import wording
 from proofs.judges.subject import route_witness
 from proofs.tracing.calling import NoState
@@ -51,7 +51,7 @@ def has_law(traced: Traced, target: Target, rtol: float, rounding: float) -> Ver
     overdrawn = [values[k] for k in order if found[k] > wanted[k]]
     if overdrawn:
         witness.update(route_witness(tracer, NoState, law.outcomes[overdrawn[0]].route))
-        details += [f"{brief(overdrawn[0])} is drawn when", listing(witness.draws)]
+        details += [f"{shown(overdrawn[0])} is drawn when", listing(witness.draws)]
     summary = (
         f"{tracer.name} has the wrong law ({len(order):,} of {len(values):,} outcomes are off)."
     )

@@ -38,6 +38,8 @@ def is_single(tracer: Tracer | None, weights: object) -> bool:
     if tracer is None or tracer.exact:
         return False
     root = [tracer.function, list(weights.values()) if isinstance(weights, Mapping) else weights]
+    if tracer.step.start is not None:
+        root.append(tracer.step.start.value)
     return any(_shows_single(value) for _, value in reach.reachable(root))
 
 

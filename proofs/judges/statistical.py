@@ -20,13 +20,12 @@ import numpy as np
 from scipy import special
 
 from chains import Chain, Target
-from chains._support.display import brief
-from chains.extend import FLOAT, Space, accuracy
+from chains.extend import FLOAT, Listed, Space, accuracy
 from chains.typing import Array, Indices, State
-from proofs import confirm
+from proofs import confirm, returns
 from proofs.confirm import Budget, RealStep, Row, Walks
-from proofs.errors import TimeLimitError
-from proofs.forms import held, state_of
+from proofs.errors import NotAStateError, TimeLimitError
+from proofs.forms import held, shown, state_of
 from proofs.judges import wording
 from proofs.tracing import reach, real_runs
 from proofs.tracing.calling import NoState, Raised, Step
@@ -104,6 +103,7 @@ def _off_support(name: str, walks: Walks, size: int, claim: str) -> Verdict | No
         return None
     x, y = next(path[-2:] for path in walks.paths if path[-1] >= size)
     move = walks.states[x], walks.states[y]
+    returns.require_true_move(name, move[1], set(walks.states[:size]))
     summary = f"In a real call {name} moved {wording.move(move)}, which is off the support."
     return _failed(summary, claim, move=move)
 
@@ -117,7 +117,7 @@ class _Partition(NamedTuple):
 
 def _partitions(states: Space, law: Array) -> Iterator[_Partition]:
     """Single states; and, since among many each is seldom seen, by weight and by coordinate."""
-    yield _Partition(np.arange(len(law)), lambda k: f"state {brief(states[k])}")
+    yield _Partition(np.arange(len(law)), lambda k: f"state {shown(states[k])}")
     order = np.argsort(-law, kind="stable")
     heavier = np.zeros(len(law), int)
     heavier[order[np.cumsum(law[order]) - law[order] < 0.5]] = 1
@@ -130,7 +130,7 @@ def _partitions(states: Space, law: Array) -> Iterator[_Partition]:
 def _by_coordinate(i: int, column: tuple[State, ...]) -> _Partition:
     numbers = {value: k for k, value in enumerate(dict.fromkeys(column))}
     labels = np.array([numbers[value] for value in column])
-    return _Partition(labels, lambda k: f"the states with x[{i}] = {brief(list(numbers)[k])}")
+    return _Partition(labels, lambda k: f"the states with x[{i}] = {shown(list(numbers)[k])}")
 
 
 def _fairness(heads: Array, tails: Array) -> Array:
@@ -210,12 +210,12 @@ def _unbalanced(step: Step, states: Space, pairs: Array, limit: float) -> Verdic
     return _failed(summary, "detailed_balance", move=(x, y) if up[k] > down[k] else (y, x))
 
 
-def long_run(target: Target, level: float, claim: str, start: Hashable | None = None) -> Test:
-    """One run, from `start` or else from the heaviest state."""
+def _long_run(target: Target, level: float, claim: str) -> Test:
+    """One run, of the step's object or else from the heaviest state."""
     states, law = target.support, law_of(target)
 
     def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
-        walks = walk(real, states, iter([(int(law.argmax()), budget.calls)]), budget, start)
+        walks = walk(real, states, iter([(int(law.argmax()), budget.calls)]), budget, step.start)
         if (verdict := _off_support(step.name, walks, len(law), claim)) is not None:
             return verdict
         (path,) = walks.paths
@@ -272,7 +272,7 @@ def _against_rows(states: Space, rows: list[Row], level: float, claim: str, othe
         x, y = found.move
         summary = (
             f"{step.name} does not follow {other}: "
-            f"{brief(y) if x is NoState else wording.move(found.move)} should have probability "
+            f"{shown(y) if x is NoState else wording.move(found.move)} should have probability "
             f"{found.claimed:.4g}, but came in {found.hits:,} of {found.trials:,} real calls."
         )
         return _failed(summary, claim, **({"outcome": y} if x is NoState else {"move": (x, y)}))
@@ -280,9 +280,9 @@ def _against_rows(states: Space, rows: list[Row], level: float, claim: str, othe
     return test
 
 
-def has_law(target: Target, states: Space) -> Test:
+def has_law(target: Target, level: float) -> Test:
     row = Row(dict(zip(target.support, law_of(target).tolist(), strict=True)))
-    return _against_rows(states, [row], accuracy.FALSE_ALARM, "law", "the target's law")
+    return _against_rows(Listed([NoState]), [row], level, "law", "the target's law")
 
 
 def same_kernel(chain: Chain) -> Test:
@@ -367,14 +367,16 @@ def unless_it_remembers(test: Test, otherwise: Test | None, states: Space) -> Te
 
 def samples(target: Target, level: float, claim: str) -> Test:
     """The test of a step against its target."""
-    return unless_it_remembers(
-        _invariance(target, level / 2, claim), long_run(target, level / 2, claim), target.support
-    )
+    run = _long_run(target, level / 2, claim)
+    of_states = unless_it_remembers(_invariance(target, level / 2, claim), run, target.support)
+    return lambda step, *rest: (of_states if step.start is None else run)(step, *rest)
 
 
 def fall_back(tracer: Tracer, undecided: Verdict, test: Test) -> Verdict:
     """A fail if real calls show a clear violation; else `undecided`, with what they rule out."""
-    if tracer.real_calls == 0 or isinstance(undecided.witness.get("error"), TimeLimitError):
+    if tracer.real_calls == 0 or isinstance(
+        undecided.witness.get("error"), TimeLimitError | NotAStateError
+    ):
         return undecided
 
     def attempt(step: Step) -> Verdict:
@@ -386,14 +388,14 @@ def fall_back(tracer: Tracer, undecided: Verdict, test: Test) -> Verdict:
 
     try:
         verdict = with_other_ways(tracer.step, attempt)
-    except TimeLimitError as error:
+    except (TimeLimitError, NotAStateError) as error:
         return noted(undecided, str(error))
     except RaisedError as raised:
         cause = raised.error
         *_, (innermost, _) = traceback.walk_tb(cause.__traceback__)
         if str(innermost.f_globals.get("__name__")).startswith("proofs."):
             return noted(undecided, f"It could not be called for real either: {cause}")
-        place = "" if raised.state is NoState else f" from state {brief(raised.state)}"
+        place = "" if raised.state is NoState else f" from state {shown(raised.state)}"
         summary = f"In a real call{place}, {tracer.name} raised {Raised(cause)}"
         verdict = _failed(summary, "runs", error=cause)
     if verdict.status == "fail":

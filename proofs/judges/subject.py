@@ -1,16 +1,16 @@
 """What a check looks at: a matrix, a kernel or traced code, laid over the target's support."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import TypedDict, TypeGuard, cast
+from typing import Any, TypedDict, TypeGuard, cast
 
 import numpy as np
 
 from chains import Chain, ChainError, InvalidArgumentError, Target
-from chains._support.display import brief
 from chains._support.memory import require_listing
+from chains._support.options import whole
 from chains._support.simplest import rationalize
 from chains.extend import (
     FLOAT,
@@ -20,13 +20,14 @@ from chains.extend import (
     accuracy,
     arithmetics,
     as_chain,
-    as_target,
     scalars,
     unify_target,
 )
-from chains.typing import Array, ChainLike, Indices, Numbers, State, TargetLike
-from proofs.tracing import exploration, real_runs
-from proofs.tracing.laws import stored
+from chains.typing import Array, ChainLike, Indices, Numbers, State
+from proofs import returns
+from proofs.judges import wording
+from proofs.tracing import exploration, objects, real_runs
+from proofs.tracing.exploration import MAX_STATES, stored
 from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
@@ -43,7 +44,8 @@ class Options(TypedDict, total=False):
     """The keywords that every check of a kernel takes.
 
     `rtol` makes the comparison one of floats. The others are for a step function, as in `trace`;
-    `states` or `start` is needed where there is no target.
+    `states` or `start` is needed where there is no target, or where it is a function. With `log`,
+    the target's weights are logarithms.
     """
 
     rtol: float
@@ -54,6 +56,9 @@ class Options(TypedDict, total=False):
     start: object
     real_calls: int | None
     time_limit: float | None
+    key: Callable[[Any], object] | None
+    max_states: int
+    log: bool
 
 
 def route_witness(tracer: Tracer, state: State, route: Route) -> Witness:
@@ -105,6 +110,10 @@ class Subject:
         moves = zip(rows.tolist(), columns.tolist(), strict=True)
         return 2 * np.array([self.laws[i].error(self.states[j], self.rounding) for i, j in moves])
 
+    def qualified(self, verdict: Verdict, claims: Collection[str]) -> Verdict:
+        """With whatever bears on these claims and is not in the matrix."""
+        return verdict
+
     def confirmed(self, verdict: Verdict) -> Verdict:
         """For code, `TraceError` unless real calls bear the trace out."""
         return verdict if self.traced is None else real_runs.confirm(self.traced).added_to(verdict)
@@ -115,7 +124,7 @@ class Subject:
         if self.tracer is None or y not in (law := self.laws[self.states.index(x)]).outcomes:
             return [], witness
         witness.update(route_witness(self.tracer, law.start, law.outcomes[y].route))
-        return [f"{brief(x)} → {brief(y)} happens when", listing(witness.draws)], witness
+        return [f"{wording.move((x, y))} happens when", listing(witness.draws)], witness
 
     def unfinished(self) -> Verdict:
         worst = int(self.unexplored.argmax())
@@ -149,7 +158,7 @@ def _of_matrix(chain: Chain, target: Target | None, name: str, rtol: float) -> S
 
 
 def tracer_of(step: RandomFunction, options: Options) -> Tracer:
-    return Tracer.checked(
+    tracer = Tracer.checked(
         step,
         options.get("arithmetic", "float"),
         options.get("max_paths", MAX_PATHS),
@@ -157,6 +166,31 @@ def tracer_of(step: RandomFunction, options: Options) -> Tracer:
         real_calls=options.get("real_calls"),
         time_limit=options.get("time_limit"),
     )
+    return objects.keyed(tracer, options.get("start"), options.get("key"))
+
+
+def max_states_of(options: Options) -> int:
+    return whole(options.get("max_states", MAX_STATES), "max_states", 1)
+
+
+def rtol_of(options: Options) -> float:
+    if "rtol" in options and options.get("arithmetic", "float") != "float":
+        raise unusable_rtol(options["arithmetic"])
+    return scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
+
+
+def law_on_support(target: Target, exact: bool) -> Numbers:
+    """In working form, to check code against."""
+    own = arithmetics.of(target.table)
+    if own.name == "symbolic" or (exact and target.log):
+        raise InvalidArgumentError(
+            "Code is checked against numbers; in exact arithmetic, plain weights."
+        )
+    if not exact:
+        return target.law_in(FLOAT)[target.support_positions]
+    weights = target.table[target.support_positions]
+    weights = rationalize(weights) if own is FLOAT else weights
+    return weights / weights.sum()
 
 
 def _of_trace(traced: Traced, rtol: float, law: Numbers | None = None) -> Subject:
@@ -164,6 +198,8 @@ def _of_trace(traced: Traced, rtol: float, law: Numbers | None = None) -> Subjec
     inside = set(states)
     moves = ((x, y) for x, row in zip(states, laws, strict=True) for y in row.outcomes)
     leaving = next((move for move in moves if move[1] not in inside), None)
+    if leaving is not None:
+        returns.require_true_move(tracer.name, leaving[1], inside)
     storage = stored(states, laws, tracer.exact)
     return Subject(tracer.name, states, storage, rtol, law, leaving, tracer, laws, traced)
 
@@ -175,21 +211,12 @@ def _of_code(
     budget, executor = tracer.max_paths, options.get("executor")
     if target is None:
         states, start = options.get("states"), options.get("start")
-        yield _of_trace(exploration.reachable(tracer, states, start, executor), rtol)
+        traced = exploration.reachable(tracer, states, start, executor, max_states_of(options))
+        yield _of_trace(traced, rtol)
         return
-    own = arithmetics.of(target.table)
-    if own.name == "symbolic" or (tracer.exact and target.log):
-        raise InvalidArgumentError(
-            "Code is checked against numbers; in exact arithmetic, plain weights."
-        )
     states = target.support
     require_listing(states, exploration.BYTES_PER_STATE, "Tracing each")
-    floats = target.law_in(FLOAT)[target.support_positions]
-    law = floats
-    if tracer.exact:
-        weights = target.table[target.support_positions]
-        weights = rationalize(weights) if own is FLOAT else weights
-        law = weights / weights.sum()
+    law, floats = law_on_support(target, tracer.exact), law_on_support(target, exact=False)
     # What is left unexplored at one state could all land on the rarest.
     rarest = floats[FLOAT.heaviest(1 / floats)]
     negligible = FLOAT.floats(rarest / floats) * accuracy.NEGLIGIBLE_MASS
@@ -204,12 +231,11 @@ def _of_code(
         paths = min(10 * paths, budget)
 
 
-def target_of(given: TargetLike | None, options: Options) -> Target | None:
+def require_known(options: Options) -> None:
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(
             f"Unknown keyword {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}."
         )
-    return None if given is None else as_target(given)
 
 
 def unusable_rtol(arithmetic: str) -> InvalidArgumentError:
@@ -229,9 +255,7 @@ def subjects(
     kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None = None
 ) -> Iterator[Subject]:
     """The kernel as a subject; then, if asked again, with its loops followed further."""
-    rtol = scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
-    if "rtol" in options and options.get("arithmetic", "float") != "float":
-        raise unusable_rtol(options["arithmetic"])
+    rtol = rtol_of(options)
     if is_code(kernel):
         yield from _of_code(tracer or tracer_of(kernel, options), target, rtol, options)
         return

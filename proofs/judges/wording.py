@@ -10,8 +10,10 @@ import numpy as np
 from chains._support.display import brief
 from chains.extend import FLOAT, scalars
 from chains.typing import Array, Indices, Mask, Number, Numbers, State
+from proofs.forms import leaves, shown
 
 SHOWN_ROWS = 8
+_PLAIN_LENGTH = 80
 
 
 class Comparison(NamedTuple):
@@ -25,7 +27,23 @@ class Comparison(NamedTuple):
 
 def move(states: Sequence[State]) -> str:
     """Such as `1 → 2`, or a longer path."""
-    return " → ".join(map(brief, states))
+    return " → ".join(apart(states))
+
+
+def apart(states: Sequence[State]) -> list[str]:
+    """Long tuples of one shape are shown by the places at which they differ."""
+    texts, sites = list(map(shown, states)), list(map(leaves, states))
+    if max(map(len, texts), default=0) <= _PLAIN_LENGTH or any(
+        x.keys() != sites[0].keys() for x in sites
+    ):
+        return texts
+    places = [name for name in sites[0] if len({each[name] for each in sites}) > 1]
+    short = ["(… " + ", ".join(f"{name}={brief(x[name])}" for name in places) + ")" for x in sites]
+    return (
+        short
+        if places and places != [""] and max(map(len, short)) < max(map(len, texts))
+        else texts
+    )
 
 
 def assignments(point: Mapping[Any, object]) -> str:
@@ -66,7 +84,7 @@ def comparison(
     found: Numbers,
     off: Mask,
     plain: Callable[[Numbers], Array],
-    label: Callable[[Any], str] = brief,
+    label: Callable[[Any], str] | None = None,
     reference: str = "target",
 ) -> Comparison:
     """The rows that are `off`, ordered by their relative difference.
@@ -78,12 +96,13 @@ def comparison(
         relative = (FLOAT.lift(found - wanted) / FLOAT.lift(wanted)).narrow()
     # Rounded, so that equal differences stay in state order.
     order = np.flatnonzero(off)[np.argsort(-np.abs(relative[off]).round(12), kind="stable")]
-    shown = order[:SHOWN_ROWS]
-    values = zip(
-        shown.tolist(), plain(wanted[shown]).tolist(), plain(found[shown]).tolist(), strict=True
-    )
+    worst = order[:SHOWN_ROWS]
+    chosen = [names[k] for k in worst.tolist()]
+    labels = apart(chosen) if label is None else list(map(label, chosen))
+    values = (plain(wanted[worst]).tolist(), plain(found[worst]).tolist(), relative[worst].tolist())
     rows = [
-        [label(names[k]), *numbers(a, b), _change(relative[k], reference)] for k, a, b in values
+        [text, *numbers(a, b), _change(change, reference)]
+        for text, a, b, change in zip(labels, *values, strict=True)
     ]
-    details = [f"  … and {len(order) - len(shown):,} more"] if len(order) > len(shown) else []
+    details = [f"  … and {len(order) - len(worst):,} more"] if len(order) > len(worst) else []
     return Comparison([[*header, ""], *rows], details, order)

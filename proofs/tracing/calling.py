@@ -17,9 +17,11 @@ import numpy as np
 from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains._support.states import freeze
+from proofs import returns
 from proofs.confirm import RealStep
-from proofs.errors import FloatsNeededError, TraceError
+from proofs.errors import FloatsNeededError, NotAStateError, TraceError
 from proofs.forms import Form, Held
+from proofs.in_place import Guard
 from proofs.tracing.adapters import numpy, stdlib
 from proofs.tracing.adapters.stand_ins import GeneratorKind
 from proofs.tracing.context import ActiveRun, StopRun, current
@@ -50,6 +52,11 @@ def rng_parameter(function: RandomFunction, takes_state: bool) -> inspect.Parame
     states = 1 if takes_state else 0
     rest = [p for p in parameters[states:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     required = [p for p in rest if p.default is p.empty]
+    if inspect.ismethod(function) and len(parameters) < states:
+        raise InvalidArgumentError(
+            f"{name_of(function)} takes no state. Pass it unbound, as {function.__qualname__}, "
+            "with the object as start=, and as key= a function that gives the object's state."
+        )
     if len(required) > 1 or len(parameters) < states:
         form = "step(x) or step(x, rng)" if takes_state else "draw() or draw(rng)"
         raise InvalidArgumentError(
@@ -58,6 +65,15 @@ def rng_parameter(function: RandomFunction, takes_state: bool) -> inspect.Parame
         )
     optional = [p for p in rest if p.name in _RNG_NAMES and p.default is None]
     return next(iter(required + optional), None)
+
+
+def takes_no_state(function: RandomFunction) -> bool:
+    """Whether it is plainly `draw()` or `draw(rng)`."""
+    try:
+        names = list(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        return False
+    return all(name in _RNG_NAMES for name in names[:1])
 
 
 def rng_kind(parameter: inspect.Parameter) -> GeneratorKind:
@@ -78,6 +94,10 @@ class Step:
     freezes: bool = False
     # Whether an optional `rng` is left at its default.
     omits_rng: bool = False
+    # With `key=`, the object from which every run starts.
+    start: Held | None = None
+    # Without, what notices a change in a state that is an object.
+    guard: Guard | None = None
 
     @property
     def name(self) -> str:
@@ -89,6 +109,12 @@ class Step:
 
     def bound(self, function: RandomFunction, rng: object) -> Callable[[Any], Any]:
         """`function`, which is ours or its replacement, as a function of the state alone."""
+        call = self._with_rng(function, rng)
+        if self.start is not None:
+            return lambda x: x if (result := call(x)) is None else result
+        return call if self.guard is None else self.guard.around(call, self.name)
+
+    def _with_rng(self, function: RandomFunction, rng: object) -> Callable[[Any], Any]:
         parameter, takes_state = self.parameter, self.takes_state
         if parameter is None:
             return function if takes_state else lambda _: function()
@@ -103,6 +129,8 @@ class Step:
         if parameter is not None and (kind := rng_kind(parameter)) is not numpy.GENERATOR:
             rng = kind.real_class(int(source.integers(2**32)))
         call = self.bound(self.function, rng)
+        if self.start is not None:
+            return RealStep(call, self.start.outcome)
         return RealStep((lambda x: freeze(call(x))) if self.freezes else call)
 
     def after_raising_on(self, start: object) -> "Step | None":
@@ -144,6 +172,8 @@ class Raised:
             hint = (
                 " (rng is a NumPy Generator; annotate it as random.Random or RandomState for those)"
             )
+        elif "'tuple' object" in str(self.error):
+            hint = " (if the step needs a list or an array, pass one as start=, with key=tuple)"
         return f"{type(self.error).__name__} at {place}: {self.error}{hint}"
 
 
@@ -151,19 +181,29 @@ class Raised:
 CUT = object()
 
 
+def _require_hashable(outcome: object) -> None:
+    try:
+        hash(outcome)
+    except TypeError:
+        raise returns.unhashable(outcome) from None
+
+
 def execute(call: Callable[[Any], Any], x: object, run: ActiveRun) -> Hashable:
     """The outcome as a hashable value; `Raised`; or `CUT` if the run was ended on purpose."""
     modules_before = len(sys.modules)
-    if isinstance(x, Held):
-        x = x.fresh()
+    held = x if isinstance(x, Held) else None
+    if held is not None:
+        x = held.fresh()
     outer, current.run = current.run, run
     try:
-        outcome = call(x)
+        outcome = call(x) if held is None else held.outcome(call(x))
         if type(outcome) is not int:
             outcome = freeze(outcome)
-            hash(outcome)
+            _require_hashable(outcome)
     except StopRun:
         outcome = CUT
+    except NotAStateError:
+        raise
     except Exception as error:
         outcome = Raised(error)
     finally:

@@ -4,20 +4,25 @@ A state is traced as the user gave it only until the step is seen to return it o
 a real run would leave behind are dropped, and those that remain must all have one law.
 """
 
+import contextlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
+
+import numpy as np
 
 from chains import InvalidArgumentError, Product
 from chains._support.display import brief
 from chains._support.memory import require_listing
 from chains._support.progress import Progress
 from chains._support.states import freeze
-from chains.extend import DerivedSpace, Listed, Space, accuracy
+from chains.extend import DerivedSpace, Listed, Space, Storage, accuracy, arithmetics, store
 from chains.typing import State
+from proofs import in_place
+from proofs.confirm import NotAState, hashable
 from proofs.errors import StepError, TraceError
-from proofs.forms import Form, held, state_of, value_of
+from proofs.forms import Form, held, shown, state_of, value_of
 from proofs.tracing import real_runs
 from proofs.tracing.calling import SIMULATION_ADVICE, NoState
 from proofs.tracing.real_runs import Traced
@@ -51,7 +56,7 @@ def in_the_way_that_works(tracer: Tracer, work: Callable[[Tracer], Result]) -> R
     raise blamed
 
 
-def laws_differ(first: Law, second: Law) -> bool:
+def laws_differ(first: Law, second: Law, rtol: float = accuracy.CHECK_TOLERANCE) -> bool:
     """Whether they give some outcome different probabilities, beyond rounding."""
     for y in first.outcomes | second.outcomes:
         both = [law.outcomes[y] for law in (first, second) if y in law.outcomes]
@@ -61,9 +66,25 @@ def laws_differ(first: Law, second: Law) -> bool:
         )
         slack = first.unexplored + second.unexplored + sum(each.absolute_error for each in both)
         slack += first.numerical_error + second.numerical_error
-        if abs(p - q) > accuracy.CHECK_TOLERANCE * max(p, q) + 2 * slack:
+        if abs(p - q) > rtol * max(p, q) + 2 * slack:
             return True
     return False
+
+
+def unbounded(tracer: Tracer, max_states: int, example: Hashable) -> TraceError:
+    return TraceError(
+        f"{tracer.name} reaches more than {max_states:,} states, such as {shown(example)}; the "
+        "space seems unbounded. Bound it, or raise max_states."
+    )
+
+
+@contextlib.contextmanager
+def guarded(tracer: Tracer, states: Iterable[object]) -> Iterator[Tracer]:
+    """The tracer, with a guard if the states are objects. They are put back when the block ends."""
+    listed = [] if tracer.step.start is not None else list(states)
+    guard = in_place.guard_for(listed)
+    with in_place.preserved([] if guard is None else listed):
+        yield replace(tracer, step=replace(tracer.step, guard=guard))
 
 
 @dataclass
@@ -79,6 +100,8 @@ class Exploration:
     max_states: int = MAX_STATES
     # For a function without a state, the outcomes that it is meant to have.
     outcomes: Space | None = None
+    # Without `negligible`, the states beyond the given ones that are followed; by default all.
+    follows: Callable[[State], bool] | None = None
     # By what the step was given: a plain state, or a `Form`.
     _laws: dict[Hashable, Law] = field(default_factory=dict)
 
@@ -103,7 +126,7 @@ class Exploration:
 
     def _trace(self, paths: int) -> None:
         laws, seeds, is_closed = self._laws, self._seeds(), self.negligible is None
-        given = set(self.given)
+        follows = self.follows or ((lambda _: True) if is_closed else set(self.given).__contains__)
         # The first state goes alone, so that a hopeless loop is refused after one budget.
         wave = self.unfinished() if laws else seeds[:1]
         met = set(map(state_of, [*laws, *wave]))
@@ -119,18 +142,14 @@ class Exploration:
                     if is_closed and law.unexplored > accuracy.UNEXPLORED_TOLERANCE:
                         raise TraceError(messages.unfinished(x, law))
                 reached = dict.fromkeys(y for law in found for y in self._successors(law))
-                wave = [y for y in reached if y not in laws and (is_closed or state_of(y) in given)]
+                wave = [y for y in reached if y not in laws and follows(state_of(y))]
                 met.update(map(state_of, wave))
                 if not any(isinstance(y, Form) for y in wave):
                     wave += [x for x in dict.fromkeys(seeds) if state_of(x) not in met]
                     met.update(map(state_of, seeds))
                     seeds = []
                 if len(met) > self.given.size + self.max_states:
-                    raise TraceError(
-                        f"{self.tracer.name} reaches more than {self.max_states:,} states, such as "
-                        f"{brief(wave[-1])}; the space seems unbounded. Bound it, or raise "
-                        "max_states."
-                    )
+                    raise unbounded(self.tracer, self.max_states, wave[-1])
 
     def _lasting(self) -> list[Hashable]:
         """Every form that the step returns, and whatever those lead to."""
@@ -170,10 +189,17 @@ class Exploration:
             order = list(dict.fromkeys(map(state_of, self._seeds())))
             seen = set(order)
             for x in order:
-                order += [y for y in laws[x].outcomes if y not in seen]
+                order += [y for y in laws[x].outcomes if y not in seen and y in laws]
                 seen.update(laws[x].outcomes)
             states = Listed(order)
         return Traced(self.tracer, states, [laws[x] for x in states])
+
+
+def seeds(states: Iterable[object] | None, start: object) -> list[object]:
+    """Those that may be the user's own objects. A space that is not listed holds none."""
+    if states is None or isinstance(states, Product | DerivedSpace | range):
+        return [start]
+    return [*states, start]
 
 
 def reachable(
@@ -182,6 +208,7 @@ def reachable(
     start: object,
     executor: Executor | None,
     max_states: int = MAX_STATES,
+    follows: Callable[[State], bool] | None = None,
 ) -> Traced:
     """The given states, then all that they reach."""
     if states is None and start is None:
@@ -192,10 +219,35 @@ def reachable(
         else Listed.checked(map(freeze, () if states is None else states))
     )
     require_listing(given, BYTES_PER_STATE, "Tracing each")
-    return Exploration(tracer, given, executor, start, None, max_states).traced(tracer.max_paths)
+    if type(hashable(start)) is NotAState:
+        raise InvalidArgumentError(
+            f"start is {brief(start)}, which cannot be hashed and so is no state. Pass as key= a "
+            "function that gives its state."
+        )
+    search = Exploration(tracer, given, executor, start, None, max_states, follows=follows)
+    return search.traced(tracer.max_paths)
 
 
 def of_draw(tracer: Tracer, negligible: float, outcomes: Space | None = None) -> Traced:
     """Of a function that takes no state."""
     exploration = Exploration(tracer, Listed([NoState]), negligible=[negligible], outcomes=outcomes)
     return exploration.traced(tracer.max_paths)
+
+
+def stored(space: Space, laws: list[Law], exact: bool) -> Storage:
+    """The matrix of the moves that stay among the states."""
+    entries = [
+        (i, j, outcome.probability if exact else max(outcome.probability, accuracy.TINIEST))
+        for i, row in enumerate(laws)
+        for y, outcome in row.outcomes.items()
+        if (j := space.find(y)) is not None
+    ]
+    rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
+    arithmetic = arithmetics.named("exact" if exact else "float")
+    return store(
+        arithmetic,
+        space.size,
+        np.array(rows, int),
+        np.array(columns, int),
+        arithmetic.array(values),
+    )

@@ -177,9 +177,11 @@ class _Patches:
         self._changes, self._stand_ins = [], {}
 
     @contextlib.contextmanager
-    def around(self, function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
+    def around(
+        self, function: Callable[..., Any], *objects: object
+    ) -> Iterator[Callable[..., Any]]:
         """Gives `function`, or its replacement if it is itself a generator's method."""
-        root = [function]
+        root: list[Any] = [function, *objects]
         outer_sources, current.sources = current.sources, set()
         try:
             with self._lock:
@@ -201,7 +203,7 @@ class _Patches:
                 self._threads.remove(threading.get_ident())
                 if not self._threads:
                     self._restore()
-                    leftovers.remove_within_reach([function])
+                    leftovers.remove_within_reach([function, *objects])
                     if leftovers.census() > self._census:
                         leftovers.remove_from_heap()
                     self._lock.notify_all()

@@ -4,23 +4,22 @@ A law is handed out only if what it leaves unexplored is below `accuracy.UNEXPLO
 real calls of the untouched code bear it out.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from chains import Chain
 from chains._support import options
-from chains._support.states import in_order
-from chains.extend import Space, Storage, accuracy, arithmetics, store
+from chains._support.display import some
+from chains._support.states import freeze, in_order
+from chains.extend import Listed, accuracy
 from proofs.errors import TraceError
-from proofs.tracing import exploration, real_runs
+from proofs.tracing import exploration, objects, real_runs
 from proofs.tracing.calling import NoState
-from proofs.tracing.exploration import MAX_STATES
+from proofs.tracing.exploration import MAX_STATES, stored
+from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
-from proofs.tracing.search.records import Law
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import RandomFunction
 
@@ -63,23 +62,16 @@ def law(
     return {value: outcome.probability for value, outcome in found.outcomes.items()}
 
 
-def stored(space: Space, laws: list[Law], exact: bool) -> Storage:
-    """The matrix of the moves that stay among the states."""
-    entries = [
-        (i, j, outcome.probability if exact else max(outcome.probability, accuracy.TINIEST))
-        for i, row in enumerate(laws)
-        for y, outcome in row.outcomes.items()
-        if (j := space.find(y)) is not None
-    ]
-    rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
-    arithmetic = arithmetics.named("exact" if exact else "float")
-    return store(
-        arithmetic,
-        space.size,
-        np.array(rows, int),
-        np.array(columns, int),
-        arithmetic.array(values),
-    )
+def _of_objects(tracer: Tracer, states: Iterable[object] | None, max_states: int) -> Traced:
+    found = objects.explore(tracer, objects.every, max_states)
+    rows = objects.markov_rows(found)
+    real_runs.confirm(found.traced)
+    order = dict.fromkeys([*map(freeze, () if states is None else states), *rows])
+    if missed := [x for x in order if x not in rows]:
+        raise TraceError(
+            f"From start, {tracer.name} never reaches {some(missed)}. Leave states= out."
+        )
+    return Traced(tracer, Listed(order), [rows[x] for x in order])
 
 
 def trace(
@@ -87,6 +79,7 @@ def trace(
     states: Iterable[object] | None = None,
     *,
     start: object = None,
+    key: Callable[[Any], object] | None = None,
     arithmetic: str = "float",
     max_paths: int = MAX_PATHS,
     executor: Executor | None = None,
@@ -106,7 +99,11 @@ def trace(
     states
         The states in order. Whatever else is reached follows.
     start
-        One state to explore from, in place of `states`.
+        One state to explore from, in place of `states`. With `key`, a real object of any kind that
+        can be deep-copied; it is never changed.
+    key
+        Gives an object's state. The step returns the next object, or changes its argument and
+        returns `None`. Objects are traced in your own process, whatever the `executor`.
     arithmetic
         `"float"` or `"exact"`.
     max_paths
@@ -142,7 +139,12 @@ def trace(
     tracer = Tracer.checked(
         step, arithmetic, max_paths, takes_state=True, real_calls=real_calls, time_limit=time_limit
     )
-    traced = exploration.reachable(tracer, states, start, executor, max_states)
-    real_runs.confirm(traced)
+    states = states if states is None or isinstance(states, Collection) else list(states)
+    if key is not None:
+        traced = _of_objects(objects.keyed(tracer, start, key), states, max_states)
+    else:
+        with exploration.guarded(tracer, exploration.seeds(states, start)) as tracer:
+            traced = exploration.reachable(tracer, states, start, executor, max_states)
+            real_runs.confirm(traced)
     chain = Chain.from_storage(stored(traced.states, traced.laws, tracer.exact), traced.states)
     return Chain(chain, in_order(chain.states)) if order == "sorted" else chain

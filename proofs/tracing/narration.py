@@ -6,21 +6,24 @@ has ended, by the interval that all its comparisons have left it.
 
 import copy
 import linecache
+import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from chains._support.display import brief, text_table
 from chains._support.states import freeze
-from proofs.tracing.context import Result
+from proofs.tracing import loop_turns
+from proofs.tracing.context import Real, Result
 from proofs.tracing.runs import Run
 from proofs.tracing.user_code import site, user_frame
 from proofs.tracing.values.arrays import Deferred, LazyArray
 from proofs.tracing.values.lazy import Lazy
+from proofs.tracing.values.uniforms import Uniform
 
-_SHOWN_DRAWS = 24
+_SHOWN_DRAWS, _SHOWN_CHANCES = 24, 8
 
 
 class Draw(NamedTuple):
@@ -28,12 +31,17 @@ class Draw(NamedTuple):
     line: int
     call: str
     result: str
+    # Of that result; and of each result, if it was one weighted choice. `None` if it is not known.
+    probability: float | None = None
+    chances: tuple[float, ...] = ()
+    # Which turn of the loops around it, and the positions among the path's choices that it made.
+    turn: str = ""
+    branches: tuple[int, ...] = ()
 
 
 class _LoggedCall(NamedTuple):
-    file: str
-    line: int
-    text: str
+    # With no result yet.
+    draw: Draw
     value: object
 
 
@@ -53,26 +61,40 @@ def _interval_in_words(value: Lazy) -> str:
     return f"is between {low_text} and {high_text}"
 
 
-def _described(call: _LoggedCall) -> Iterator[Draw]:
+def _of_uniform(draw: Draw, value: Lazy, compared: Mapping[int, list[int]]) -> Draw:
+    source = value.source
+    return draw._replace(
+        result=_interval_in_words(value),
+        probability=None if source.tied is not None else float(source.high - source.low),
+        branches=tuple(compared.get(id(source), ())),
+    )
+
+
+def _described(call: _LoggedCall, compared: Mapping[int, list[int]]) -> Iterator[Draw]:
     """Uniforms that were never used are left out."""
-    file, line, text, value = call
+    draw, value = call
     if type(value) is Lazy:
         if not value.source.is_unused:
-            yield Draw(file, line, text, _interval_in_words(value))
+            yield _of_uniform(draw, value, compared)
     elif isinstance(value, LazyArray):
         for k, entry in enumerate(value.flat):
             if type(entry) is Lazy and not entry.source.is_unused:
-                yield Draw(file, line, f"{text}[{k}]", _interval_in_words(entry))
+                yield _of_uniform(draw._replace(call=f"{draw.call}[{k}]"), entry, compared)
+    elif type(value) is Deferred:
+        yield draw._replace(result=f"gives {brief(value.known())}", probability=None)
     else:
-        shown = value.known() if type(value) is Deferred else freeze(value)
-        yield Draw(file, line, text, f"gives {brief(shown)}")
+        is_continuous = isinstance(value, float) and not draw.branches
+        probability = None if is_continuous else draw.probability
+        yield draw._replace(result=f"gives {brief(freeze(value))}", probability=probability)
 
 
 class _CallLog:
-    def __init__(self) -> None:
+    def __init__(self, run: Run) -> None:
+        self._run = run
         self.calls: list[_LoggedCall] = []
 
     def record(self, name: str, draw: Callable[[], Result], arguments: Sequence[object]) -> Result:
+        run, first = self._run, len(self._run.branches)
         frame, result = user_frame(), draw()
         if frame is not None:
             file, line = frame.f_code.co_filename, frame.f_lineno
@@ -81,7 +103,19 @@ class _CallLog:
             value = arguments[0] if name == "shuffle" else result
             if issubclass(type(value), np.ndarray | list):  # The code may yet change it.
                 value = copy.copy(value)
-            self.calls.append(_LoggedCall(file, line, text, value))
+            branches = list(zip(run.branches[first:], run.choices[first:], strict=False))
+            probability = math.prod(
+                1 / ways if isinstance(ways, int) else float(ways[k % len(ways)])
+                for ways, k in branches
+            )
+            only = branches[0][0] if len(branches) == 1 else 0
+            logged = Draw(
+                *(file, line, text, "", probability),
+                chances=() if isinstance(only, int) else tuple(map(float, only)),
+                turn=loop_turns.in_words(frame),
+                branches=tuple(range(first, len(run.branches))),
+            )
+            self.calls.append(_LoggedCall(logged, value))
         return result
 
 
@@ -93,17 +127,36 @@ class NarratedRun(Run):
     def __init__(self, choices: Sequence[int], exact: bool, max_width: int) -> None:
         super().__init__(list(choices), exact, max_depth=0, max_width=max_width)
         self.sites = []
-        self.log = self._log = _CallLog()
+        self.log = self._log = _CallLog(self)
+        # For each uniform, by `id`, the positions of the branches at which it was compared.
+        self._compared: dict[int, list[int]] = {}
+
+    def is_below(self, source: Uniform, threshold: Real) -> bool:
+        first, answer = len(self.branches), super().is_below(source, threshold)
+        self._compared.setdefault(id(source), []).extend(range(first, len(self.branches)))
+        return answer
 
     def draws(self) -> list[Draw]:
-        return [draw for call in self._log.calls for draw in _described(call)]
+        return [draw for call in self._log.calls for draw in _described(call, self._compared)]
 
 
-def listing(draws: list[Draw]) -> str:
+def _chances_in_words(draw: Draw) -> str:
+    if draw.probability is None:
+        return ""
+    each = ", ".join(f"{chance:.4g}" for chance in draw.chances)
+    is_listed = 0 < len(draw.chances) <= _SHOWN_CHANCES
+    return f"probability {draw.probability:.4g}" + (f" of ({each})" if is_listed else "")
+
+
+def listing(draws: list[Draw], marked: Draw | None = None) -> str:
     if not draws:
         return "  (no draw is involved)"
-    shown = draws[:_SHOWN_DRAWS]
-    table = text_table([[site(draw.file, draw.line), draw.call, draw.result] for draw in shown])
-    if len(shown) < len(draws):
-        return f"{table}\n  … and {len(draws) - len(shown)} more draws"
-    return table
+    rows = [
+        [
+            *(site(draw.file, draw.line), draw.call, draw.result, _chances_in_words(draw)),
+            f"{draw.turn}   ← here".lstrip() if draw is marked else draw.turn,
+        ]
+        for draw in draws[:_SHOWN_DRAWS]
+    ]
+    more = f"\n  … and {len(draws) - len(rows)} more draws" if len(rows) < len(draws) else ""
+    return text_table(rows) + more

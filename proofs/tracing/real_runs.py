@@ -16,12 +16,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from chains._support.display import brief
 from chains.extend import Space, accuracy
 from proofs import confirm as counting
 from proofs.confirm import Budget, Disagreement, RealStep, Row, Walks
 from proofs.errors import StepError, TraceError
-from proofs.forms import state_of
+from proofs.forms import shown, state_of
 from proofs.time_limits import Watchdog
 from proofs.tracing import reach
 from proofs.tracing.adapters import registry
@@ -109,7 +108,7 @@ def budget(tracer: Tracer, calls: int, seconds: float) -> Budget:
 
 
 def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagreement | None:
-    """By runs from each state in turn."""
+    """By runs from each state in turn, or by one run of an object."""
     rows = [
         Row(
             {y: float(each.probability) for y, each in law.outcomes.items()},
@@ -123,7 +122,9 @@ def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagre
         order = [laws[k].start for k in rng.permutation(len(laws)).tolist()]
         # Short runs come first, so that a slow step is also seen from many states.
         lengths = itertools.chain([min(2, longest)], itertools.repeat(longest))
-        runs = ((start, length) for length in lengths for start in order)
+        runs: Iterator[tuple[Hashable, int]] = ((x, length) for length in lengths for x in order)
+        if tracer.step.start is not None:  # One real object goes all the way.
+            runs = itertools.repeat((tracer.step.start, sys.maxsize))
         walks = Walks(state_of(law.start) for law in laws)
         for _ in range(1 + _DOUBLINGS if tracer.real_calls is None else 1):
             if (error := counting.walk(step, walks, runs, allowed).error) is not None:
@@ -139,6 +140,8 @@ def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagre
 
 
 def _likely_cause(tracer: Tracer) -> str:
+    if tracer.step.start is not None:
+        return "an attribute starts to matter only after more steps than were traced"
     values = [value for _, value in reach.reachable([tracer.function])]
     if any(registry.python_source(value) for value in values):
         return (
@@ -163,7 +166,7 @@ def _unconfirmed(tracer: Tracer, evidence: str) -> TraceError:
 
 def _in_words(found: Disagreement) -> str:
     x, y = found.move
-    move = f"the outcome {brief(y)}" if x is NoState else f"{brief(x)} → {brief(y)}"
+    move = f"the outcome {shown(y)}" if x is NoState else f"{shown(x)} → {shown(y)}"
     return (
         f"{move} has probability {found.claimed:.4g} in the trace, but "
         f"{found.hits / found.trials:.4g} in real calls ({found.hits:,} of {found.trials:,})"
@@ -204,16 +207,17 @@ def _confirm(traced: Traced) -> Confirmation:
         raise _unconfirmed(tracer, _in_words(found))
     calls, events = allowed.made, sum(len(law.outcomes) for law in laws)
     error = counting.resolution(calls / len(laws), events, accuracy.FALSE_ALARM)
-    shown = f"an error of about {error:.1g} in a probability"
+    seen = f"an error of about {error:.1g} in a probability"
     if error >= 0.5:
-        shown = "only gross errors, or those that many states share"
-    extent = f"Confirmed by {calls:,} real calls, which would show {shown}."
+        seen = "only gross errors, or those that many states share"
+    of = "" if tracer.step.start is None else " on one object"
+    extent = f"Confirmed by {calls:,} real calls{of}, which would show {seen}."
     return Confirmation(calls, extent, tracer.step.notes())
 
 
 def confirm_error(tracer: Tracer, error: StepError) -> None:
     """`TraceError` if the real code does not raise, in calls enough that it should have."""
-    if not _is_wanted(tracer) or not error.probability:
+    if not _is_wanted(tracer) or not error.probability or tracer.step.start is not None:
         return
     enough = math.log(1 / accuracy.FALSE_ALARM) / error.probability
     allowed = budget(tracer, CALLS, SECONDS)

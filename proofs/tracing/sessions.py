@@ -22,7 +22,7 @@ from chains import ChainWarning
 from chains._support import batches, options
 from chains._support.progress import Progress
 from proofs.errors import TimeLimitError, TraceError
-from proofs.forms import Form, types_in, value_of
+from proofs.forms import Form, Held, types_in, value_of
 from proofs.time_limits import TimeLimit, Watchdog
 from proofs.tracing import calling, reach, workers
 from proofs.tracing.adapters.numpy import GENERATOR
@@ -93,22 +93,28 @@ class Tracer:
         return self.step.name
 
     @contextlib.contextmanager
-    def _explorer(self) -> Iterator[Explorer]:
-        """The stand-ins are in place within this block."""
+    def _explorer(self, start: Hashable = None) -> Iterator[Explorer]:
+        """The stand-ins are in place within this block, in the object `start` too."""
         parameter = self.step.parameter
         rng = None if parameter is None else calling.rng_kind(parameter).fresh
-        with intercepted(self.function) as function:
+        with intercepted(
+            self.function, *(start.roots() if isinstance(start, Held) else ())
+        ) as function:
             yield Explorer(self.step.bound(function, rng), self.name, self.exact, self.max_paths)
 
     @contextlib.contextmanager
     def session(
-        self, executor: Executor | None, progress: Progress | None, reruns: int = _MIN_RERUNS
+        self,
+        executor: Executor | None,
+        progress: Progress | None,
+        reruns: int = _MIN_RERUNS,
+        start: Hashable = None,
     ) -> Iterator[LawsOf]:
         """Gives a function from jobs to their laws, which hold only if the block ends normally."""
         if executor is not None:
             yield functools.partial(self._on_workers, executor, progress)
             return
-        with self._explorer() as explorer:
+        with self._explorer(start) as explorer:
             session = _Session(self, explorer, progress)
             outer_run, outer_trace = current.run, sys.gettrace()
             try:
@@ -162,12 +168,12 @@ class Tracer:
         return laws
 
     def draws(self, state: Hashable, route: Route) -> list[Draw]:
-        with self._explorer() as explorer:
+        with self._explorer(state) as explorer:
             return explorer.call_at(state).along(route).narrate(route.choices).draws()
 
     def replay(self, state: Hashable, route: Route) -> Any:
         """Call the function once, with draws that take this route."""
-        with self._explorer() as explorer:
+        with self._explorer(state) as explorer:
             call, draws = explorer.call_at(state).along(route), route.real_draws
             run = call.repeating(route.choices) if draws is None else Replay(draws)
             outer, current.run = current.run, run
@@ -212,7 +218,8 @@ class _Session:
                 law.returned[form.state] = form
             return value
 
-        call.function = noting
+        if self._tracer.step.start is None:
+            call.function = noting
         for value, outcome in reversed(law.outcomes.items()):
             if not self._is_left_to_real_calls(value, outcome.probability * len(law.outcomes)):
                 checks.rerun(call, outcome.route, value)
@@ -226,6 +233,7 @@ class _Session:
             and share > _LIKELY_SHARE
             and outcome in self._rerun
             and not self._returns_forms
+            and self._tracer.step.start is None
             and self._tracer.real_calls != 0
         )
 

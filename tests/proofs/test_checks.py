@@ -99,8 +99,8 @@ def test_a_failure_is_a_bug_report():
             2 0.5000 0.3750 -25%
             Most unbalanced move: 2 → 1 carries 0.3333, but 1 → 2 carries 0.1667.
             2 → 1 happens when
-            test_checks.py:{line + 1} rng.choice(...) gives 1
-            test_checks.py:{line + 2} rng.random() is below 0.6667""".splitlines()
+            test_checks.py:{line + 1} rng.choice(...) gives 1 probability 1
+        test_checks.py:{line + 2} rng.random() is below 0.6667 probability 0.6667""".splitlines()
     ]
     assert verdict.witness.move == (2, 1) and verdict.witness.replay() == 1
 

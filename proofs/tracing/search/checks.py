@@ -10,6 +10,7 @@ from typing import NoReturn
 from chains._support.display import brief
 from chains._support.states import freeze
 from chains.extend import accuracy
+from proofs.forms import Held
 from proofs.tracing.calling import CUT, Raised, execute
 from proofs.tracing.runs import Replay, Run
 from proofs.tracing.search import messages
@@ -63,6 +64,8 @@ def rerun(call: Call, route: Route, outcome: Hashable) -> None:
     if again is CUT or not has_used_all:
         evidence = "the same draws were not all used, or not enough"
         raise messages.unrepeatable(call, choices, evidence)
+    if isinstance(call.state, Held):
+        call.state.was_rerun(route)
 
 
 def require_all_choices_used(call: Call, run: Run, outcome: Hashable) -> None:

@@ -7,8 +7,8 @@ or the line at fault, and what the user can do.
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
-from chains._support.display import brief
 from proofs.errors import FloatsNeededError, StepError, TraceError
+from proofs.forms import shown
 from proofs.tracing.calling import SIMULATION_ADVICE, NoState, Raised
 from proofs.tracing.narration import listing
 from proofs.tracing.runs import width
@@ -16,7 +16,7 @@ from proofs.tracing.search.records import Call, Law
 
 
 def _from_state(state: Hashable) -> str:
-    return "" if state is NoState else f" from state {brief(state)}"
+    return "" if state is NoState else f" from state {shown(state)}"
 
 
 def busiest_site(call: Call, choices: Sequence[int]) -> str:
@@ -33,8 +33,8 @@ def unrepeatable(call: Call, choices: Sequence[int], evidence: str) -> TraceErro
         f"{call.name} depends on more than its state and draws: "
         f"{evidence}{_from_state(call.state)}, after\n"
         f"{listing(call.narrate(choices).draws())}\n"
-        "Either it keeps hidden state between calls (make that part of the state, or build the "
-        "object afresh in a wrapper), or it draws from a source that is not traced. "
+        "Either it keeps hidden state between calls (pass the object that holds it as start=, "
+        "with key=), or it draws from a source that is not traced. "
         f"{SIMULATION_ADVICE}"
     )
 

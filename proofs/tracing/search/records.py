@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from chains.extend import accuracy
+from proofs.tracing import loop_turns
 from proofs.tracing.calling import execute
 from proofs.tracing.context import Real
 from proofs.tracing.narration import NarratedRun
@@ -38,7 +39,8 @@ class Call:
     def narrate(self, choices: Sequence[int]) -> NarratedRun:
         run = NarratedRun(choices, self.exact, self.max_paths)
         run.floats = self.floats
-        execute(self.function, self.state, run)
+        with loop_turns.counted():
+            execute(self.function, self.state, run)
         return run
 
 

@@ -1,0 +1,214 @@
+"""What an object holds, attribute by attribute, and copies of it that share its generators.
+
+An attribute is named by its path from the object. Paths go through instances, through dicts whose
+keys are text, and through a tuple at the top. Whatever they end at is described as a whole.
+"""
+
+import contextlib
+import copy
+import enum
+import io
+import random
+import threading
+import types
+from collections import deque
+from collections.abc import Container, Hashable, Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias, cast
+
+import numpy as np
+
+# Copies share these. Generators thus go on with fresh draws, and the rest cannot be copied.
+_SHARED = (
+    *(random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator),
+    *(types.ModuleType, io.IOBase, type(threading.Lock()), type(threading.RLock())),
+)
+_NUMBERS = (int, float, complex, str, bytes, Fraction, range, type(None))
+_CONSTANTS = (*_NUMBERS, *_SHARED, np.generic, type, enum.Enum, np.ufunc, types.BuiltinFunctionType)
+_SEQUENCES = (list, tuple, deque)
+# A float is rounded to so many digits, and to zero if it is what cancellation leaves of them.
+_DIGITS, _ZERO = 9, 1e-12
+
+
+class Part(NamedTuple):
+    """One step of a path: an attribute, or else an item."""
+
+    name: str | int
+    is_attribute: bool
+
+
+Path: TypeAlias = tuple[Part, ...]
+# In place of an attribute that an object lacks.
+ABSENT = "not set"
+
+
+def path_in_words(path: Path) -> str:
+    text = "".join(f".{name}" if is_attribute else f"[{name!r}]" for name, is_attribute in path)
+    return text.removeprefix(".") or "the object itself"
+
+
+def fields(value: object) -> dict[str, Any]:
+    """The attributes of an instance, from its `__dict__` and its slots."""
+    if isinstance(value, (*_CONSTANTS, types.FunctionType, types.MethodType)):
+        return {}
+    found = dict(getattr(value, "__dict__", ()))
+    for base in type(value).__mro__:
+        if "__slots__" in vars(base):
+            slots = (k for k, v in vars(base).items() if type(v) is types.MemberDescriptorType)
+            found |= {name: getattr(value, name) for name in slots if hasattr(value, name)}
+    return found
+
+
+def _is_container(value: object) -> bool:
+    return isinstance(value, (*_SEQUENCES, dict, set, frozenset)) or hasattr(type(value), "tolist")
+
+
+def _parts(value: Any, is_top: bool) -> dict[Part, Any]:
+    if isinstance(value, dict):
+        is_record = all(type(name) is str for name in value)
+        return {Part(name, False): item for name, item in value.items()} if is_record else {}
+    if isinstance(value, tuple) and is_top:
+        return {Part(k, False): item for k, item in enumerate(value)}
+    if _is_container(value):
+        return {}
+    return {Part(name, True): item for name, item in fields(value).items()}
+
+
+def attributes(value: object, whole: Container[type] = ()) -> dict[Path, Any]:
+    """Each path, with the value at its end. Inner instances of `whole` are not entered."""
+    found: dict[Path, Any] = {}
+    seen = {id(value)}
+    queue: list[tuple[Path, object]] = [((), value)]
+    for path, item in queue:
+        is_entered = not path or (type(item) not in whole and id(item) not in seen)
+        parts = _parts(item, not path) if is_entered else {}
+        if not parts:
+            found[path] = item
+            continue
+        seen.add(id(item))
+        queue += [((*path, part), inner) for part, inner in parts.items()]
+    return found
+
+
+def get(value: Any, path: Path) -> Any:
+    try:
+        for name, is_attribute in path:
+            value = fields(value)[str(name)] if is_attribute else value[name]
+    except (LookupError, TypeError):
+        return ABSENT
+    return value
+
+
+def replaced(value: Any, path: Path, new: object) -> Any:
+    """`value` with `new` at this path. It is changed in place where it can be."""
+    if not path:
+        return new
+    (name, is_attribute), inner = path[0], replaced(get(value, path[:1]), path[1:], new)
+    if isinstance(value, tuple):
+        items = (inner if k == name else item for k, item in enumerate(value))
+        return tuple.__new__(type(value), items)
+    if is_attribute:
+        object.__setattr__(value, str(name), inner)
+    else:
+        value[name] = inner
+    return value
+
+
+def described(value: object, rounds: bool = False, whole: Container[type] = ()) -> Hashable:
+    """Equal descriptions mean equal contents. Instances of `whole` are known by their identity."""
+    return _Describer(rounds, whole)(value)
+
+
+class _Describer:
+    def __init__(self, rounds: bool, whole: Container[type]) -> None:
+        self._rounds, self._whole = rounds, whole
+        # Each mutable value that has been met, with its number. It is kept, to keep its `id` taken.
+        self._met: dict[int, tuple[int, object]] = {}
+
+    def __call__(self, value: Any) -> Hashable:
+        kind = type(value)
+        if kind is int or kind is str:
+            return cast(Hashable, value)
+        if isinstance(value, float | np.floating):
+            if not self._rounds:
+                return float(value).hex()
+            return "0" if abs(float(value)) < _ZERO else f"{value:.{_DIGITS}g}"
+        if isinstance(value, _SHARED):
+            return "shared"
+        if isinstance(value, _CONSTANTS):
+            return value
+        if isinstance(value, types.FunctionType | types.MethodType):
+            return value.__qualname__
+        if kind in self._whole:
+            return id(value)
+        if id(value) in self._met:
+            return "the same as", self._met[id(value)][0]
+        if not isinstance(value, tuple | frozenset):
+            self._met[id(value)] = len(self._met), value
+        return id(kind), self._items(value), tuple(map(self, fields(value).values()))
+
+    def _items(self, value: Any) -> Hashable:
+        if isinstance(value, dict):
+            return tuple(map(self, value)), tuple(map(self, value.values()))
+        if isinstance(value, set | frozenset):
+            return frozenset(map(self, value))
+        if isinstance(value, _SEQUENCES):
+            return tuple(map(self, value))
+        if type(value) is np.ndarray and value.dtype != object and not self._rounds:
+            return value.shape, value.dtype, hash(value.tobytes())
+        if hasattr(type(value), "tolist"):
+            return self(value.tolist())
+        # What is written in C, such as an iterator, shows its state only as pickle sees it.
+        if not fields(value):
+            with contextlib.suppress(Exception):
+                return self(value.__reduce_ex__(4)[1:3])
+        return None
+
+
+def everything_in(value: object) -> Iterator[Any]:
+    """The value and each object within it, once. Numbers and text are left out."""
+    queue, seen = [value], {id(value)}
+    for item in queue:
+        yield item
+        inner = list(fields(item).values())
+        if isinstance(item, dict):
+            inner += [*item, *item.values()]
+        elif isinstance(item, (*_SEQUENCES, set, frozenset)):
+            inner += item
+        elif isinstance(item, types.MethodType):
+            inner.append(item.__self__)
+        for each in inner:
+            if not isinstance(each, _NUMBERS) and id(each) not in seen:
+                seen.add(id(each))
+                queue.append(each)
+
+
+class Copier:
+    """Makes deep copies of one object, in which its closures refer to the copy."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+        parts = list(everything_in(value))
+        self._shared = {id(part): part for part in parts if isinstance(part, _SHARED)}
+        functions = (part for part in parts if isinstance(part, types.FunctionType))
+        self._closures = [function for function in functions if function.__closure__]
+
+    def __call__(self) -> Any:
+        memo = dict(self._shared)
+        cells: dict[int, tuple[types.CellType, types.CellType]] = {}
+        for function in self._closures:
+            own = tuple(
+                cells.setdefault(id(cell), (cell, types.CellType()))[1]
+                for cell in function.__closure__ or ()
+            )
+            made = types.FunctionType(
+                function.__code__, function.__globals__, None, function.__defaults__, own
+            )
+            made.__kwdefaults__, made.__qualname__ = function.__kwdefaults__, function.__qualname__
+            vars(made).update(vars(function))
+            memo[id(function)] = made  # type: ignore[assignment]
+        copied = copy.deepcopy(self._value, memo)
+        for old, new in cells.values():
+            with contextlib.suppress(ValueError):  # A cell may be empty.
+                new.cell_contents = memo.get(id(old.cell_contents), old.cell_contents)
+        return copied
