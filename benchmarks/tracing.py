@@ -55,6 +55,44 @@ def _cost(step: Callable[..., Any], name: str, at_most: float | None) -> Result:
     return Result(work, ours.seconds / plain.seconds, detail, at_most=at_most)
 
 
+def gibbs_sweep(x: tuple[int, ...], rng: np.random.Generator) -> tuple[int, ...]:
+    spins = np.array(x)
+    for i in range(len(spins)):
+        field = 0.4 * spins[NEIGHBOURS[i]].sum()
+        spins[i] = 1 if rng.random() < 1 / (1 + np.exp(-2 * field)) else -1
+    return tuple(spins.tolist())
+
+
+def nine_updates(x: tuple[int, ...], rng: np.random.Generator) -> tuple[int, ...]:
+    spins = np.array(x)
+    for _ in range(9):
+        i = rng.integers(9)
+        if rng.random() < np.exp(-0.8 * spins[i] * spins[NEIGHBOURS[i]].sum()):
+            spins[i] = -spins[i]
+    return tuple(spins.tolist())
+
+
+def _sweep(step: Callable[..., Any], name: str, matrix: Any) -> Result:
+    target, rng, calls = samplers.ising((3, 3), 0.4), np.random.default_rng(0), 5120
+    states = list(target.states)
+    ours, plain = race(
+        lambda: proofs.assert_sampler(step, target),
+        lambda: [step(states[k % 512], rng) for k in range(calls)],
+        repeats=2,
+    )
+    agree(proofs.trace(step, states).matrix, matrix, 1e-11)
+    one_call = plain.seconds / calls
+    detail = f"{ours.seconds:.2f} s against {1e6 * one_call:.0f} µs"
+    work = f"`assert_sampler` on {name} of the 3×3 image: time over a plain call"
+    return Result(work, ours.seconds / one_call, detail, at_most=250_000)
+
+
 def results() -> Iterator[Result]:
     yield _cost(with_numpy, "NumPy", at_most=12)
     yield _cost(with_stdlib, "standard library", at_most=None)
+    target = samplers.ising((3, 3), 0.4)
+    sweep = samplers.gibbs(target, scan="systematic").chain().matrix
+    yield _sweep(gibbs_sweep, "a NumPy Gibbs sweep", sweep)
+    one_update = np.asarray(samplers.metropolis_within_gibbs(target).chain().matrix)
+    nine = np.linalg.matrix_power(one_update, 9)
+    yield _sweep(nine_updates, "nine Metropolis updates at random sites", nine)

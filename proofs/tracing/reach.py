@@ -34,7 +34,8 @@ class Slot(NamedTuple):
 
     def _container(self) -> Any:
         """The class whose methods are used, so that none of the user's is called."""
-        return next(kind for kind in _CONTAINERS if isinstance(self.holder, kind))
+        own = type(self.holder)
+        return own if own in _CONTAINERS else next(k for k in _CONTAINERS if issubclass(own, k))
 
     def get(self) -> Any:
         if self.is_item:

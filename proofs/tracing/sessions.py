@@ -169,11 +169,13 @@ class Tracer:
 
     def draws(self, state: Hashable, route: Route) -> list[Draw]:
         with self._explorer(state) as explorer:
+            route = explorer.in_full(state, route)
             return explorer.call_at(state).along(route).narrate(route.choices).draws()
 
     def replay(self, state: Hashable, route: Route) -> Any:
         """Call the function once, with draws that take this route."""
         with self._explorer(state) as explorer:
+            route = explorer.in_full(state, route)
             call, draws = explorer.call_at(state).along(route), route.real_draws
             run = call.repeating(route.choices) if draws is None else Replay(draws)
             outer, current.run = current.run, run
@@ -192,7 +194,7 @@ class _Session:
         self._jobs: list[Job] = []
         self._laws: list[Law] = []
         self._rerun: set[Hashable] = set()
-        self._returns_forms = False
+        self._forms: dict[Hashable, Hashable] = {}
 
     def laws(self, jobs: Sequence[Job]) -> list[Law]:
         laws = []
@@ -221,10 +223,13 @@ class _Session:
         if self._tracer.step.start is None:
             call.function = noting
         for value, outcome in reversed(law.outcomes.items()):
-            if not self._is_left_to_real_calls(value, outcome.probability * len(law.outcomes)):
+            if outcome.route.leads_to is not None:  # Its form has been seen on another route.
+                if value in self._forms:
+                    law.returned[value] = self._forms[value]
+            elif not self._is_left_to_real_calls(value, outcome.probability * len(law.outcomes)):
                 checks.rerun(call, outcome.route, value)
                 self._rerun.add(value)
-        self._returns_forms |= bool(law.returned)
+        self._forms |= law.returned
 
     def _is_left_to_real_calls(self, outcome: Hashable, share: Real) -> bool:
         """Of a likely route to an outcome that real floats have given before, in a long session."""
@@ -232,17 +237,19 @@ class _Session:
             len(self._jobs) > _STATES_RERUN_IN_FULL
             and share > _LIKELY_SHARE
             and outcome in self._rerun
-            and not self._returns_forms
+            and not self._forms
             and self._tracer.step.start is None
             and self._tracer.real_calls != 0
         )
 
     def rerun_routes(self, count: int) -> None:
         """Take some routes once more, in a scrambled order, which shows hidden state."""
-        found = [law for law in self._laws if law.outcomes]
+        found = [
+            law for law in self._laws if any(not x.route.leads_to for x in law.outcomes.values())
+        ]
         scrambler = GENERATOR.real_class(np.random.PCG64(0))
         for k in scrambler.integers(len(found), size=count).tolist() if found else ():
-            outcomes = list(found[k].outcomes.items())
+            outcomes = [item for item in found[k].outcomes.items() if not item[1].route.leads_to]
             value, outcome = outcomes[scrambler.integers(len(outcomes))]
             checks.rerun(self._explorer.call_at(found[k].start), outcome.route, value)
 

@@ -1,5 +1,8 @@
 """Redraw loops are summed in closed form, wherever they keep what they remember."""
 
+import collections
+import contextlib
+import functools
 import itertools
 import random
 from fractions import Fraction
@@ -9,6 +12,8 @@ import numpy as np
 import pytest
 
 import proofs
+from proofs.tracing.merging import snapshots
+from tests.proofs.model import traced_law
 from tests.support import assert_close
 
 TALLY = {"tries": 0}
@@ -109,19 +114,116 @@ def in_a_recursion():
     return 1 - in_a_recursion() if rejected() else 0
 
 
-SUMMED = [in_a_local, in_a_global, in_a_closure, in_a_range, in_the_caller, in_an_attribute]
+def in_a_with_block():
+    flags = [0]
+    with contextlib.suppress(KeyError), np.errstate(all="ignore"):
+        while rejected():
+            flags[0] ^= 1
+    return flags[0]
 
 
-@pytest.mark.parametrize("draw", [*SUMMED, in_a_handler, in_the_place])
+def in_a_subclass(base):
+    def draw():
+        box = type("Box", (base,), {})(0 if base is np.ndarray else ())
+        box.odd = 0
+        while rejected():
+            box.odd ^= 1
+        return box.odd
+
+    return draw
+
+
+SUMMED = [
+    *(in_a_local, in_a_global, in_a_closure, in_a_range, in_the_caller, in_an_attribute),
+    *(in_a_handler, in_the_place, in_a_generator, in_a_with_block),
+    *map(in_a_subclass, (np.ndarray, collections.Counter, tuple)),
+]
+
+
+@pytest.mark.parametrize("draw", SUMMED)
 def test_the_parity_of_the_tries(draw):
-    found = proofs.law(draw)
+    found = traced_law(draw, max_paths=20_000 if draw is in_a_range else 100)
     assert_close([found[0], found[1]], [4 / 7, 3 / 7], 1e-14)
 
 
-@pytest.mark.parametrize("draw", [in_an_iterator, in_a_generator, in_a_recursion])
+@pytest.mark.parametrize("draw", [in_an_iterator, in_a_recursion])
 def test_memory_that_cannot_be_read_is_never_ignored(draw):
     with pytest.raises(proofs.TraceError, match="unexplored"):
-        proofs.law(draw, max_paths=600)
+        proofs.law(draw, max_paths=200)
+
+
+def wait():
+    while rejected():
+        pass
+    return 0
+
+
+class Undo:
+    def __init__(self, state):
+        self.state, self.is_kept = state, True
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.state[0] *= self.is_kept
+
+
+def in_an_exit():
+    state = [1]
+    with Undo(state) as undo:
+        undo.is_kept = random.randrange(2)
+        wait()
+    return state[0]
+
+
+def in_a_cache():
+    coin = functools.cache(lambda: random.randrange(2))
+    first = coin()
+    wait()
+    return first if coin() == first else None
+
+
+def in_shared_memory():
+    whole = np.zeros(2, int)
+    first = whole[:1] if random.randrange(2) else whole[:1].copy()
+    wait()
+    first += 1
+    return whole[0]
+
+
+class Made:
+    def __init__(self):
+        self.coin = random.randrange(2)
+        wait()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        *(in_an_exit, in_a_cache, in_shared_memory),
+        lambda: random.randrange(2) + wait(),
+        lambda: sum(map(lambda k: wait() if k else random.randrange(2), range(2))),  # noqa: C417
+        lambda: sum(wait() if k else random.randrange(2) for k in range(2)),
+        lambda: [wait() if k else random.randrange(2) for k in range(2)][0],  # noqa: RUF015
+        lambda: Made().coin,
+    ],
+)
+def test_a_coin_that_waits_out_of_sight_is_remembered(draw):
+    assert traced_law(draw, "exact", 200) == {0: Fraction(1, 2), 1: Fraction(1, 2)}
+
+
+def test_a_false_merge_is_caught(monkeypatch):
+    monkeypatch.setattr(snapshots.Snapshots, "digest", lambda self, values: b"all alike")
+
+    def draw():
+        coins = [random.randrange(2)]
+        while rejected():
+            coins[0] ^= 1
+        return coins[0], random.randrange(2 + coins[0])
+
+    with pytest.raises(proofs.TraceError, match="Trace in floats"):
+        traced_law(draw, "exact")
 
 
 def test_a_loop_gives_exact_fractions():
@@ -158,6 +260,7 @@ def test_a_loop_that_may_never_end_is_refused():
         proofs.law(stuck)
 
 
+@pytest.mark.slow
 def test_double_edge_swap_is_not_uniform():
     """It redraws until a swap is possible, so it favours the graphs that have more swaps."""
 

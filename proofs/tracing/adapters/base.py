@@ -67,6 +67,10 @@ class Adapter:
     # Types whose instances all count as equal in a program state's key, because their later draws
     # are independent of their earlier ones.
     memoryless: tuple[type, ...] = ()
+    # Files whose frames only pass a call on, and hold nothing that differs between paths.
+    relays: tuple[str, ...] = ()
+    # For a type of the library's, what gives all that a value of it holds; `None` for any other.
+    contents: Callable[[type], Callable[[Any], object] | None] = lambda kind: None
     pauses: tuple[Pause, ...] = ()
     # The Python function from which a value was compiled; `None` for any other value.
     source: Callable[[object], FunctionType | None] | None = None

@@ -3,6 +3,7 @@
 That loop has too many branches to follow, so it is replaced by one pick with the same law.
 """
 
+import functools
 from collections.abc import Callable
 
 from proofs.tracing.adapters.base import Adapter, MethodPatch
@@ -11,7 +12,11 @@ from proofs.tracing.context import current
 
 def _as_one_pick(real: Callable[..., int]) -> Callable[..., int]:
     def randbelow(self: object, n: int) -> int:
-        return real(self, n) if current.run is None else current.run.pick(n)
+        run = current.run
+        if run is None:
+            return real(self, n)
+        draw = functools.partial(run.pick, n)
+        return draw() if run.log is None else run.log.record("randrange", draw, (n,))
 
     return randbelow
 

@@ -185,6 +185,14 @@ def _traced_call(real: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def _contents(kind: Any) -> Callable[[Any], object] | None:
+    if kind.__name__ == "CPUDispatcher":
+        return id
+    if hasattr(getattr(kind, "_numba_type_", None), "class_type"):
+        return lambda value: [getattr(value, field) for field in kind._numba_type_.struct]
+    return list if kind.__module__ == "numba.typed.typedlist" else None
+
+
 class _Generators:
     """Stands on the heap for numba's two generators in the calling thread, which are in C."""
 
@@ -213,4 +221,6 @@ ADAPTER = Adapter(
         Pause("numba.core.base", "BaseContext", "refresh"),
     ),
     source=_source,
+    relays=(__file__,),
+    contents=_contents,
 )

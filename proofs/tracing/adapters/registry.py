@@ -1,6 +1,8 @@
 """Every adapter, and what they say together. No other module of the tracer lists the sources."""
 
+from collections.abc import Callable
 from types import FunctionType
+from typing import Any
 
 from proofs.tracing.adapters import jax, math, networkx, numba, numpy, scipy, stdlib, torch
 
@@ -24,6 +26,7 @@ SCOPES = [adapter.scope for adapter in ADAPTERS if adapter.scope is not None]
 STAND_INS = {kind: make for adapter in ADAPTERS for kind, make in adapter.stand_ins.items()}
 STATES = [adapter.states for adapter in ADAPTERS if adapter.states is not None]
 MEMORYLESS = tuple(kind for adapter in ADAPTERS for kind in adapter.memoryless)
+RELAYS = {file for adapter in ADAPTERS for file in adapter.relays}
 PAUSES = [pause for adapter in ADAPTERS for pause in adapter.pauses]
 _SOURCES = [adapter.source for adapter in ADAPTERS if adapter.source is not None]
 
@@ -34,3 +37,7 @@ def python_source(value: object) -> FunctionType | None:
         if (source := source_of(value)) is not None:
             return source
     return None
+
+
+def contents_of(kind: type) -> Callable[[Any], object] | None:
+    return next(filter(None, (adapter.contents(kind) for adapter in ADAPTERS)), None)

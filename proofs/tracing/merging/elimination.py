@@ -1,17 +1,24 @@
-"""Summing a loop in closed form.
+"""Summing over all the paths through a graph of program states.
 
-The program states at the turns of a loop are the transient states of a small Markov chain, and the
-call's outcomes absorb it. Each is explored once and eliminated at once, without subtraction, as in
-the Grassmann–Taksar–Heyman algorithm. A redraw that forgets its rejected draws is then a single
-state with a self-loop. After every elimination, `law` is still a probability distribution.
+The program states are the transient states of a Markov chain, and the call's outcomes absorb it.
+Its strong components are solved from the outcomes backwards, so the law from each state is found
+once and serves every start. Within a component, which is a loop, states are eliminated without
+subtraction, as in the Grassmann–Taksar–Heyman algorithm.
 """
 
-import heapq
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from chains.typing import Array, Indices
 from proofs.tracing.context import Real
+
+# Outcomes are numbered. This one stands for all that is unexplored, or never returns.
+UNEXPLORED = 0
 
 
 @dataclass(slots=True)
@@ -20,36 +27,32 @@ class Mass:
     absolute_error: float = 0.0
 
 
-# Where something leads: to program states, and to outcomes.
-Row: TypeAlias = dict[Hashable, Mass]
+class Absorption(NamedTuple):
+    """The outcomes that a state can lead to, in increasing order, and their chances."""
 
-
-class Ending(NamedTuple):
-    """Choices that lead from a program state to a return, and the value returned."""
-
-    choices: tuple[int, ...]
-    outcome: Hashable
+    outcomes: Indices
+    probabilities: Array
+    absolute_errors: Array
 
 
 @dataclass(eq=False)
-class ProgramState:
-    """It was first reached by `choices`, after `turns` turns and `level` other program states."""
+class Node:
+    """A state of the chain. Its row leads to other nodes, and to outcomes by their numbers."""
 
-    choices: tuple[int, ...]
-    turns: int
-    level: int
-    # Its place in the order of elimination, once it has been eliminated.
-    rank: int | None = None
-    ending: Ending | None = None
+    row: "Row" = field(default_factory=dict)
+    is_explored: bool = False
+    # Kept once everything that the node leads to is explored.
+    law: Absorption | None = None
 
 
-def _substitute(row: Row, state: ProgramState, onward: Row) -> None:
-    """Pass the mass that `row` puts on `state` on to where that leads."""
-    arriving = row.pop(state)
+Row: TypeAlias = dict[Node | int, Mass]
+
+
+def _substitute(row: Row, node: Node, onward: Row) -> None:
+    """Pass the mass that `row` puts on `node` on to where that leads."""
+    arriving = row.pop(node)
     for end, share in onward.items():
-        mass = row.get(end)
-        if mass is None:
-            mass = row[end] = Mass()
+        mass = row.setdefault(end, Mass())
         mass.probability += arriving.probability * share.probability
         mass.absolute_error += (
             arriving.probability * share.absolute_error
@@ -57,42 +60,77 @@ def _substitute(row: Row, state: ProgramState, onward: Row) -> None:
         )
 
 
-def _ranks(ends: Iterable[Hashable]) -> list[int]:
-    """Of those that are eliminated program states."""
-    return [end.rank for end in ends if type(end) is ProgramState and end.rank is not None]
+def _without_self_loop(row: Row, node: Node) -> Row:
+    if row.pop(node, None) is None:
+        return row
+    leaving = sum(mass.probability for mass in row.values())
+    if not leaving:
+        return {UNEXPLORED: Mass(1)}
+    error = sum(mass.absolute_error for mass in row.values())
+    for mass in row.values():
+        mass.probability /= leaving
+        mass.absolute_error = (mass.absolute_error + error * mass.probability) / leaving
+    return row
 
 
-class Elimination:
-    """`law` is where the call ends up: at an outcome, or in a state not yet eliminated."""
+def _eliminated(component: list[Node]) -> Iterator[tuple[Node, Row]]:
+    """Each node with a row that leads only out of the component, or to nodes given before it."""
+    rows = {
+        node: {end: Mass(m.probability, m.absolute_error) for end, m in node.row.items()}
+        for node in component
+    }
+    for k, node in enumerate(component):
+        rows[node] = _without_self_loop(rows[node], node)
+        for later in component[k + 1 :]:
+            if node in rows[later]:
+                _substitute(rows[later], node, rows[node])
+    return reversed(rows.items())
 
-    def __init__(self, start: ProgramState, one: Real) -> None:
-        self.law: Row = {start: Mass(one)}
-        self._eliminated: list[tuple[ProgramState, Row]] = []
 
-    def eliminate(self, state: ProgramState, row: Row) -> None:
-        """`row` is where one more turn leads. A state that is never left stays in the law."""
-        # A stored row mentions only states that were eliminated later, so go in order of rank.
-        waiting = sorted(_ranks(row))
-        while waiting:
-            earlier, onward = self._eliminated[heapq.heappop(waiting)]
-            for rank in _ranks(end for end in onward if end not in row):
-                heapq.heappush(waiting, rank)
-            _substitute(row, earlier, onward)
-        has_self_loop = row.pop(state, None) is not None
-        leaving = sum(mass.probability for mass in row.values())
-        if not leaving:
-            return
-        if has_self_loop:
-            error = sum(mass.absolute_error for mass in row.values())
-            for mass in row.values():
-                mass.absolute_error += error * mass.probability / leaving
-                mass.absolute_error /= leaving
-                mass.probability /= leaving
-        state.rank = len(self._eliminated)
-        self._eliminated.append((state, row))
-        _substitute(self.law, state, row)
+def _components(start: Node) -> list[list[Node]]:
+    """Of the unsolved nodes within reach, each after all those that it leads to."""
+    nodes, number = [start], {start: 0}
+    sources, targets = [], []
+    for node in nodes:
+        for end in node.row if node.is_explored else ():
+            if isinstance(end, Node) and end.law is None:
+                if end not in number:
+                    number[end] = len(nodes)
+                    nodes.append(end)
+                sources.append(number[node])
+                targets.append(number[end])
+    edges = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (len(nodes),) * 2)
+    # Pearce's algorithm numbers a component as it finishes it, which is after all that it leads to.
+    count, labels = connected_components(edges, connection="strong")
+    components: list[list[Node]] = [[] for _ in range(count)]
+    for node, label in zip(reversed(nodes), labels[::-1].tolist(), strict=True):
+        components[label].append(node)
+    return components
 
-    def unexplored(self) -> float:
-        """The probability of ending up in a program state that is not yet eliminated."""
-        masses = (mass for end, mass in self.law.items() if type(end) is ProgramState)
-        return float(sum(mass.probability for mass in masses))
+
+def _mixture(row: Row, laws: dict[Node, Absorption], outcomes: int, exact: bool) -> Absorption:
+    probabilities, errors = np.zeros(outcomes, object if exact else float), np.zeros(outcomes)
+    is_reached = np.zeros(outcomes, bool)
+    for end, mass in row.items():
+        places, chances, slack = (end.law or laws[end]) if isinstance(end, Node) else (end, 1, 0)
+        is_reached[places] = True
+        probabilities[places] += mass.probability * chances
+        if not exact:
+            errors[places] += float(mass.probability) * slack + mass.absolute_error * chances
+    reached = is_reached.nonzero()[0]
+    return Absorption(reached, probabilities[reached], errors[reached])
+
+
+def solve(start: Node, outcomes: int, exact: bool) -> dict[Node, Absorption]:
+    """The law from `start`, and from each node on the way that did not yet have one."""
+    laws: dict[Node, Absorption] = {}
+    for component in _components(start):
+        if not component[0].is_explored:
+            laws[component[0]] = _mixture({UNEXPLORED: Mass(1)}, laws, outcomes, exact)
+            continue
+        for node, row in _eliminated(component):
+            laws[node] = _mixture(row, laws, outcomes, exact)
+        if all(laws[node].outcomes[0] != UNEXPLORED for node in component):
+            for node in component:
+                node.law = laws[node]
+    return laws

@@ -1,117 +1,261 @@
 """A digest of everything that running code can still read, to tell when it is back where it was.
 
-The values are pickled, with functions, classes and modules described by the data in them, and the
-bytes are hashed. Equal digests must mean equal behaviour from here on; equal values that get
-different digests only cost time. So a value that cannot be described gives no digest at all.
+The values are pickled, each described by the data in it, and the bytes are hashed. Equal digests
+must mean equal behaviour from here on; equal values that get different digests only cost time. So
+there is a digest only if every value is of a type that is known here to hide nothing. A class's own
+way of pickling is never trusted.
 """
 
+import collections
 import contextlib
+import contextvars
+import decimal
 import functools
+import gc
 import hashlib
 import io
+import itertools
+import logging
 import pickle
+import re
 import threading
 import types
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from proofs.tracing.adapters import registry
+from proofs.tracing.merging.uses import Need
 from proofs.tracing.runs import Run
 from proofs.tracing.user_code import is_users, names_in, slot_names
+from proofs.tracing.values.arrays import Deferred
 from proofs.tracing.values.uniforms import Uniform
 
-_CACHED = type(functools.cache(len))
-# What the code does with these cannot depend on its earlier draws.
-_INERT = (
-    *(types.GetSetDescriptorType, types.MemberDescriptorType, np.ufunc, io.TextIOWrapper),
-    *(property, functools.cached_property, type(threading.Lock()), type(threading.RLock())),
-)
 # CPython's flags of a class. One that is written in Python has the first and not the second.
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
-# The user's functions that have run, each with its globals.
-Codes = dict[types.CodeType, dict[str, Any]]
 
 
-def _contents(cell: types.CellType) -> list[Any]:
+class _OpaqueError(Exception):
+    """A value may hide something."""
+
+
+def _cell(cell: types.CellType) -> list[Any]:
     """A list of the cell's one value, or an empty list if it is not yet set."""
     with contextlib.suppress(ValueError):
         return [cell.cell_contents]
     return []
 
 
-@functools.lru_cache(maxsize=1024)
-def _slots(kind: type) -> list[str] | None:
-    """The slots of a class that is written wholly in Python, and so hides nothing."""
-    bases = kind.__mro__[:-1]
-    if any(base.__flags__ & (_HEAP_TYPE | _IMMUTABLE_TYPE) != _HEAP_TYPE for base in bases):
-        return None
-    if not all(is_users(base.__module__) or base.__module__.endswith("abc") for base in bases):
-        return None
-    return slot_names(kind)
+def _array(value: Any) -> object:
+    """A view is described by where it lies in its base, so that shared memory shows."""
+    plain, base = np.asarray(value), value.base
+    layout = plain.dtype.str, plain.shape, plain.strides, plain.flags.writeable
+    if isinstance(base, np.ndarray):
+        return layout, base, plain.ctypes.data - base.ctypes.data
+    return layout, plain.tolist() if plain.dtype.hasobject else plain.tobytes()
 
 
-class _Describer(pickle.Pickler):
+def _uniform(value: Uniform) -> object:
+    if value.tied is not None:  # Its law depends on other draws.
+        raise _OpaqueError
+    return value.low, value.high
+
+
+def _function(value: types.FunctionType) -> object:
+    return (
+        id(value.__code__),
+        value.__closure__,
+        value.__defaults__,
+        value.__kwdefaults__,
+        vars(value),
+    )
+
+
+def _generator(value: Any) -> object:
+    if value.gi_running:
+        raise _OpaqueError
+    frame = value.gi_frame
+    return frame and (frame.f_lasti, dict(frame.f_locals), _referents(value))
+
+
+def _referents(value: object) -> object:
+    return [part for part in gc.get_referents(value) if type(part) is not types.FrameType]
+
+
+def _product(value: object) -> object:
+    """Its pools and its latest item, which shows its position if no pool repeats an entry."""
+    parts = [part for part in gc.get_referents(value) if type(part) is tuple]
+    if any(len(set(pool)) < len(pool) for pool in parts[0]):
+        raise _OpaqueError
+    return parts
+
+
+def _stream(value: io.TextIOWrapper) -> object:
+    if value.readable():
+        raise _OpaqueError
+    return id(value)
+
+
+_SEQUENCES: tuple[Any, ...] = (
+    [],
+    (),
+    "",
+    "é",
+    b"",
+    range(0),
+    range(2**64),
+    {},
+    {}.values(),
+    {}.items(),
+    set(),
+)
+_ITERATORS = (*map(type, map(iter, _SEQUENCES)), type(iter(np.zeros(0))), type(reversed([])))
+# What the code does with these cannot depend on its earlier draws.
+_INERT = (
+    *(types.GetSetDescriptorType, types.MemberDescriptorType, types.MethodDescriptorType),
+    *(types.WrapperDescriptorType, types.CodeType, property, functools.cached_property),
+    *(type(threading.Lock()), type(threading.RLock()), logging.Logger, logging.RootLogger),
+    *(np.ufunc, type(np.sum), type(collections.namedtuple("Pair", "x").x)),  # type: ignore[attr-defined]
+)
+# All that an object of each exact type holds.
+_CONTENTS: dict[type, Callable[[Any], object]] = {
+    **dict.fromkeys(_INERT, id),
+    **dict.fromkeys((range, complex, decimal.Decimal, re.Pattern, itertools.count), repr),
+    **dict.fromkeys((object, types.EllipsisType, contextvars.Token), lambda value: ()),
+    **dict.fromkeys(
+        (*_ITERATORS, enumerate, zip, reversed, map, filter, slice),
+        lambda value: value.__reduce__()[1:],
+    ),
+    **dict.fromkeys(
+        (type({}.keys()), type({}.values()), type({}.items()), types.MappingProxyType), _referents
+    ),
+    **dict.fromkeys((type(functools.cache(len)), staticmethod, classmethod), _referents),
+    types.FunctionType: _function,
+    types.CellType: _cell,
+    types.MethodType: lambda value: (value.__func__, value.__self__),
+    types.BuiltinFunctionType: lambda value: (value.__qualname__, value.__self__),
+    types.GeneratorType: _generator,
+    functools.partial: lambda value: (value.func, value.args, value.keywords, vars(value)),
+    weakref.ref: lambda value: [value()],
+    itertools.product: _product,
+    io.TextIOWrapper: _stream,
+    np.ndarray: _array,
+    Uniform: _uniform,
+}
+# The same for the built-in part of an object whose class is otherwise written in Python.
+_BASES: dict[type, Callable[[Any], object]] = {
+    object: lambda value: (),
+    types.SimpleNamespace: lambda value: (),
+    **{kind: lambda x, kind=kind: list(kind.__iter__(x)) for kind in (tuple, list, set, frozenset)},  # type: ignore[misc]
+    **{kind: kind.__repr__ for kind in (int, float, str)},
+    dict: lambda value: list(dict.items(value)),
+    collections.defaultdict: lambda value: (list(dict.items(value)), value.default_factory),
+    collections.OrderedDict: lambda value: list(collections.OrderedDict.items(value)),
+    collections.deque: lambda value: (list(collections.deque.__iter__(value)), value.maxlen),
+    np.ndarray: _array,
+}
+
+
+def in_part(value: Any, need: Need) -> object:
+    """What is needed of a counter or a history: nothing, its length, or its last entry too."""
+    if not need and (type(value) in (int, float, list) or isinstance(value, np.number)):
+        return None
+    if type(value) is list:
+        return len(value) if ("len",) in need else None, value[-1:] if need - {("len",)} else None
+    if type(value) is np.ndarray and value.ndim:
+        return value.shape, value.dtype.str, value[-1:].tolist() if need - {("len",)} else None
+    return value
+
+
+class _Pickler(pickle.Pickler):
     """Pickle already walks containers and keeps track of aliases. The result is never loaded."""
 
-    # Of a module or class, only the members with these names can be read.
-    names: frozenset[str]
-
-    def _parts(self, value: Any) -> Any:
-        """What stands for the value in the digest, or `None` to pickle it as usual."""
-        kind: Any = type(value)
-        if issubclass(kind, (Run, *registry.MEMORYLESS)):
-            return "a source of randomness"
-        if kind is Uniform:
-            if value.tied is not None:
-                raise pickle.PicklingError("Its law depends on other draws.")
-            return value.low, value.high
-        if kind is types.FunctionType:
-            cells = list(map(_contents, value.__closure__ or ()))
-            return id(value.__code__), cells, value.__defaults__, value.__kwdefaults__, vars(value)
-        if kind is weakref.ref:
-            return [value()]
-        if kind is types.MethodType:
-            return value.__func__, value.__self__
-        if kind is types.BuiltinFunctionType:
-            return value.__qualname__, value.__self__
-        if kind in (_CACHED, staticmethod, classmethod):
-            return [value.__wrapped__]
-        if kind in _INERT and not (kind is io.TextIOWrapper and value.readable()):
-            return id(value)
-        if issubclass(kind, types.ModuleType):
-            return value.__name__, self._named(vars(value), value.__name__)
-        if issubclass(kind, type):
-            data = (self._named(vars(base), base.__module__) for base in value.__mro__)
-            return value.__module__, value.__qualname__, list(data)
-        if (slots := _slots(kind)) is not None and kind is not object:
-            filled = [(name, getattr(value, name)) for name in slots if hasattr(value, name)]
-            return kind, getattr(value, "__dict__", None), filled
-        return None
-
-    def _named(self, namespace: Any, module: str) -> list[Any]:
-        names = sorted(self.names & namespace.keys()) if is_users(module) else ()
-        return [(name, namespace[name]) for name in names]
+    describers: "Snapshots"
 
     def reducer_override(self, value: Any) -> Any:
         # The parts are written as the state of a call to `tuple`, which must itself be left alone.
-        parts = None if value is tuple else self._parts(value)
-        return NotImplemented if parts is None else (tuple, (), [parts])
+        if value is tuple:
+            return NotImplemented
+        label, describe = self.describers[type(value)]
+        return tuple, (), (label, describe(value))
 
 
-def digest(values: Iterable[Any], codes: Codes) -> bytes | None:
-    """Of these values and of the globals that these codes name; `None` if some are opaque."""
-    buffer = io.BytesIO()
-    describer = _Describer(buffer, protocol=4)
-    describer.names = frozenset[str]().union(*map(names_in, codes))
-    named = [
-        [(name, namespace[name]) for name in code.co_names if name in namespace]
-        for code, namespace in codes.items()
-    ]
-    try:
-        describer.dump((list(values), named))
-    except Exception:  # Any object may refuse to be pickled, in any way.
-        return None
-    return hashlib.blake2b(buffer.getbuffer(), digest_size=20).digest()
+class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
+    """For each type that has been met, a label and the way to describe a value of it.
+
+    Paths can differ only in what they have written. So of the globals, modules and classes, only
+    the members that are named by code that has run are looked at.
+    """
+
+    def __init__(self, codes: dict[types.CodeType, dict[str, Any]], needs: dict[str, Need]) -> None:
+        self._names = frozenset[str]().union(*map(names_in, codes))
+        self._needs = needs
+        spaces = {
+            (id(space), name): space for code, space in codes.items() for name in code.co_names
+        }
+        self._globals = [(space, name) for (_, name), space in spaces.items()]
+
+    def __missing__(self, kind: type) -> tuple[int, Callable[[Any], object]]:
+        found: tuple[int, Callable[[Any], object]]
+        if issubclass(kind, (Run, *registry.MEMORYLESS)):
+            found = 0, lambda value: "a source of randomness"
+        elif (describe := self._describer(kind)) is not None:
+            found = id(kind), describe
+        else:  # The class may be made anew in each call, so it too is described.
+            found = 0, self._instance_describer(kind)
+        self[kind] = found
+        return found
+
+    def _describer(self, kind: type) -> Callable[[Any], object] | None:
+        if issubclass(kind, np.generic) and kind.__module__ == "numpy" and kind is not np.void:
+            return lambda value: value.item() if value.itemsize <= 8 else value.tobytes()
+        if issubclass(kind, np.dtype):
+            return repr
+        if issubclass(kind, types.ModuleType):
+            return lambda value: (value.__name__, self._named(vars(value), value.__name__))
+        if issubclass(kind, type):
+            return self._class
+        return _CONTENTS.get(kind) or registry.contents_of(kind)
+
+    def _class(self, kind: type) -> object:
+        if not is_users(kind.__module__):
+            return id(kind)
+        return kind.__qualname__, self._named(vars(kind), kind.__module__), kind.__bases__
+
+    def _named(self, namespace: Any, module: str) -> list[Any]:
+        names = sorted(self._names.intersection(namespace)) if is_users(module) else ()
+        return [(name, namespace[name]) for name in names]
+
+    def _instance_describer(self, kind: type) -> Callable[[Any], object]:
+        flags = _HEAP_TYPE | _IMMUTABLE_TYPE
+        built_in = [
+            base for base in kind.__mro__ if base in _BASES or base.__flags__ & flags != _HEAP_TYPE
+        ]
+        if kind is Deferred or not all(
+            base in _BASES or base.__name__ == "Generic" for base in built_in
+        ):
+            raise _OpaqueError
+        contents = next(_BASES[base] for base in built_in if base in _BASES)
+        slots = [name for name in slot_names(kind) if name != "__dict__"]
+
+        def describe(value: Any) -> object:
+            own = object.__getattribute__(value, "__dict__") if kind.__dictoffset__ else {}
+            members = own | {name: getattr(value, name) for name in slots if hasattr(value, name)}
+            for name in self._needs.keys() & members.keys():
+                members[name] = in_part(members[name], self._needs[name])
+            return kind, contents(value), members
+
+        return describe
+
+    def digest(self, values: object) -> bytes | None:
+        """Of these values and of the globals; `None` if some may hide something."""
+        buffer = io.BytesIO()
+        pickler = _Pickler(buffer, protocol=4)
+        pickler.describers = self
+        try:
+            pickler.dump((values, [space.get(name) for space, name in self._globals]))
+        except Exception:  # Besides ours, too deep a recursion or an error in the user's property.
+            return None
+        return hashlib.blake2b(buffer.getbuffer(), digest_size=20).digest()

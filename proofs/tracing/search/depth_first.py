@@ -10,7 +10,7 @@ import math
 from proofs.tracing.calling import CUT, Raised, execute
 from proofs.tracing.runs import LOOP_DEPTH, Run, width
 from proofs.tracing.search import checks, messages
-from proofs.tracing.search.program_states import by_program_states
+from proofs.tracing.search.program_states import ProgramStates
 from proofs.tracing.search.records import Call, Law
 from proofs.tracing.search.tree import advance
 from proofs.tracing.values.uniforms import Alternatives
@@ -24,7 +24,9 @@ def _looks_large(paths: int, branches: list[Alternatives]) -> bool:
     return paths % _PATHS_BETWEEN_ESTIMATES == 0 and math.prod(map(width, branches)) > _LARGE_TREE
 
 
-def depth_first(call: Call, negligible: float, loop_budget: int) -> Law | None:
+def depth_first(
+    call: Call, negligible: float, loop_budget: int, merging: ProgramStates
+) -> Law | None:
     """The law of the call; `None` if it has a redraw loop whose program states do not repeat."""
     law = Law()
     choices: list[int] = []
@@ -38,16 +40,17 @@ def depth_first(call: Call, negligible: float, loop_budget: int) -> Law | None:
             evidence = "its chances changed from one call to the next"
             raise messages.unrepeatable(call, choices, evidence)
         if outcome is CUT:
-            merged = None if has_tried_merging else by_program_states(call, negligible, loop_budget)
+            merged = None if has_tried_merging else merging.law(call, negligible, loop_budget)
             if call.exact and (merged is None or merged.unexplored):
                 raise messages.no_exact_sum(call, choices)
             return merged
         checks.record(call, law, run, outcome)
         law.paths += 1
+        law.depth = max(law.depth, run.depth)
         is_over_budget = law.paths > call.max_paths
         if not has_tried_merging and (is_over_budget or _looks_large(law.paths, branches)):
             has_tried_merging = True
-            merged = by_program_states(call, negligible, call.max_paths)
+            merged = merging.law(call, negligible, call.max_paths)
             if merged is not None and merged.unexplored <= (0 if call.exact else negligible):
                 return merged
         if is_over_budget:

@@ -1,123 +1,241 @@
-"""The search for loops: breadth first over program states, so that paths that meet are merged.
+"""The search for loops and sweeps: over program states, so that paths that meet are merged.
 
-From each program state, every path is followed for one turn of a loop. That gives its row in an
-absorbing chain, which `Elimination` solves as it grows. Each state is explored once, from the first
-path that reached it; later paths to it are tested by running them on to a known outcome.
+The paths through a loop are many, but the states in which it turns are few. Each is explored once,
+for all start states together, and `elimination` sums over the paths between them. Routes that cross
+merged states are then run from end to end, and must give the outcomes that the graph claims.
 """
 
-import math
-from collections import deque
-from collections.abc import Hashable, Iterator
-from fractions import Fraction
-from typing import NamedTuple
+import heapq
+import itertools
+from collections.abc import Hashable
+from dataclasses import replace
 
-from proofs.tracing.calling import CUT, execute
-from proofs.tracing.merging.elimination import Elimination, Ending, Mass, ProgramState, Row
-from proofs.tracing.merging.snapshots import Codes
-from proofs.tracing.merging.turns import StateKey, TurningRun
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from chains.extend import accuracy
+from proofs.tracing.calling import CUT, Raised, execute
+from proofs.tracing.merging import elimination, stacks
+from proofs.tracing.merging.elimination import UNEXPLORED, Absorption, Node
+from proofs.tracing.merging.graph import Graph, ProgramState, Way
+from proofs.tracing.merging.keys import Keys, StaleKeysError
+from proofs.tracing.merging.uses import Sources
 from proofs.tracing.search import checks, messages
-from proofs.tracing.search.records import Call, Law
-from proofs.tracing.search.tree import ALWAYS_FOLLOWED_DEPTH, advance
+from proofs.tracing.search.records import Call, Law, Outcome, Route
+from proofs.tracing.search.tree import ALWAYS_FOLLOWED_DEPTH
+from proofs.tracing.search.turning import TurningRun
 
+# The number of the outcome of paths that raise only because a threshold was rounded.
+_ROUNDING = 1
 # The search is given up if this many program states turn out all to be different.
-_MAX_UNMERGED_STATES = 500
-_MAX_TESTED_MERGES = 500
-# Repeating this many choices while loops are followed costs as much as one more path.
+_MAX_UNMERGED_STATES = 5_000
+# Paths from different starts may not meet until this many have been explored.
+_TRIAL_LAWS = 4
+# Repeating this many choices costs as much as one more path.
 _CHOICES_PER_PATH = 20
+# Besides those that are new, the routes to this many outcomes of each law are run.
+_TESTED_ROUTES = 4
+# The chance that a counter goes up so many times is computed, and its powers bound the rest.
+_COUNTS_FOLLOWED = 256
 
 
-class _Merge(NamedTuple):
-    """Choices that lead to a program state that was already known."""
-
-    choices: tuple[int, ...]
-    state: ProgramState
+class _NoMergingError(Exception):
+    """This graph cannot give the law."""
 
 
 class _Search:
-    def __init__(self, call: Call) -> None:
-        self._call = call
-        self._law = Law()
-        self._codes: Codes = {}
-        self._known: dict[StateKey, ProgramState] = {}
-        self._merges: list[_Merge] = []
-        self._queue = deque([ProgramState(choices=(), turns=0, level=0)])
+    def __init__(self, keys: Keys) -> None:
+        self.graph = Graph(keys)
+        self._roots: dict[Hashable, ProgramState] = {}
+        self._values: list[Hashable] = [None, None]
+        self._numbers: dict[Hashable, int] = {}
+        self._routes: list[Route] = [Route((), None)] * 2
+        self._tested: set[int] = set()
+        # The laws of the states that still lead to unexplored ones.
+        self._open: dict[Node, Absorption] = {}
+        self._first_return = float("inf")
+        self._past_limit = (0, 0.0)
 
-    def _runs_from(self, state: ProgramState) -> Iterator[tuple[TurningRun, Hashable]]:
-        """Each run from this program state to the next, or to a return, with its outcome."""
-        call, choices = self._call, list(state.choices)
-        while True:
-            run = TurningRun(choices, call.exact, call.max_paths, state.turns, self._codes)
-            outcome = execute(run.following(call.function), call.state, run)
-            checks.require_all_choices_used(call, run, outcome)
-            yield run, outcome
-            if not advance(choices, run.branches, fixed=len(state.choices)):
-                return
+    def _number(self, call: Call, run: TurningRun, outcome: Hashable) -> int:
+        if type(outcome) is Raised:
+            checks.record(call, Law(), run, outcome)
+            return _ROUNDING
+        if outcome not in self._numbers:
+            self._numbers[outcome] = len(self._values)
+            self._values.append(outcome)
+            self._routes.append(Route((), None, leads_to=(outcome,)))
+        return self._numbers[outcome]
 
-    def _row(self, state: ProgramState) -> Row | None:
-        """Where one turn leads; `None` if a path finds no turn, or there are too many paths."""
-        paths_to: dict[Hashable, list[Mass]] = {}
-        for run, outcome in self._runs_from(state):
-            choices, end = tuple(run.choices), outcome
-            self._law.paths += 1 + len(choices) // _CHOICES_PER_PATH
-            if outcome is not CUT:
-                checks.record(self._call, self._law, run, outcome)
-                if state.ending is None:
-                    state.ending = Ending(choices[len(state.choices) :], outcome)
-            elif run.key is None:
-                return None
-            elif run.key in self._known:
-                end = self._known[run.key]
-                if end not in paths_to:
-                    self._merges.append(_Merge(choices, end))
-            else:
-                end = self._known[run.key] = ProgramState(choices, run.turns, state.level + 1)
-                self._queue.append(end)
-            error = run.probability * (run.relative_error - run.skipped_error)
-            paths_to.setdefault(end, []).append(Mass(run.probability, error))
-            if self._law.paths > 2 * self._call.max_paths:
-                return None
-        return {end: self._total(masses) for end, masses in paths_to.items()}
+    def _run(self, call: Call, state: ProgramState) -> TurningRun:
+        """Explore the next edge of this state, and perhaps some beyond it."""
+        graph = self.graph
+        call = replace(call, state=state.way.start)
+        run = TurningRun(graph, state, call.exact, call.max_paths)
+        outcome = execute(run.following(call.function), call.state, run)
+        if graph.is_stale:
+            raise StaleKeysError
+        if outcome is not CUT:
+            number = self._number(call, run, outcome)
+            if len(run.branches) < len(run.choices) or not run.has_begun:
+                raise _NoMergingError
+            run.end_edge(number)
+            self._first_return = min(self._first_return, run.state.level)
+        if graph.is_unsound or (outcome is CUT and not run.has_stopped_at_a_turn):
+            raise _NoMergingError
+        run.uniforms.clear()  # These point back at the run, and cycles make work for the collector.
+        run.log = None
+        return run
 
-    def _total(self, masses: list[Mass]) -> Mass:
-        probabilities = [mass.probability for mass in masses]
-        total = sum(probabilities) if self._call.exact else math.fsum(probabilities)
-        return Mass(total, math.fsum(mass.absolute_error for mass in masses))
+    def _solved(self, root: ProgramState, exact: bool) -> Absorption:
+        self.graph.keys.snapshots()
+        self._open = {} if root.law else elimination.solve(root, len(self._values), exact)
+        return root.law or self._open[root]
 
-    def _is_borne_out(self, merge: _Merge) -> bool:
-        """Whether the merged path can go on to end as the state's first path did."""
-        call, ending = self._call, merge.state.ending
-        if ending is None:
-            return True
-        run = call.repeating(merge.choices + ending.choices)
-        return bool(execute(call.function, call.state, run) == ending.outcome)
+    def _explore(self, call: Call, law: Law, negligible: float, budget: int) -> Absorption:
+        """Nearest states first, until all are explored, or what is left is negligible."""
+        root = self._roots.setdefault(call.state, ProgramState(way=Way(call.state, (), 0)))
+        ages, seen, next_sum = itertools.count(), {root}, 0
+        queue = [(0, next(ages), root)]
+        while queue and law.paths < call.max_paths:
+            level, _, state = heapq.heappop(queue)
+            is_past_returns = level > max(self._first_return, ALWAYS_FOLLOWED_DEPTH)
+            if is_past_returns and not call.exact and law.paths >= next_sum:
+                left = _unexplored(self._solved(root, call.exact))
+                if left <= negligible or (law.paths >= budget and left < 0.5):
+                    break
+                next_sum = law.paths + 1 + law.paths // 4
+            while not (state.is_explored or self.graph.explore_by_copying(state)):
+                run = self._run(call, state)
+                law.paths += max(run.edges, 1) + len(run.choices) // _CHOICES_PER_PATH
+                if law.paths > 2 * call.max_paths:
+                    raise _NoMergingError
+            law.paths += level // _CHOICES_PER_PATH  # Even a copy has its way to keep.
+            most = min(_MAX_UNMERGED_STATES, call.max_paths // 4)
+            if not self.graph.merges and len(self.graph.states) > most:
+                raise _NoMergingError
+            for end in state.row:
+                if isinstance(end, ProgramState) and end not in seen and end.law is None:
+                    seen.add(end)
+                    heapq.heappush(queue, (level + 1, next(ages), end))
+        found = self._solved(root, call.exact)
+        if _unexplored(found):
+            if not self.graph.merges:  # The most probable path first then does better.
+                raise _NoMergingError
+            deepest = replace(call, state=state.way.start)
+            law.busiest_site = messages.busiest_site(deepest, state.way.choices)
+        return found
 
-    def law(self, negligible: float, budget: int) -> Law | None:
-        call, law, queue = self._call, self._law, self._queue
-        state = queue[0]
-        chain = Elimination(state, Fraction(1) if call.exact else 1.0)
-        while queue and law.paths < budget:
-            starts_deep_level = queue[0].level > max(state.level, ALWAYS_FOLLOWED_DEPTH)
-            if starts_deep_level and not call.exact and chain.unexplored() <= negligible:
-                break
-            state = queue.popleft()
-            row = self._row(state)
-            if row is None:
-                return None
-            chain.eliminate(state, row)
-            if not self._merges and len(self._known) > _MAX_UNMERGED_STATES:
-                return None
-        if not all(map(self._is_borne_out, self._merges[:_MAX_TESTED_MERGES])):
-            return None
-        for value, outcome in law.outcomes.items():
-            outcome.probability = chain.law[value].probability
-            outcome.absolute_error = chain.law[value].absolute_error
-        law.unexplored = chain.unexplored()
-        if law.unexplored:
-            deepest = queue[-1] if queue else state
-            law.busiest_site = messages.busiest_site(call, deepest.choices)
+    def _chance_past_limit(self) -> float:
+        """A bound, from any state, on the chance that a counter left out reaches its limit."""
+        graph = self.graph
+        if not graph.stride or self._past_limit[0] == len(graph.states) + len(self._roots):
+            return self._past_limit[1]
+        states = [state for state in graph.states.values() if state.is_explored]
+        place: dict[object, int] = {state: k for k, state in enumerate(states)}
+        idle, counting = (sparse.lil_array((len(states),) * 2) for _ in range(2))
+        edges = [(state, end) for state in states for end in state.row if end in place]
+        for state, end in edges:
+            at, chance = (place[state], place[end]), state.counting.get(end, 0)
+            counting[at], idle[at] = chance, max(float(state.row[end].probability) - chance, 0)
+        counts = int(min(graph.headroom / graph.stride, 1e18)) - 2
+        followed, going = max(min(counts, _COUNTS_FOLLOWED), 1), np.ones(len(states))
+        try:
+            waiting = splu(sparse.csc_array(sparse.eye_array(len(states)) - idle))
+        except RuntimeError:  # Some loop is never left.
+            return 1.0
+        step = counting.tocsr()
+        for _ in range(followed):
+            going = waiting.solve(step @ going)
+        bound = min(float(np.abs(going).max()), 1.0) ** max(counts // followed, 0)
+        self._past_limit = len(graph.states) + len(self._roots), bound
+        return bound
+
+    def _choices_to(self, number: int, state: ProgramState) -> tuple[int, ...]:
+        """Through the graph from this state to an outcome, depth first and by likely edges."""
+        choices, waiting, seen = tuple[int, ...](), [], {state}
+        while number not in state.row:
+            for end, _ in sorted(state.row.items(), key=lambda edge: edge[1].probability):
+                if isinstance(end, ProgramState) and end not in seen and self._leads(end, number):
+                    seen.add(end)
+                    waiting.append((end, choices + state.paths[end].choices))
+            state, choices = waiting.pop()
+        return choices + state.paths[number].choices
+
+    def _route(self, call: Call, way: Way, state: ProgramState, number: int) -> Route:
+        """By this way into a state and on to an outcome. It is run, to see that it is one."""
+        run = call.repeating(way.choices + self._choices_to(number, state))
+        outcome = execute(call.function, way.start, run)
+        if outcome != self._values[number] or len(run.branches) != len(run.choices):
+            raise _NoMergingError
+        return Route(tuple(run.choices), run.real_draws())
+
+    def _test_merges(self, call: Call) -> None:
+        while self.graph.untested:
+            way, state = self.graph.untested.pop()
+            law = state.law or self._open.get(state)
+            if law is not None and (last := int(law.outcomes[-1])) > _ROUNDING:
+                self._route(call, way, state, last)
+
+    def _leads(self, state: ProgramState, number: int) -> bool:
+        law = state.law or self._open.get(state)
+        return law is not None and number in law.outcomes
+
+    def law(self, call: Call, negligible: float, budget: int) -> Law:
+        law = Law(paths=1)
+        found = self._explore(call, law, negligible, budget)
+        if (past_limit := self._chance_past_limit()) > accuracy.UNEXPLORED_TOLERANCE:
+            raise _NoMergingError
+        law.unexplored = _unexplored(found) + past_limit
+        self._test_merges(call)
+        root, numbers = self._roots[call.state], found.outcomes.tolist()
+        for k, chance, error in zip(
+            numbers, found.probabilities.tolist(), found.absolute_errors.tolist(), strict=True
+        ):
+            if k > _ROUNDING:
+                law.outcomes[self._values[k]] = Outcome(chance, error, self._routes[k])
+            elif k == _ROUNDING and chance > error:
+                raise _NoMergingError
+        spread = numbers[len(self._roots) % 7 :: len(numbers) // _TESTED_ROUTES + 1]
+        for k in sorted({*spread, *(set(numbers) - self._tested)} - {UNEXPLORED, _ROUNDING}):
+            law.outcomes[self._values[k]].route = self._route(call, root.way, root, k)
+            self._tested.add(k)
         return law
 
 
-def by_program_states(call: Call, negligible: float, budget: int) -> Law | None:
-    """The law of the call; `None` if the code does not come back to where it has been."""
-    return _Search(call).law(negligible, budget)
+def _unexplored(law: Absorption) -> float:
+    return float(law.probabilities[0]) if law.outcomes[0] == UNEXPLORED else 0.0
+
+
+class ProgramStates:
+    """One graph for all the calls of a function. Counters are left out of it, while that works."""
+
+    def __init__(self, exact: bool) -> None:
+        self._skips_counters, self._sources = not exact, Sources()
+        self.forget()
+
+    def forget(self) -> None:
+        self._search, self._laws = _Search(Keys(self._sources, self._skips_counters)), 0
+
+    @property
+    def pays_off(self) -> bool:
+        """Whether it has given laws, and has merged states or may yet."""
+        return self._laws > 0 and (self._search.graph.merges > 0 or self._laws < _TRIAL_LAWS)
+
+    def law(self, call: Call, negligible: float, budget: int) -> Law | None:
+        """`None` if the code does not come back to where it has been."""
+        while stacks.IS_SUPPORTED:
+            graph = self._search.graph
+            try:
+                law = self._search.law(call, negligible, budget)
+            except StaleKeysError:
+                self._search = _Search(graph.keys)
+            except _NoMergingError:
+                self._skips_counters &= not graph.stride
+                self.forget()
+                if not graph.stride:
+                    break
+            else:
+                self._laws += 1
+                return law
+        return None

@@ -51,6 +51,8 @@ class Route(NamedTuple):
     real_draws: RealDraws | None
     # In a numerical search, the plain floats with which the choices were made.
     floats: Floats | None = None
+    # A sweep has too many moves to keep a path for each. Then this holds just the outcome.
+    leads_to: tuple[Hashable] | None = None
 
 
 @dataclass(slots=True)
@@ -91,6 +93,8 @@ class Law:
     unexplored: float = 0.0
     # The work done. A long path counts as several.
     paths: int = 0
+    # The most draws that branched on one path, if the paths were taken one by one.
+    depth: int = 0
     # The line that branches most, if something is unexplored.
     busiest_site: str = ""
     # What the step was given, and each outcome that it returns in a form other than the plain one.

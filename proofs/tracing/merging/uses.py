@@ -1,0 +1,219 @@
+"""What a function's source says about its counters and histories.
+
+A value that is only written cannot affect the outcome, and of a history often only the last entry
+is read. Each read of a variable or attribute is followed up the syntax tree, and through `return`
+into the caller, to find the parts of it that are needed. Whatever is not recognised needs all.
+"""
+
+import ast
+import dis
+import linecache
+import types
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+# The parts of a value that may be read, each as a path of indices that may end in "len".
+Need: TypeAlias = frozenset[tuple[int | str, ...]]
+NOTHING: Need = frozenset()
+ALL: Need = frozenset({()})
+LENGTH: Need = frozenset({("len",)})
+_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef, ast.Module)
+_NEW_ARRAYS, _CONVERSIONS = ("empty", "zeros", "ones", "full"), ("array", "asarray")
+
+
+def is_partial(need: Need) -> bool:
+    """Whether it is no more than the length and the last entry."""
+    return all(path[:1] in (("len",), (-1,)) for path in need)
+
+
+class Uses(NamedTuple):
+    """Of a local variable. A counter is compared with `limits`, which are numbers or variables."""
+
+    need: Need
+    limits: tuple[int | str, ...] = ()
+
+
+def _integer(node: ast.AST) -> int | None:
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return None if (inner := _integer(node.operand)) is None else -inner
+    return node.value if isinstance(node, ast.Constant) and type(node.value) is int else None
+
+
+def _is_numpy_call(node: ast.AST, names: tuple[str, ...]) -> bool:
+    spellings = {f"{module}.{name}" for module in ("np", "numpy") for name in names}
+    return isinstance(node, ast.Call) and ast.unparse(node.func) in spellings
+
+
+def _is_new(node: ast.AST) -> bool:
+    """Whether it makes a value to which nothing else refers."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+        return isinstance(node.left, ast.List)
+    return isinstance(node, ast.Constant | ast.List) or _is_numpy_call(node, _NEW_ARRAYS)
+
+
+def _outline(code: types.CodeType) -> object:
+    return code.co_firstlineno, code.co_names, code.co_varnames, frozenset(code.co_positions())
+
+
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for part in code.co_consts:
+        if isinstance(part, types.CodeType):
+            yield from _nested(part)
+
+
+class Source:
+    """The syntax tree of one file. It is empty if the file cannot be read."""
+
+    def __init__(self, filename: str) -> None:
+        try:
+            tree = ast.parse("".join(linecache.getlines(filename)))
+            compiled = compile(tree, filename, "exec", dont_inherit=True)
+        except SyntaxError:
+            tree, compiled = ast.parse(""), compile("", filename, "exec")
+        self._outlines = set(map(_outline, _nested(compiled)))
+        self._parents = {c: node for node in ast.walk(tree) for c in ast.iter_child_nodes(node)}
+        self._by_end: dict[object, ast.AST] = {
+            (type(node), node.end_lineno, node.end_col_offset): node
+            for node in self._parents
+            if isinstance(node, ast.Call | ast.Attribute)
+        }
+
+    def find(self, kind: type, code: types.CodeType, at: dis.Positions | None) -> ast.AST | None:
+        """The call or attribute at this position, unless the file has changed since its import."""
+        if at is None or _outline(code) not in self._outlines:
+            return None
+        return self._by_end.get((kind, at.end_lineno, at.end_col_offset))
+
+    def _scope(self, node: ast.AST) -> ast.AST:
+        node = self._parents[node]
+        return node if isinstance(node, _SCOPES) else self._scope(node)
+
+    def _mentions(self, name: str, scope: ast.AST) -> list[ast.Name]:
+        return [node for node in ast.walk(scope) if isinstance(node, ast.Name) and node.id == name]
+
+    def is_added_to(self, node: ast.AST) -> bool:
+        """Whether this is the `x` of a statement `x += ...` or `x.append(...)`."""
+        parent = self._parents[node]
+        if isinstance(parent, ast.Attribute) and parent.attr == "append":
+            call = self._parents[parent]
+            is_called = isinstance(call, ast.Call) and call.func is parent
+            return is_called and isinstance(self._parents[call], ast.Expr)
+        return isinstance(parent, ast.AugAssign) and parent.target is node
+
+    def need(self, node: ast.AST, returned: Need, passed: frozenset[str] = frozenset()) -> Need:
+        """Of this expression's value, if `returned` is needed of what its function returns."""
+        parent = self._parents[node]
+        if isinstance(parent, ast.Expr) or self.is_added_to(node):
+            return NOTHING
+        if isinstance(parent, ast.Return | ast.Lambda):
+            return returned
+        if isinstance(parent, ast.Subscript) and parent.value is node:
+            if isinstance(parent.ctx, ast.Store) and isinstance(self._parents[parent], ast.Assign):
+                return LENGTH
+            if (index := _integer(parent.slice)) is not None:
+                is_read = isinstance(parent.ctx, ast.Load)
+                inner = self.need(parent, returned, passed) if is_read else NOTHING
+                return frozenset((index, *path) for path in inner) or ALL
+        if isinstance(parent, ast.Tuple) and not any(type(x) is ast.Starred for x in parent.elts):
+            place = [x is node for x in parent.elts].index(True)
+            whole, indices = self.need(parent, returned, passed), (place, place - len(parent.elts))
+            return frozenset(path[1:] for path in whole if not path or path[0] in indices)
+        if isinstance(parent, ast.Call) and parent.args == [node] and not parent.keywords:
+            if ast.unparse(parent.func) == "len":
+                return LENGTH
+            if _is_numpy_call(parent, _CONVERSIONS):
+                return self.need(parent, returned, passed)
+        if isinstance(parent, ast.Assign) and len(parent.targets) == 1 and type(node) is ast.Call:
+            return self._need_of_target(parent.targets[0], returned, passed)
+        return ALL
+
+    def _need_of_target(self, target: ast.AST, returned: Need, passed: frozenset[str]) -> Need:
+        if isinstance(target, ast.Tuple) and all(type(x) is ast.Name for x in target.elts):
+            parts = (self._need_of_target(x, returned, passed) for x in target.elts)
+            return frozenset((k, *path) for k, part in enumerate(parts) for path in part)
+        scope = self._scope(target)
+        if not isinstance(target, ast.Name) or target.id in passed or not self._is_plain(scope):
+            return ALL
+        reads = (x for x in self._mentions(target.id, scope) if isinstance(x.ctx, ast.Load))
+        later = passed | {target.id}
+        return NOTHING.union(
+            *(self.need(x, returned, later) if self._scope(x) is scope else ALL for x in reads)
+        )
+
+    def _is_plain(self, scope: ast.AST) -> bool:
+        """Whether it is a function whose variables are its own, and are read only by name."""
+        escapes = any(isinstance(node, ast.Global | ast.Nonlocal) for node in ast.walk(scope))
+        reads_all = any(self._mentions(name, scope) for name in ("locals", "vars", "eval", "exec"))
+        return isinstance(scope, ast.FunctionDef) and not escapes and not reads_all
+
+    def _limit(self, node: ast.Name) -> int | str | None:
+        """What the variable is compared with here, if that is a whole number or a variable."""
+        test = self._parents[node]
+        if not isinstance(test, ast.Compare) or len(test.ops) > 1:
+            return None
+        other = test.comparators[0] if test.left is node else test.left
+        return other.id if isinstance(other, ast.Name) else _integer(other)
+
+    def _is_past_limit(self, node: ast.AST, name: str) -> bool:
+        """Whether this lies in the body of `if name >= limit`, or of `>` or `==`."""
+        parent = self._parents.get(node)
+        if isinstance(parent, ast.If) and node in parent.body:
+            test = parent.test
+            is_about = isinstance(test, ast.Compare) and ast.unparse(test.left) == name
+            if is_about and [type(op) for op in test.ops] in ([ast.Gt], [ast.GtE], [ast.Eq]):  # type: ignore[attr-defined]
+                return True
+        return parent is not None and self._is_past_limit(parent, name)
+
+    def _is_made_here(self, target: ast.AST) -> bool:
+        """Whether this binding gives the variable a new value, as `a, b = 0, []` does."""
+        parent = self._parents[target]
+        if isinstance(parent, ast.Tuple):
+            value = getattr(self._parents[parent], "value", None)
+            if not isinstance(value, ast.Tuple) or any(type(x) is ast.Starred for x in value.elts):
+                return False
+            return _is_new(value.elts[[x is target for x in parent.elts].index(True)])
+        if isinstance(parent, ast.Assign) and len(parent.targets) > 1:
+            return isinstance(parent.value, ast.Constant)
+        is_assigned = isinstance(parent, ast.Assign | ast.AnnAssign) and _is_new(parent.value)  # type: ignore[arg-type]
+        return is_assigned or isinstance(parent, ast.AugAssign)
+
+    def uses(self, name: str, call: ast.AST, returned: Need) -> Uses:
+        """Of a variable, other than a parameter, of the function in which this call stands."""
+        scope = self._scope(call)
+        mentions = self._mentions(name, scope)
+        bindings = [x for x in mentions if not isinstance(x.ctx, ast.Load)]
+        if not (bindings and self._is_plain(scope) and all(map(self._is_made_here, bindings))):
+            return Uses(ALL)
+        need = self._need_of_target(bindings[0], returned, frozenset())
+        if is_partial(need) or not any(map(self.is_added_to, bindings)):
+            return Uses(need)
+        reads = (x for x in mentions if x not in bindings and not self._is_past_limit(x, name))
+        limits = {self._limit(x) for x in reads if self.need(x, returned)}
+        return Uses(ALL, () if None in limits else tuple(filter(None, limits)) * (0 not in limits))
+
+
+class Sources(dict[str, Source]):
+    def __missing__(self, filename: str) -> Source:
+        self[filename] = Source(filename)
+        return self[filename]
+
+    def attribute_needs(self, codes: list[types.CodeType]) -> dict[str, Need]:
+        """The attributes that these codes add to and read only in part, with what they read."""
+        if any({"vars", "__dict__", "asdict", "astuple"}.intersection(c.co_names) for c in codes):
+            return {}
+        steps = [(code, step) for code in codes for step in dis.get_instructions(code)]
+        loads = [
+            (code, step) for code, step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")
+        ]
+        needs: dict[str, Need] = {}
+        added_to = set()
+        for code, step in loads:
+            source = self[code.co_filename]
+            node = source.find(ast.Attribute, code, step.positions)
+            need = ALL if node is None else source.need(node, ALL)
+            needs[step.argval] = needs.get(step.argval, NOTHING) | need
+            if node is not None and source.is_added_to(node):
+                added_to.add(step.argval)
+        added_to -= {text for code in codes for text in code.co_consts if type(text) is str}
+        return {name: needs[name] for name in added_to if is_partial(needs[name])}
