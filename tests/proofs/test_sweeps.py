@@ -140,3 +140,15 @@ def test_a_bug_in_a_sweep_comes_with_its_draws():
     assert verdict.failed == "invariant"
     assert len(verdict.witness.draws) == 6
     assert verdict.witness.replay() == verdict.witness.move[1]
+
+
+def test_an_object_that_makes_twelve_updates_in_place():
+    class Chain:
+        x = 0
+
+        def run(self):
+            for _ in range(12):
+                self.x = update(self.x)
+
+    found = proofs.trace(Chain.run, range(3), start=Chain(), key=lambda c: c.x, real_calls=0)
+    assert_close(found.matrix, np.linalg.matrix_power(ONE_UPDATE, 12).astype(float), 1e-13)

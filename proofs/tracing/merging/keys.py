@@ -73,6 +73,7 @@ def _headroom(frame: FrameType, name: str, limits: tuple[int | str, ...]) -> flo
 class Keys:
     def __init__(self, sources: Sources, skips_counters: bool) -> None:
         self._skips_counters = skips_counters
+        self.skips_attributes = True
         # The user's functions that have run, each with its globals.
         self._codes: dict[CodeType, dict[str, Any]] = {}
         self._seen: dict[int, CodeType] = {}
@@ -92,7 +93,9 @@ class Keys:
     def snapshots(self) -> Snapshots:
         """For the code that has run so far."""
         if self._snapshots is None:
-            needs = self._sources.attribute_needs(list(self._codes))
+            needs = self._sources.attribute_needs(
+                list(self._codes) if self.skips_attributes else []
+            )
             is_stale = any(needs.get(name) != need for name, need in self._needs.items())
             self._needs, self._snapshots = needs, Snapshots(self._codes, needs)
             if is_stale:

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from chains.extend import accuracy
+from proofs.forms import Form, Held
 from proofs.tracing.calling import CUT, Raised, execute
 from proofs.tracing.merging import elimination, stacks
 from proofs.tracing.merging.elimination import UNEXPLORED, Absorption, Node
@@ -182,6 +183,12 @@ class _Search:
         return law is not None and number in law.outcomes
 
     def law(self, call: Call, negligible: float, budget: int) -> Law:
+        # Of an object that is traced by its key, any attribute may be read after the call, and the
+        # objects that it leads to are found along the routes.
+        is_object = isinstance(call.state, Held) and not isinstance(call.state, Form)
+        self.graph.keys.skips_attributes = not is_object
+        if is_object:
+            self._tested.clear()
         law = Law(paths=1)
         found = self._explore(call, law, negligible, budget)
         if (past_limit := self._chance_past_limit()) > accuracy.UNEXPLORED_TOLERANCE:
