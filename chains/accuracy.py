@@ -160,6 +160,6 @@ QUADRATURE_TOLERANCE, KERNEL_MASS_TOLERANCE, DENSITY_TOLERANCE = 1e-9, 1e-7, 1e-
 SINGLE_RESOLUTION = 2.0**-21
 # The absolute error asked of an integral over a draw, and of each one nested within it. The work of
 # nested integrals multiplies, so they are asked for less.
-INTEGRAL_TOLERANCES = (1e-11, 1e-9, 1e-6, 1e-6)
+INTEGRAL_TOLERANCES = (1e-10, 1e-8, 1e-6, 1e-6)
 # A probability with a larger numerical error decides nothing that real calls could not.
 NUMERICAL_ERROR_LIMIT = 1e-4

@@ -98,6 +98,9 @@ LAWS = [
     slow(lambda rng: min(rng.poisson(rng.gamma(2)), 2), [1 / 4, 1 / 4, 1 / 2]),
     (lambda rng: (rng.random(3) * [1, 2, 3]).argmax(), [2 / 36, 11 / 36, 23 / 36]),
     slow(lambda rng: rng.random(3).sum() < 1.2, coin((1.2**3 - 3 * 0.2**3) / 6)),
+    (lambda: np.random.choice(3, p=stats.dirichlet.rvs([1, 2, 3])[0]), np.arange(1, 4) / 6),
+    (lambda rng: rng.choice(3, p=(g := rng.gamma([1, 2, 3], 2)) / g.sum()), np.arange(1, 4) / 6),
+    slow(lambda rng: (rng.gamma([1, 1]) < 1).all(), coin((1 - 1 / math.e) ** 2)),
     slow(gamma_ratio, coin(2 / 5.5)),
 ]
 
@@ -141,6 +144,18 @@ def test_a_buffered_sampler_is_decided_and_says_how(dtype):
     wrong = proofs.check_sampler(metropolis(1.001, dtype), WEIGHTS)
     assert (wrong.failed, wrong.method) == ("invariant", "numerical")
     assert wrong.witness.replay() == wrong.witness.move[1] and wrong.witness.draws
+
+
+@pytest.mark.slow
+def test_thin_islands_within_an_integral_are_found():
+    def step(i, rng):
+        u, (a, b) = rng.random(), rng.exponential(size=2)
+        j = int(4 * b / (a + b))
+        return j if u < WEIGHTS[j] / WEIGHTS[i] else i
+
+    assert proofs.law(lambda rng: step(0, rng)) == pytest.approx(
+        {0: 13 / 24, 1: 1 / 12, 2: 1 / 4, 3: 1 / 8}, abs=1e-9
+    )
 
 
 def test_a_small_bug_behind_an_integral_is_found():

@@ -112,6 +112,15 @@ def dirichlet(run: Draws, alpha: Sequence[Any]) -> list[float]:
     return parts
 
 
+def gammas(run: Draws, shapes: Array) -> Array:
+    """Each row as its sum times a Dirichlet draw. If it is then normalised, the sum drops out."""
+    if not shapes.ndim or not shapes.size:
+        return np.reshape([gamma(run, shape) for shape in shapes.flat], shapes.shape)
+    rows = shapes.astype(float).reshape(-1, shapes.shape[-1]).tolist()
+    found = [np.multiply(dirichlet(run, row), gamma(run, math.fsum(row))) for row in rows]
+    return np.reshape(found, shapes.shape)
+
+
 def distinct(run: Draws, count: int, taken: int, weights: Sequence[Any] | None = None) -> list[int]:
     """`taken` different indices below `count`, one after another."""
     found: list[int] = []

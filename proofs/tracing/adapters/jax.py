@@ -137,15 +137,20 @@ def _on_host(function: Callable[..., Any], like: Any, *operands: Any) -> Any:
 
     shape, dtype = like.shape, like.dtype
 
-    def callback(*values: Any) -> Array:
-        return np.asarray(function(*map(np.asarray, values))).astype(dtype).reshape(shape)
+    # Each operand of a callback costs as much as the rest of the call, so constants stay here.
+    varying = {k: each for k, each in enumerate(operands) if isinstance(each, jax.core.Tracer)}
+    constant = {k: np.array(each) for k, each in enumerate(operands) if k not in varying}
+    places, count = list(varying), len(operands)
 
-    if not any(isinstance(each, jax.core.Tracer) for each in operands):
-        return jax.device_put(callback(*operands))
+    def callback(*values: Any) -> Array:
+        given = constant | dict(zip(places, map(np.asarray, values), strict=True))
+        return np.asarray(function(*(given[k] for k in range(count)))).astype(dtype).reshape(shape)
+
+    if not varying:
+        return jax.device_put(callback())
+    values = jax.lax.stop_gradient(list(varying.values()))
     result = jax.ShapeDtypeStruct(shape, dtype)
-    return jax.pure_callback(
-        callback, result, *jax.lax.stop_gradient(operands), vmap_method="sequential"
-    )
+    return jax.pure_callback(callback, result, *values, vmap_method="sequential")
 
 
 # `draw(function, like, *parameters)` gives `function(stream, *parameters)` for the call's key.
@@ -158,8 +163,8 @@ def _drawing(name: str, key: Any) -> _Drawing:
     thread, site = _LOCAL.thread, where()
 
     def draw(function: Callable[..., Any], like: Any, *parameters: Any) -> Any:
-        arrays = [jax.numpy.asarray(each) for each in parameters]
-        kinds = [each.dtype for each in (like, *arrays)]
+        arrays = [x if isinstance(x, jax.Array) else np.asarray(x) for x in parameters]
+        kinds = [jax.dtypes.canonicalize_dtype(each.dtype) for each in (like, *arrays)]
         is_single = any(jax.numpy.issubdtype(k, np.floating) and k.itemsize < 8 for k in kinds)
 
         def with_key(bits: Array, *values: Array) -> Any:

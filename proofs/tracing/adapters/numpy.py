@@ -186,8 +186,8 @@ def beta(run: Draws, like: Any, a: Any, b: Any, size: Any = None) -> Any:
 
 
 def gamma(run: Draws, like: Any, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
-    one = partial(distributions.gamma, run)
-    return distributions.discrete(run, like, one, shape, scale, outcomes=1)
+    found = distributions.gammas(run, np.broadcast_to(shape, np.shape(like))) * scale
+    return found.astype(like.dtype) if isinstance(like, np.ndarray) else type(like)(found)
 
 
 def standard_gamma(run: Draws, like: Any, shape: Any, size: Any = None, dtype: Any = None) -> Any:

@@ -143,6 +143,26 @@ def _traced_rvs(real: Callable[..., Any]) -> Callable[..., Any]:
     return rvs
 
 
+def _traced_source(real: Callable[..., Any]) -> Callable[..., Any]:
+    """Multivariate laws call a generator's own methods, so they need only a stand-in."""
+
+    def source(law: Any, random_state: object) -> Any:
+        if current.run is None:
+            return real(law, random_state)
+        if isinstance(random_state, numbers.Integral):
+            refuse(SEEDED)
+        found = real(law, random_state)
+        current.sources.add(found)
+        return (GENERATOR if isinstance(found, GENERATOR.real_class) else RANDOM_STATE).fresh
+
+    return source
+
+
 ADAPTER = Adapter(
-    methods=(MethodPatch("scipy.stats._distn_infrastructure", "rv_generic", "rvs", _traced_rvs),)
+    methods=(
+        MethodPatch("scipy.stats._distn_infrastructure", "rv_generic", "rvs", _traced_rvs),
+        MethodPatch(
+            "scipy.stats._multivariate", "multi_rv_generic", "_get_random_state", _traced_source
+        ),
+    )
 )

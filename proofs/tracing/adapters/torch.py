@@ -86,7 +86,9 @@ _DRAWS: dict[str, _Draw] = {
     "binomial": _elementwise(distributions.binomial, "count", "prob"),
     "geometric": _elementwise(distributions.geometric, "p"),
     "poisson": _elementwise(distributions.poisson, "self"),
-    "_standard_gamma": _elementwise(distributions.gamma, "self"),
+    "_standard_gamma": lambda run, like, given: distributions.gammas(
+        run, tensors.entries(given["self"])
+    ),
     "_sample_dirichlet": lambda run, like, given: _by_row(
         like, given["self"], functools.partial(distributions.dirichlet, run)
     ),

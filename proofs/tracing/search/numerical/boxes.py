@@ -14,7 +14,7 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +25,8 @@ Point = Mapping[int, int]
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Each box gets at least so many probes inside. It gets all its corners, or else so many.
 _LEAST_PROBES, _MOST_CORNERS = 4, 8
+# However small it is, it is probed at so many of the thresholds that are known on each axis.
+_MOST_KNOWN = 12
 # Among so many pairs of probes that differ, the one that differs on the earliest axis is used.
 _PAIRS = 4
 
@@ -57,6 +59,11 @@ class Box(NamedTuple):
         parts = range(side.start, cell), range(cell, side.stop)
         return [Box(self.size, {**self.sides, axis: part}) for part in parts]
 
+    def faces(self, axes: Sequence[int]) -> list[tuple[int, int]]:
+        """Those of the cube that it touches. An integral has a kink where a region leaves one."""
+        ends = itertools.product(axes, (0, self.size - 1))
+        return [(axis, cell) for axis, cell in ends if cell in self.side(axis)]
+
     @property
     def volume(self) -> float:
         return math.prod(len(side) / self.size for side in self.sides.values())
@@ -71,7 +78,7 @@ class Box(NamedTuple):
 class Probe(NamedTuple, Generic[Detail]):
     point: Point
     # What the code did there, and the axes that it had drawn by then.
-    seen: Hashable
+    seen: object
     axes: Sequence[int]
     detail: Detail
 
@@ -89,8 +96,9 @@ class Part(NamedTuple, Generic[Detail]):
 class Thresholds:
     """The cells at which cuts were made. Other boxes and other states often share them."""
 
-    def __init__(self) -> None:
-        self.all: list[int] = []
+    def __init__(self, shared: "Thresholds | None" = None) -> None:
+        """Those of `shared` speed up bisection, but are not probed at."""
+        self.all: list[int] = [] if shared is None else shared.all
         self.by_axis: defaultdict[int, list[int]] = defaultdict(list)
 
     def add(self, axis: int, cell: int) -> None:
@@ -138,14 +146,23 @@ class Partition(Generic[Detail]):
             corners = [[0] * len(axes), [1] * len(axes)]
             corners += [list(map(round, row)) for row in _latin_hypercube(_MOST_CORNERS, len(axes))]
         yield from map(point, corners)
-        # Along edges a rare acceptance shows: at random, and just past known thresholds.
+        # Along edges a rare acceptance shows.
         for k, row in enumerate(design):
             along = k % len(axes)
             yield point([1 - s if j == along else round(s) for j, s in enumerate(row)])
-        for axis, side in zip(axes, sides, strict=True):
+
+    def _odd_probe(self, box: Box, typical: Probe[Detail]) -> Probe[Detail] | None:
+        """One that differs, just past a threshold that was found elsewhere on the same axis."""
+        ends = [{k: box.side(k)[end] for k in typical.axes} for end in (0, -1)]
+        most = max(_MOST_KNOWN, round(self._density * box.volume / 2))
+        for axis in typical.axes:
+            side = box.side(axis)
             cells = _within(self._thresholds.by_axis[axis], side.start + 1, side.stop)
-            for cell, end in itertools.product(cells[:: 1 + len(cells) // count], (0, 1)):
-                yield point([end] * len(axes)) | {axis: cell}
+            for cell, end in itertools.product(cells[:: 1 + len(cells) // most], ends):
+                probe = self._observe({**typical.point, **end, axis: cell})
+                if probe.seen != typical.seen:
+                    return probe
+        return None
 
     def _on_one_axis(
         self, box: Box, a: Probe[Detail], b: Probe[Detail]
@@ -171,7 +188,7 @@ class Partition(Generic[Detail]):
 
     def _is_continuous(self, box: Box, axis: int, a: Probe[Detail], b: Probe[Detail]) -> bool:
         """Whether small steps from one of them towards the other each change what is seen."""
-        step = max(box.size >> 20, 64)
+        step = max(box.size >> 36, 64)
 
         def changes(probe: Probe[Detail], step: int) -> bool:
             near = self._moved(probe, axis, probe.point[axis] + step).seen
@@ -196,12 +213,12 @@ class Partition(Generic[Detail]):
         """Another axis with which this threshold moves, if there is one."""
 
         def stays(others: Sequence[int]) -> bool:
-            for share in (1 / 64, 1 / 1024):  # The larger step may cross another threshold.
+            for share in (1 / 64, -1 / 64, 1 / 1024, -1 / 1024):  # It may cross another threshold.
                 point = dict(probe.point)
                 for k in others:
                     side = box.side(k)
                     step = int(share * len(side) / (1 + k * _GOLDEN % 1))
-                    point[k] += step if point[k] + step < side.stop else -step
+                    point[k] += step if point[k] + step in side else -step
                 below, above = (self._observe(point | {axis: c}) for c in (cell - 1, cell))
                 if below.seen != above.seen:
                     return True
@@ -231,24 +248,26 @@ class Partition(Generic[Detail]):
                 break
         return min(found, key=lambda difference: difference[0], default=None)
 
-    def parts(
-        self, box: Box, negligible: float, known: Probe[Detail] | None
+    def _cut(
+        self, box: Box, probes: list[Probe[Detail]], negligible: float
     ) -> Iterator[Part[Detail]]:
-        """`known` is a typical probe, if there is one. A negligible volume is not searched."""
-        waiting = [(box, known, list[Probe[Detail]]())]
+        """The first of the probes, if there are any, is typical of the box."""
+        waiting = [(box, probes[:1], probes[1:])]
         while waiting:
-            box, typical, probes = waiting.pop()
-            typical = typical or self._observe(box.typical_point())
-            probes = [typical, *probes]
+            box, known, probes = waiting.pop()
+            probes = (known or [self._observe(box.typical_point())]) + probes
             difference = self._difference(box, probes) if box.volume > negligible else None
             if difference is None:
-                yield Part(box, typical)
+                yield Part(box, probes[0])
                 continue
             axis, a, b = difference
             if self._is_continuous(box, axis, a, b):
                 yield Part(box, a, axis, is_continuous=True)
                 continue
             cell = self._threshold(axis, a, b)
+            if self._moved(a, axis, cell - 1).seen == self._moved(a, axis, cell).seen:
+                yield Part(box, a, axis, is_continuous=True)  # It drifted, by less than rounding.
+                continue
             if (other := self._slanting_axis(box, axis, cell, a)) is not None:
                 yield Part(box, a, min(axis, other))
                 continue
@@ -257,4 +276,17 @@ class Partition(Generic[Detail]):
                 side, elsewhere = part.side(axis), box.typical_cell(axis)
                 inside = [p for p in (*probes, a, b) if p.point.get(axis, elsewhere) in side]
                 filled = [p._replace(point={axis: elsewhere, **p.point}) for p in inside]
-                waiting.append((part, None, filled))
+                waiting.append((part, [], filled))
+
+    def parts(
+        self, box: Box, negligible: float, known: Probe[Detail] | None
+    ) -> Iterator[Part[Detail]]:
+        """`known` is a typical probe, if there is one. A negligible volume is not searched."""
+        waiting = list(self._cut(box, [known] if known else [], negligible))
+        while waiting:
+            part = waiting.pop()
+            is_searched = part.varying_axis is None and part.box.volume > negligible
+            if is_searched and (odd := self._odd_probe(part.box, part.probe)) is not None:
+                waiting += self._cut(part.box, [part.probe, odd], negligible)
+            else:
+                yield part

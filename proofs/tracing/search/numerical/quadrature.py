@@ -26,7 +26,7 @@ from chains.typing import Array
 from proofs.tracing.context import UNIFORM, Beta
 
 _DEGREES = (4, 8, 16)
-_TANH_SINH_STEPS = (1 / 2, 1 / 4, 1 / 8)
+_TANH_SINH_STEPS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
 # In place of an outcome, for the paths that were too unlikely to follow.
 UNEXPLORED = object()
 
@@ -138,8 +138,11 @@ class Integral:
             nodes = (low + (high - low) * shares).clip(low, high).tolist()
             table = _Table.of(list(map(self._at, nodes)))
             tails = (high - low) * shares[0] * (table.masses[0] + table.masses[-1])
-            found = self._accepted(table, fine, np.abs((fine - rough) @ table.masses) + tails)
-            if found is not None:
+            errors = np.abs((fine - rough) @ table.masses) + tails
+            found = self._accepted(table, fine, errors)
+            # On a smooth integrand, halving the step squares the error.
+            is_hopeless = step < 1 / 4 and errors.max() ** 2 > self._tolerance
+            if found is not None or is_hopeless:
                 break
         return found, nodes
 

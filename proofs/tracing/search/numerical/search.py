@@ -7,14 +7,14 @@ absolute error of its thresholds and integrals.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
 from chains.extend import accuracy
 from proofs.errors import StepError
 from proofs.tracing.calling import CUT, Raised, execute
-from proofs.tracing.context import UNIFORM, Beta
+from proofs.tracing.context import UNIFORM, Beta, Real
 from proofs.tracing.runs import LOOP_DEPTH, Run, width
 from proofs.tracing.search import checks, messages
 from proofs.tracing.search.numerical import boxes
@@ -26,7 +26,7 @@ _DOUBLE_CELLS, _SINGLE_CELLS = (
     round(1 / spacing) for spacing in (accuracy.THRESHOLD_ROUNDING, accuracy.SINGLE_RESOLUTION)
 )
 # The first state gets the most probes; later ones profit from the thresholds that it found.
-_MOST_PROBES, _LEAST_PROBES, _PROBES_AT_A_NODE = 2048, 128, 8
+_MOST_PROBES, _LEAST_PROBES, _PROBES_AT_A_NODE = 1024, 128, 8
 # The least degree of the outermost integral, and of those within it.
 _OUTER_DEGREE, _INNER_DEGREE = 16, 4
 # Where the first cell is probed, so that a rare acceptance is seen to be possible.
@@ -67,8 +67,23 @@ class _Node(NamedTuple):
     probability: float
     box: Box
     pins: Mapping[int, _Pin]
+    # Of `probability`, since chances that differ by rounding count as equal.
+    rounding: float = 0.0
     # A run that has already gone this way.
     known: boxes.Probe[_Ended] | None = None
+
+
+class _Chances:
+    """Those of a branch. Two are equal if they differ by no more than rounding."""
+
+    def __init__(self, alternatives: Sequence[Real], rounding: float) -> None:
+        self._alternatives, self._rounding = alternatives, rounding
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Chances) or len(other._alternatives) != len(self._alternatives):
+            return False
+        pairs = zip(self._alternatives, other._alternatives, strict=True)
+        return all(math.fabs(p - q) <= self._rounding for p, q in pairs)
 
 
 class _NeedsSinglePrecision(Exception):
@@ -132,7 +147,11 @@ class _Search:
         drawn = sum(draw.branches <= position for draw in run.reals)
         if position < len(run.branches):
             alternatives = run.branches[position]
-            what: Hashable = alternatives if isinstance(alternatives, int) else tuple(alternatives)
+            what: object = (
+                alternatives
+                if isinstance(alternatives, int)
+                else _Chances(alternatives, 1 / self._cells)
+            )
         else:
             what = _exception(outcome) if isinstance(outcome, Raised) else outcome
         seen = position < len(run.branches), what, drawn
@@ -157,7 +176,9 @@ class _Search:
 
     def _parts(self, node: _Node, negligible: float) -> Iterator[boxes.Part[_Ended]]:
         density = (_PROBES_AT_A_NODE if node.pins else self._probes) * node.probability
-        partition = Partition(lambda point: self._observe(node, point), self._thresholds, density)
+        # Thresholds move with a pinned float, so those of other nodes say nothing here.
+        thresholds = Thresholds(self._thresholds) if node.pins else self._thresholds
+        partition = Partition(lambda point: self._observe(node, point), thresholds, density)
         known = node.known and self._probe(node, node.known.point, node.known.detail)
         for part in partition.parts(node.box, negligible / node.probability, known):
             if self._cells == _DOUBLE_CELLS and not node.pins:
@@ -219,19 +240,33 @@ class _Search:
                     end = self._ending(part.probe.detail)
                     total.masses[end] += mass
                     total.errors[end] += mass * (box.relative_error + run.relative_error)
-                    touched = ((k, not s.start, s.stop == box.size) for k, s in box.sides.items())
-                    total.paths.add((node.choices, end, frozenset(touched)))
+                    total.errors[end] += box.volume * node.rounding
+                    faces = [None, *box.faces(part.probe.axes)]
+                    total.paths.update((node.choices, end, face) for face in faces)
         return total
 
     def _children(self, node: _Node, part: boxes.Part[_Ended]) -> Iterator[_Node]:
         (run, outcome), position = part.probe.detail, len(node.choices)
         alternatives = run.branches[position]
         goes_on = outcome is not CUT or position + 1 < len(run.branches)
+        slack = (
+            node.probability / self._cells
+            if part.probe.axes and not isinstance(alternatives, int)
+            else 0
+        )
         for choice in reversed(range(width(alternatives))):
             chance = 1 / alternatives if isinstance(alternatives, int) else alternatives[choice]
             if probability := node.probability * float(chance):
                 known = part.probe if goes_on and choice == run.choices[position] else None
-                yield _Node((*node.choices, choice), probability, part.box, node.pins, known)
+                choices = (*node.choices, choice)
+                yield _Node(
+                    choices,
+                    probability,
+                    part.box,
+                    node.pins,
+                    node.rounding * float(chance) + slack,
+                    known,
+                )
 
     def law(self, negligible: float) -> Law:
         law, resolution = self._law, 1 / self._cells
