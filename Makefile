@@ -2,7 +2,7 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench reference
+.PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench docs
 
 demo: .venv/has-core
 	$(BIN)/chains report examples/nonreversible.csv
@@ -41,8 +41,10 @@ lint: .venv/has-dev
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-reference: .venv/has-core
-	$(BIN)/python docs/make_reference.py
+docs: .venv/has-docs
+	mkdir -p build
+	rm -rf docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/manual
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

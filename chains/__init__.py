@@ -86,6 +86,8 @@ from chains.simulation import simulate
 from chains.spaces import Product
 from chains.target import Target
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Absorption",
     "Chain",

@@ -1,6 +1,7 @@
 """The architecture holds, and every example in the docs runs."""
 
 import doctest
+import inspect
 import os
 import re
 import runpy
@@ -11,6 +12,9 @@ import sys
 
 import pytest
 
+import chains
+import proofs
+import samplers.general
 from chains.cli import main
 from tests.support import ROOT
 
@@ -32,11 +36,15 @@ assert "numba" not in sys.modules, "a small chain waited for the compiler"
 
 
 def test_every_public_name_is_on_the_reference_page_with_an_example():
-    maker = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert page == maker["page"](), "run `make reference`"
-    for module in maker["MODULES"]:
-        assert not [name for name, value in maker["public"](module) if ">>>" not in value.__doc__]
+    public = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (chains, chains.gallery, chains.plot, samplers, samplers.general, proofs)
+        for name in module.__all__
+        if not inspect.ismodule(getattr(module, name))
+    }
+    assert sorted(re.findall(r"^   ~(.*)", page, re.M)) == sorted(public)
+    assert not [name for name, value in public.items() if ">>>" not in value.__doc__]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
