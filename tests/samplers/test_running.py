@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import threading
 import tracemalloc
 
@@ -130,6 +131,11 @@ def test_progress_shows_only_in_a_terminal(capsys, monkeypatch):
 def test_a_run_that_would_take_years_can_be_interrupted():
     kernel = samplers.gibbs(samplers.ising((16, 16), 0.4))
     samplers.run(kernel, 1, (1,) * 256, burn_in=10**4)
+    # A test run that was started in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        samplers.run(kernel, 1, (1,) * 256, burn_in=10**14)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            samplers.run(kernel, 1, (1,) * 256, burn_in=10**14)
+    finally:
+        signal.signal(signal.SIGINT, handler)
