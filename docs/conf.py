@@ -47,7 +47,8 @@ def _inline(page: HTML5Translator, formula: nodes.math) -> None:
 
 
 def _displayed(page: HTML5Translator, formula: nodes.math_block) -> None:
-    page.body.append(convert(formula.astext(), display="block"))
+    mathml = convert(formula.astext(), display="block")
+    page.body.append(f'<div style="padding: 0.5em 0">{mathml}</div>')
     raise nodes.SkipNode
 
 
