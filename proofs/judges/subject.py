@@ -107,8 +107,8 @@ class Subject:
             is_small = (values > 0) & (values < accuracy.COMPLEMENT_LIMIT)
             is_complement = is_small & (values * 2.0**54 % 1 == 0)
             return np.where(is_complement, accuracy.THRESHOLD_ROUNDING, 0.0)
-        moves = zip(rows.tolist(), columns.tolist(), strict=True)
-        return 2 * np.array([self.laws[i].error(self.states[j], self.rounding) for i, j in moves])
+        moves, states = zip(rows.tolist(), columns.tolist(), strict=True), list(self.states)
+        return 2 * np.array([self.laws[i].error(states[j], self.rounding) for i, j in moves])
 
     def qualified(self, verdict: Verdict, claims: Collection[str]) -> Verdict:
         """With whatever bears on these claims and is not in the matrix."""

@@ -5,6 +5,7 @@ a real run would leave behind are dropped, and those that remain must all have o
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -236,11 +237,12 @@ def of_draw(tracer: Tracer, negligible: float, outcomes: Space | None = None) ->
 
 def stored(space: Space, laws: list[Law], exact: bool) -> Storage:
     """The matrix of the moves that stay among the states."""
+    find = functools.cache(space.find)
     entries = [
         (i, j, outcome.probability if exact else max(outcome.probability, accuracy.TINIEST))
         for i, row in enumerate(laws)
         for y, outcome in row.outcomes.items()
-        if (j := space.find(y)) is not None
+        if (j := find(y)) is not None
     ]
     rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
     arithmetic = arithmetics.named("exact" if exact else "float")

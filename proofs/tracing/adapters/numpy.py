@@ -246,7 +246,8 @@ _STATE_METHODS = _methods(
     SCRATCH_STATE, randint=integers, random_sample=_unit, rand=_unit, randn=_normal
 )
 _STATE_METHODS["randint"] = _with_plain_bounds(_STATE_METHODS["randint"], int)
-_STATE_METHODS["rand"] = _with_no_size(_STATE_METHODS["rand"])
+_STATE_METHODS |= {name: _with_no_size(_STATE_METHODS[name]) for name in ("rand", "random")}
+_GENERATOR_METHODS["random"] = _with_no_size(_GENERATOR_METHODS["random"])
 
 
 def _bit_generator(stand_in: StandIn) -> np.random.BitGenerator:

@@ -74,6 +74,8 @@ class Graph:
     # Whether two ways into one state have behaved differently, or its key has proved too coarse.
     is_unsound: bool = False
     is_stale: bool = False
+    # Of the states that differ only in their turns left: the first begun, and one to copy from.
+    _begun: dict[tuple[bytes, Way | None], ProgramState] = field(default_factory=dict)
     _patterns: dict[tuple[bytes, Way | None], ProgramState] = field(default_factory=dict)
 
     def state(self, identity: Identity, way: Way, level: int, needs_frames: bool) -> ProgramState:
@@ -84,6 +86,15 @@ class Graph:
             return known
         new = ProgramState(identity=identity, way=way, level=level, needs_frames=needs_frames)
         return self.states.setdefault(identity, new)
+
+    def is_worth_exploring(self, state: ProgramState) -> bool:
+        """False if it is done, or may soon copy from a state that is being explored."""
+        if state.is_explored or self.explore_by_copying(state):
+            return False
+        if not state.identity.turns_left or not all(state.identity.turns_left):
+            return True
+        first = self._begun.setdefault(state.identity[:2], state)
+        return first is state or first.is_explored
 
     def finish(self, state: ProgramState) -> None:
         state.is_explored = True

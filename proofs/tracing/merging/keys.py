@@ -147,7 +147,10 @@ class Keys:
         return self._plans[place]
 
     def key(self, callee: FrameType, base: FrameType, draw: object) -> Key | None:
-        """Of the frames from the caller of `callee` out to `base`, if they hide nothing."""
+        """Of the frames from the caller of `callee` out to `base`, if they hide nothing.
+
+        For a state that is known already, `draw` is `None`, and no digest is made.
+        """
         frames: list[_Waiting] = []
         while (frame := callee.f_back) is not base and frame is not None:
             if frame.f_code.co_filename not in registry.RELAYS:
@@ -184,5 +187,5 @@ class Keys:
         while frame is not base and frame is not None:
             values.append(dict(frame.f_locals))
             frame = frame.f_back
-        digest = self.snapshots().digest(values)
+        digest = b"" if draw is None else self.snapshots().digest(values)
         return None if digest is None else Key(digest, boundary, counters, ranges)

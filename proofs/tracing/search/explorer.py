@@ -41,7 +41,7 @@ class Job(NamedTuple):
 
 def _is_rounding(job: Job, value: Hashable, outcome: Outcome) -> bool:
     """A thin branch is an edge, unless it seems to fall off the end of cumulative weights."""
-    if not outcome.is_thinner_than(accuracy.THRESHOLD_ROUNDING):
+    if outcome.absolute_error < outcome.probability:
         return False
     if job.known is None or value == state_of(job.state):
         return outcome.is_thinner_than(accuracy.CUMULATIVE_ROUNDING)

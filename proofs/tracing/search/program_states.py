@@ -35,8 +35,10 @@ _MAX_UNMERGED_STATES = 5_000
 _TRIAL_LAWS = 4
 # Repeating this many choices costs as much as one more path.
 _CHOICES_PER_PATH = 20
+# Setting up a graph and testing its merges costs as much as this many paths.
+_PATHS_PER_GRAPH = 500
 # Besides those that are new, the routes to this many outcomes of each law are run.
-_TESTED_ROUTES = 4
+_TESTED_ROUTES = 2
 # The chance that a counter goes up so many times is computed, and its powers bound the rest.
 _COUNTS_FOLLOWED = 256
 
@@ -153,15 +155,19 @@ class _Search:
         return bound
 
     def _choices_to(self, number: int, state: ProgramState) -> tuple[int, ...]:
-        """Through the graph from this state to an outcome, depth first and by likely edges."""
-        choices, waiting, seen = tuple[int, ...](), [], {state}
-        while number not in state.row:
-            for end, _ in sorted(state.row.items(), key=lambda edge: edge[1].probability):
-                if isinstance(end, ProgramState) and end not in seen and self._leads(end, number):
-                    seen.add(end)
-                    waiting.append((end, choices + state.paths[end].choices))
+        """Through the graph from this state to an outcome, depth first."""
+        waiting, seen = [(state, tuple[int, ...]())], set()
+        while True:
             state, choices = waiting.pop()
-        return choices + state.paths[number].choices
+            if state in seen or not self._leads(state, number):
+                continue
+            if number in state.row:
+                return choices + state.paths[number].choices
+            seen.add(state)
+            paths = state.paths.items()
+            waiting += [
+                (end, choices + path.choices) for end, path in paths if type(end) is ProgramState
+            ]
 
     def _route(self, call: Call, way: Way, state: ProgramState, number: int) -> Route:
         """By this way into a state and on to an outcome. It is run, to see that it is one."""
@@ -180,7 +186,7 @@ class _Search:
 
     def _leads(self, state: ProgramState, number: int) -> bool:
         law = state.law or self._open.get(state)
-        return law is not None and number in law.outcomes
+        return law is not None and number in law.outcomes[law.outcomes.searchsorted(number) :][:1]
 
     def law(self, call: Call, negligible: float, budget: int) -> Law:
         # Of an object that is traced by its key, any attribute may be read after the call, and the
@@ -203,7 +209,8 @@ class _Search:
                 law.outcomes[self._values[k]] = Outcome(chance, error, self._routes[k])
             elif k == _ROUNDING and chance > error:
                 raise _NoMergingError
-        spread = numbers[len(self._roots) % 7 :: len(numbers) // _TESTED_ROUTES + 1]
+        stride = len(numbers) // _TESTED_ROUTES + 1
+        spread = numbers[len(self._roots) % stride :: stride]
         for k in sorted({*spread, *(set(numbers) - self._tested)} - {UNEXPLORED, _ROUNDING}):
             law.outcomes[self._values[k]].route = self._route(call, root.way, root, k)
             self._tested.add(k)
@@ -243,6 +250,7 @@ class ProgramStates:
                 if not graph.stride:
                     break
             else:
+                law.paths += 0 if self._laws else _PATHS_PER_GRAPH
                 self._laws += 1
                 return law
         return None

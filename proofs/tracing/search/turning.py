@@ -89,10 +89,10 @@ class TurningRun(Run):
             graph.finish(state)
         state.pending, state.expected = choices, branches[: len(choices)]
 
-    def _key(self, callee: FrameType, draw: Any) -> Key | None:
+    def _key(self, callee: FrameType, draw: Any = None) -> Key | None:
         sys.settrace(None)
         try:
-            return self._graph.keys.key(callee, self._base, (draw.args, draw.keywords))
+            return self._graph.keys.key(callee, self._base, draw and (draw.args, draw.keywords))
         except StaleKeysError:
             self._graph.is_stale = True
             self.cut()
@@ -110,8 +110,7 @@ class TurningRun(Run):
         end = graph.state(Identity(key.digest, scope, left), way, state.level + 1, needs_frames)
         self.end_edge(end)
         self.edges += 1
-        is_done = end.is_explored or graph.explore_by_copying(end)
-        if is_done or graph.is_unsound or self.edges >= _MAX_EDGES:
+        if not graph.is_worth_exploring(end) or graph.is_unsound or self.edges >= _MAX_EDGES:
             self.has_stopped_at_a_turn = True
             self.cut()
         self._begin(end, key)
@@ -129,7 +128,7 @@ class TurningRun(Run):
             may_be_copied = bool(state.identity.turns_left) and min(state.identity.turns_left) > 1
             needs_key = state.needs_frames or (may_be_copied and state.stays_in_loops)
             self._graph.is_unsound |= len(self.branches) != len(self.choices)
-            self._begin(state, self._key(callee, draw) if needs_key else None)
+            self._begin(state, self._key(callee) if needs_key else None)
         elif caller is not None:
             place, turns = (id(caller.f_code), caller.f_lasti), self._graph.turns
             if place in self._places:
