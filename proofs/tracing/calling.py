@@ -22,7 +22,7 @@ from proofs.confirm import RealStep
 from proofs.errors import FloatsNeededError, NotAStateError, TraceError
 from proofs.forms import Form, Held
 from proofs.in_place import Guard
-from proofs.tracing.adapters import numpy, stdlib
+from proofs.tracing.adapters import jax, numpy, stdlib
 from proofs.tracing.adapters.stand_ins import GeneratorKind
 from proofs.tracing.context import ActiveRun, StopRun, current
 from proofs.tracing.user_code import site
@@ -118,6 +118,8 @@ class Step:
         parameter, takes_state = self.parameter, self.takes_state
         if parameter is None:
             return function if takes_state else lambda _: function()
+        if jax.wants_key(parameter):
+            function = jax.given_keys(function)
         if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
             return (lambda x: function(x, rng)) if takes_state else lambda _: function(rng)
         options = {parameter.name: rng}

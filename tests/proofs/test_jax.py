@@ -84,6 +84,11 @@ def test_compiled_code_gives_the_same_draws_before_and_after():
         assert [int(function(key)) for key in keys] == wanted
 
 
+def test_a_parameter_that_is_named_for_a_key_gets_one():
+    proofs.assert_sampler(lambda x, rng_key: jr.choice(rng_key, 3, p=P), CHANCES)
+    proofs.assert_law(jax.jit(scanned), [9, 6, 1])
+
+
 def test_a_key_that_is_never_split_is_caught():
     key = jr.key(0)
     verdict = proofs.check_law(lambda: int(jr.bernoulli(key)), [1, 1])

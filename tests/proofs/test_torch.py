@@ -43,6 +43,7 @@ EXACT = [
     (lambda: D.Gumbel(P.log(), 1).sample().max(0).indices, CHANCES),
     (lambda: P.div(torch.empty(3).exponential_()).argmax(), CHANCES),
     (lambda: F.gumbel_softmax(P.log(), tau=0.3, hard=True).argmax(), CHANCES),
+    (lambda: F.gumbel_softmax(P.log(), tau=0.3).argmax(), CHANCES),
     (lambda: torch.searchsorted(P.cumsum(0), torch.rand(1)).item(), CHANCES),
     (lambda: torch.rand(3).argsort(), dict.fromkeys(itertools.permutations(range(3)), 1)),
     (lambda: torch.randperm(3), dict.fromkeys(itertools.permutations(range(3)), 1)),
@@ -59,6 +60,10 @@ EXACT = [
 NUMERICAL = [
     (lambda: int(torch.rand(2).sum() < 0.5), [7, 1]),
     (lambda: int(torch.rand(1).numpy()[0] < 0.25), [3, 1]),
+    (
+        lambda: int((torch.rand(1) * torch.tensor([1, 0])).softmax(0)[0] < 0.6),
+        [1 - math.log(1.5), math.log(1.5)],
+    ),
     (lambda: torch.bernoulli(D.Beta(2.0, 3.0).sample()), [3, 2]),
     (lambda: torch.multinomial(D.Dirichlet(8 * P).sample(), 1).item(), CHANCES),
 ]

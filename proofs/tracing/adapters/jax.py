@@ -372,6 +372,21 @@ def _seeding(real: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+def wants_key(parameter: inspect.Parameter) -> bool:
+    is_positional = parameter.kind is not parameter.KEYWORD_ONLY
+    return "jax" in sys.modules and is_positional and parameter.name.endswith("key")
+
+
+def given_keys(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function whose last argument is a key, as one that takes a NumPy generator there."""
+
+    def with_generator(*arguments: Any) -> Any:
+        *state, rng = arguments
+        return function(*state, sys.modules["jax"].random.key(rng.integers(2**31)))
+
+    return with_generator
+
+
 ADAPTER = Adapter(
     scope=_scope,
     optional_functions=(

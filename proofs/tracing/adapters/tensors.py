@@ -48,6 +48,8 @@ class _Shadow(NamedTuple):
     # Held so that its address is not used again.
     storage: object
     values: Array
+    # For a softmax, whose shadow has its scores instead: the one way in which it may be ranked.
+    ranking: object = None
 
 
 class _Shadows(threading.local):
@@ -192,6 +194,14 @@ def _ranked(given: Mapping[str, Any], largest: bool) -> Any:
     return _with_values(given, np.apply_along_axis(along, given["dim"], entries(given["self"])))
 
 
+def _scores(given: Mapping[str, Any]) -> Array:
+    """A softmax keeps the order of its scores, and that is all that can be followed of it."""
+    scores = entries(given["self"])
+    if not any(type(score) is Lazy for score in scores.flat):
+        refuse("this softmax needs a random number as a plain float.")
+    return scores
+
+
 def _bucket(given: Mapping[str, Any]) -> Array:
     edges = entries(given.get("sorted_sequence", given.get("boundaries")))
     if edges.ndim != 1 or given.get("sorter") is not None:
@@ -224,6 +234,7 @@ _LAZY_OPERATORS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "where": _entrywise(lambda test, x, y: x if test else y, "condition", "self", "other"),
     "masked_fill": _entrywise(lambda x, test, y: y if test else x, "self", "mask", "value"),
     **dict.fromkeys(("clone", "_to_copy"), lambda given: entries(given["self"])),
+    **dict.fromkeys(("_softmax", "_log_softmax"), _scores),
     "copy": lambda given: entries(given["src"]),
     "argmax": lambda given: _extreme(given, largest=True),
     "argmin": lambda given: _extreme(given, largest=False),
@@ -237,6 +248,16 @@ _LAZY_OPERATORS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
 _BLIND = ("empty_like", "zeros_like", "ones_like", "full_like", "new_empty", "new_zeros")
 
 
+def _ranking(tensor: Any, dim: int | None) -> object:
+    axis = 0 if dim is None and tensor.ndim == 1 else dim
+    return tensor.shape, tensor.stride(), None if axis is None else axis % max(tensor.ndim, 1)
+
+
+def _is_softmax(tensor: Any, unless_ranked: object = None) -> bool:
+    ranking = _SHADOWS.table()[tensor.untyped_storage().data_ptr()].ranking
+    return ranking is not None and ranking != unless_ranked
+
+
 def computed(call: Operation) -> Any:
     """The result of an operator that draws nothing."""
     run = current.run
@@ -246,7 +267,9 @@ def computed(call: Operation) -> Any:
     shadowed = [tensor for tensor in operands if _shadow(tensor) is not None]
     if not shadowed:
         return call.run()
-    if call.name not in _LAZY_OPERATORS:
+    is_ranking = call.name in ("argmax", "argmin")
+    ranked = _ranking(shadowed[0], call.given["dim"]) if is_ranking else None
+    if call.name not in _LAZY_OPERATORS or any(_is_softmax(each, ranked) for each in shadowed):
         refuse(f"torch's {call.name}() needs a random number as a plain float.")
     note_precision(run, *operands)
     # First on the lazy values, since an operator that works in place changes the plain operands.
@@ -257,6 +280,9 @@ def computed(call: Operation) -> Any:
     for tensor, values in pairs:
         fits = np.size(values) == tensor.numel()
         store(tensor, np.asarray(values, object).reshape(tensor.shape) if fits else values)
+    if call.name.endswith("softmax"):
+        table, address = _SHADOWS.table(), result.untyped_storage().data_ptr()
+        table[address] = table[address]._replace(ranking=_ranking(result, call.given["dim"]))
     return result
 
 
@@ -267,8 +293,8 @@ def reading(real: Callable[..., Any]) -> Callable[..., Any]:
     def method(tensor: Any, **options: Any) -> Any:
         if _shadow(tensor) is None or (real.__name__ == "item" and tensor.numel() != 1):
             return real(tensor, **options)
-        if real.__name__ == "numpy":
-            refuse("a random number is needed as a plain float here, by Tensor.numpy().")
+        if real.__name__ == "numpy" or _is_softmax(tensor):
+            refuse(f"Tensor.{real.__name__}() needs a random number as a plain float.")
         return getattr(entries(tensor), real.__name__)()
 
     return method
