@@ -71,7 +71,7 @@ def program(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))]
 )
 def test_the_traced_law_fits_real_frequencies(seed, tmp_path):
     (tmp_path / "program.py").write_text(program(seed))

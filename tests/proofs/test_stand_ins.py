@@ -220,7 +220,9 @@ def test_a_table_is_read_afresh_at_each_draw():
 
     def draw(p):
         weights[:] = 1 - p, p
-        return table.rvs()
+        value = table.rvs()
+        weights[:] = 0
+        return value
 
     assert traced_law(lambda: draw(0.5) + draw(0.1)) == pytest.approx({0: 0.45, 1: 0.5, 2: 0.05})
 

@@ -40,7 +40,7 @@ def with_a_list(x, n):
     while len(history) <= n:
         history.append(update(history[-1]))
         accepted += history[-1] != x
-    return np.array(history), accepted
+    return np.array(history), accepted / n
 
 
 def with_an_array(x, n):

@@ -119,6 +119,8 @@ class Source:
             place = [x is node for x in parent.elts].index(True)
             whole, indices = self.need(parent, returned, passed), (place, place - len(parent.elts))
             return frozenset(path[1:] for path in whole if not path or path[0] in indices)
+        if isinstance(parent, ast.BinOp) and parent.left is node:  # As in `accepted / n`.
+            return ALL if self.need(parent, returned, passed) else NOTHING
         if isinstance(parent, ast.Call) and parent.args == [node] and not parent.keywords:
             if ast.unparse(parent.func) == "len":
                 return LENGTH
@@ -159,10 +161,11 @@ class Source:
         """Whether this lies in the body of `if name >= limit`, or of `>` or `==`."""
         parent = self._parents.get(node)
         if isinstance(parent, ast.If) and node in parent.body:
-            test = parent.test
-            is_about = isinstance(test, ast.Compare) and ast.unparse(test.left) == name
-            if is_about and [type(op) for op in test.ops] in ([ast.Gt], [ast.GtE], [ast.Eq]):  # type: ignore[attr-defined]
-                return True
+            match parent.test:
+                case ast.Compare(ast.Name(id=left), [ast.Gt() | ast.GtE() | ast.Eq()]) if (
+                    left == name
+                ):
+                    return True
         return parent is not None and self._is_past_limit(parent, name)
 
     def _is_made_here(self, target: ast.AST) -> bool:
@@ -175,8 +178,9 @@ class Source:
             return _is_new(value.elts[[x is target for x in parent.elts].index(True)])
         if isinstance(parent, ast.Assign) and len(parent.targets) > 1:
             return isinstance(parent.value, ast.Constant)
-        is_assigned = isinstance(parent, ast.Assign | ast.AnnAssign) and _is_new(parent.value)  # type: ignore[arg-type]
-        return is_assigned or isinstance(parent, ast.AugAssign)
+        if isinstance(parent, ast.Assign | ast.AnnAssign) and parent.value is not None:
+            return _is_new(parent.value)
+        return isinstance(parent, ast.AugAssign) and isinstance(parent.op, ast.Add | ast.Sub)
 
     def uses(self, name: str, call: ast.AST, returned: Need) -> Uses:
         """Of a variable, other than a parameter, of the function in which this call stands."""
@@ -189,8 +193,9 @@ class Source:
         if is_partial(need) or not any(map(self.is_added_to, bindings)):
             return Uses(need)
         reads = (x for x in mentions if x not in bindings and not self._is_past_limit(x, name))
-        limits = {self._limit(x) for x in reads if self.need(x, returned)}
-        return Uses(ALL, () if None in limits else tuple(filter(None, limits)) * (0 not in limits))
+        limits = [self._limit(x) for x in reads if self.need(x, returned)]
+        known = tuple(limit for limit in limits if limit is not None)
+        return Uses(ALL, known if len(known) == len(limits) else ())
 
 
 class Sources(dict[str, Source]):
