@@ -93,7 +93,7 @@ THRESHOLD_ROUNDING = 2.0**-48
 # A generator's uniforms are the multiples of this. A piece that holds none of them is never taken.
 UNIFORM_SPACING = 2.0**-53
 # Where the states are not given, a piece this thin is put down to the rounding of a short sum.
-CUMULATIVE_ROUNDING = 4 * UNIFORM_SPACING
+CUMULATIVE_ROUNDING = 5 * UNIFORM_SPACING
 
 # Sampled values that differ by this share of their size differ by rounding: some fifty of them.
 SAMPLE_ROUNDING = 1e-14

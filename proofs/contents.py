@@ -7,7 +7,9 @@ keys are text, and through a tuple at the top. Whatever they end at is described
 import contextlib
 import copy
 import enum
+import functools
 import io
+import itertools
 import random
 import threading
 import types
@@ -19,12 +21,18 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 # Copies share these. Generators thus go on with fresh draws, and the rest cannot be copied.
-_SHARED = (
+_SHARED: tuple[Any, ...] = (
     *(random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator),
     *(types.ModuleType, io.IOBase, type(threading.Lock()), type(threading.RLock())),
 )
+# So are distributions, compiled functions, loggers and progress bars, which hold no chain's state.
+_SHARED_MODULES = ("scipy.stats", "numba.core.registry", "logging", "tqdm")
 _NUMBERS = (int, float, complex, str, bytes, Fraction, range, type(None))
-_CONSTANTS = (*_NUMBERS, *_SHARED, np.generic, type, enum.Enum, np.ufunc, types.BuiltinFunctionType)
+_CONSTANTS: tuple[Any, ...] = (
+    *(*_NUMBERS, *_SHARED, np.generic),
+    *(type, enum.Enum, np.ufunc, types.BuiltinFunctionType),
+)
+_ROUTINES = (types.FunctionType, types.MethodType)
 _SEQUENCES = (list, tuple, deque)
 # A float is rounded to so many digits, and to zero if it is what cancellation leaves of them.
 _DIGITS, _ZERO = 9, 1e-12
@@ -47,16 +55,34 @@ def path_in_words(path: Path) -> str:
     return text.removeprefix(".") or "the object itself"
 
 
+@functools.lru_cache(maxsize=1024)
+def _is_shared(kind: type) -> bool:
+    return issubclass(kind, _SHARED) or str(kind.__module__).startswith(_SHARED_MODULES)
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_constant(kind: type) -> bool:
+    return issubclass(kind, _CONSTANTS) or _is_shared(kind)
+
+
+@functools.lru_cache(maxsize=1024)
+def _slots(kind: type) -> list[str] | None:
+    """`None` if its instances are taken to have no attributes."""
+    if _is_constant(kind) or kind in (*_ROUTINES, *_SEQUENCES, dict, set, frozenset):
+        return None
+    members = (
+        item for base in kind.__mro__ if "__slots__" in vars(base) for item in vars(base).items()
+    )
+    return [name for name, member in members if type(member) is types.MemberDescriptorType]
+
+
 def fields(value: object) -> dict[str, Any]:
     """The attributes of an instance, from its `__dict__` and its slots."""
-    if isinstance(value, (*_CONSTANTS, types.FunctionType, types.MethodType)):
+    slots = _slots(type(value))  # type: ignore[arg-type]
+    if slots is None:
         return {}
-    found = dict(getattr(value, "__dict__", ()))
-    for base in type(value).__mro__:
-        if "__slots__" in vars(base):
-            slots = (k for k, v in vars(base).items() if type(v) is types.MemberDescriptorType)
-            found |= {name: getattr(value, name) for name in slots if hasattr(value, name)}
-    return found
+    filled = {name: getattr(value, name) for name in slots if hasattr(value, name)}
+    return {**getattr(value, "__dict__", {}), **filled}
 
 
 def _is_container(value: object) -> bool:
@@ -126,19 +152,17 @@ class _Describer:
         self._met: dict[int, tuple[int, object]] = {}
 
     def __call__(self, value: Any) -> Hashable:
-        kind = type(value)
+        kind: Any = type(value)
         if kind is int or kind is str:
             return cast(Hashable, value)
         if isinstance(value, float | np.floating):
             if not self._rounds:
                 return float(value).hex()
             return "0" if abs(float(value)) < _ZERO else f"{value:.{_DIGITS}g}"
-        if isinstance(value, _SHARED):
-            return "shared"
-        if isinstance(value, _CONSTANTS):
-            return value
-        if isinstance(value, types.FunctionType | types.MethodType):
-            return value.__qualname__
+        if _is_constant(kind):
+            return self._shared(value) if _is_shared(kind) else cast(Hashable, value)
+        if kind in _ROUTINES:
+            return str(getattr(value, "__qualname__", ""))
         if kind in self._whole:
             return id(value)
         if id(value) in self._met:
@@ -146,6 +170,14 @@ class _Describer:
         if not isinstance(value, tuple | frozenset):
             self._met[id(value)] = len(self._met), value
         return id(kind), self._items(value), tuple(map(self, fields(value).values()))
+
+    def _shared(self, value: Any) -> Hashable:
+        """A frozen distribution is known by its parameters; generators are all alike."""
+        return (
+            self((getattr(value, "args", None), getattr(value, "kwds", None)))
+            if hasattr(value, "dist")
+            else "shared"
+        )
 
     def _items(self, value: Any) -> Hashable:
         if isinstance(value, dict):
@@ -189,7 +221,8 @@ class Copier:
     def __init__(self, value: object) -> None:
         self._value = value
         parts = list(everything_in(value))
-        self._shared = {id(part): part for part in parts if isinstance(part, _SHARED)}
+        kinds: list[Any] = list(map(type, parts))
+        self._shared = {id(x): x for x in itertools.compress(parts, map(_is_shared, kinds))}
         functions = (part for part in parts if isinstance(part, types.FunctionType))
         self._closures = [function for function in functions if function.__closure__]
 

@@ -13,6 +13,7 @@ from chains.extend import as_target, scalars
 from chains.typing import StateFunction, TargetLike
 from proofs.forms import Form, held, state_of, value_of
 from proofs.judges.local_balance import LogWeight, judged_locally
+from proofs.tracing import exploration
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import RandomFunction
 from proofs.verdict import Verdict
@@ -109,4 +110,5 @@ def check_local_balance(
                 "weight underflowed, give its logarithm with log=True."
             )
     rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
-    return judged_locally(tracer, starts, log_weight, rtol, executor)
+    with exploration.guarded(tracer, map(state_of, starts)) as tracer:
+        return judged_locally(tracer, starts, log_weight, rtol, executor)

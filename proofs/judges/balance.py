@@ -75,7 +75,7 @@ def _for_several_updates(
         return lines, witness
     if (found := sweeps.faulty_update(subject)) is not None:
         return found[0], Witness(witness | found[1])
-    if not sweeps.loops_over_updates(witness.draws):
+    if not sweeps.loops_over_updates(subject):
         return lines, witness
     advice = (
         f"{subject.name} makes several updates, and even a right sequence is not in detailed "

@@ -49,7 +49,7 @@ class RaisedError(Exception):
     """The real step raised `error`."""
 
     def __init__(self, walks: Walks, error: Exception) -> None:
-        self.error = error
+        self.error, self.steps = error, len(walks.paths[-1]) - 1
         self.state, self.given = walks.states[walks.paths[-1][-1]], walks.given
 
 
@@ -210,12 +210,35 @@ def _unbalanced(step: Step, states: Space, pairs: Array, limit: float) -> Verdic
     return _failed(summary, "detailed_balance", move=(x, y) if up[k] > down[k] else (y, x))
 
 
+def _has_run_out(raised: RaisedError, run: Callable[[], Walks], budget: Budget) -> bool:
+    """Whether a second run ends in the same `IndexError` after as many steps."""
+    if not isinstance(raised.error, IndexError) or not raised.steps:
+        return False
+    budget.renew()
+    try:
+        run()
+    except RaisedError as again:
+        return again.steps == raised.steps
+    return False
+
+
 def _long_run(target: Target, level: float, claim: str) -> Test:
     """One run, of the step's object or else from the heaviest state."""
     states, law = target.support, law_of(target)
 
     def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
-        walks = walk(real, states, iter([(int(law.argmax()), budget.calls)]), budget, step.start)
+        def run() -> Walks:
+            return walk(real, states, iter([(int(law.argmax()), budget.calls)]), budget, step.start)
+
+        try:
+            walks = run()
+        except RaisedError as raised:
+            if step.start is None or not _has_run_out(raised, run, budget):
+                raise
+            return inconclusive(
+                f"Every real run raises IndexError after {raised.steps:,} steps, as when a "
+                "preallocated history is full. Give the object room for a long run."
+            )
         if (verdict := _off_support(step.name, walks, len(law), claim)) is not None:
             return verdict
         (path,) = walks.paths
@@ -223,10 +246,10 @@ def _long_run(target: Target, level: float, claim: str) -> Test:
         batches = np.array_split(np.array(path[len(path) // 5 :]), _BATCHES)
         counts = np.array([np.bincount(batch, minlength=len(law)) for batch in batches])
         seen = np.flatnonzero(counts.all(axis=0))
-        run = f"One real run of {budget.made:,} steps"
+        opening = f"One real run of {budget.made:,} steps"
         if len(seen) < 2:
             visited = f"{len(set(path)):,} of {len(law):,} states"
-            return inconclusive(f"{run} visited {visited}, and mixed too little to be judged.")
+            return inconclusive(f"{opening} visited {visited}, and mixed too little to be judged.")
         shares = counts[:, seen] / counts[:, seen].sum(axis=1, keepdims=True)
         found, wanted = shares.mean(axis=0), law[seen] / law[seen].sum()
         allowed = _standard_errors(shares, len(batches[0]))
@@ -235,13 +258,15 @@ def _long_run(target: Target, level: float, claim: str) -> Test:
         among = "" if len(seen) == len(law) else f" among the {len(seen):,} states it visits often"
         if not off.any():
             error = float(allowed.max())
-            summary = f"{run} rules out errors above about {error:.1g} in the frequencies{among}."
+            summary = (
+                f"{opening} rules out errors above about {error:.1g} in the frequencies{among}."
+            )
             return _fits(summary, error)
         names = [states[k] for k in seen.tolist()]
         table, details, order = wording.comparison(
             ["state", "target", "observed"], names, wanted, found, off, np.asarray
         )
-        summary = f"{run} of {step.name} does not have the target's frequencies{among}."
+        summary = f"{opening} of {step.name} does not have the target's frequencies{among}."
         verdict = _failed(summary, claim, state=names[order[0]], states=[names[k] for k in order])
         return replace(verdict, table=table, details=details)
 

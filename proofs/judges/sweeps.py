@@ -6,8 +6,8 @@ start and the sites before it, is that site's own update. Averaged over starts f
 update must leave the target's conditional law invariant. The first that does not is reported, since
 every update before it hands on the target intact.
 
-The order of the sites is read from the routes: in the order of their choices, the outcomes change
-least often at the site that is drawn first.
+The order of the sites is read from the routes: in the order of their choices, the outcomes that
+agree on the first sites come together.
 """
 
 import itertools
@@ -36,6 +36,8 @@ class _Moves(NamedTuple):
     chances: Array
     codes: Array
     law: Array
+    # For each move but the first, the choice at which its route leaves the one before.
+    forks: Indices
 
 
 class _Update(NamedTuple):
@@ -58,6 +60,10 @@ def _positions(rows: Array, codes: Array) -> Indices:
     return np.array([known.get(row, -1) for row in whole.tolist()])
 
 
+def _fork(route: tuple[int, ...], other: tuple[int, ...]) -> int:
+    return next((k for k, (a, b) in enumerate(zip(route, other, strict=False)) if a != b), 0)
+
+
 def _moves(subject: Subject, sites: list[dict[str, State]]) -> _Moves | None:
     assert subject.law is not None
     if sum(len(law.outcomes) for law in subject.laws) * len(sites[0]) > _MAX_WORK:
@@ -65,24 +71,45 @@ def _moves(subject: Subject, sites: list[dict[str, State]]) -> _Moves | None:
     numbers: dict[State, int] = {}
     codes = np.array([[numbers.setdefault(v, len(numbers)) for v in x.values()] for x in sites])
     found = [
-        (i, subject.states.index(y), float(outcome.probability))
+        (i, subject.states.index(y), float(outcome.probability), outcome.route.choices)
         for i, law in enumerate(subject.laws)
         for y, outcome in sorted(law.outcomes.items(), key=lambda item: item[1].route.choices)
     ]
-    tails, heads, chances = map(np.array, zip(*found, strict=True))
+    *columns, routes = zip(*found, strict=True)
+    tails, heads, chances = map(np.array, columns)
+    forks = np.array(list(map(_fork, routes, routes[1:])))
     law = FLOAT.lift(subject.law).narrow()
-    return _Moves(tails, heads, chances, codes, law) if law.all() else None
+    return _Moves(tails, heads, chances, codes, law, forks) if law.all() else None
+
+
+def _order(moves: _Moves) -> Iterator[int]:
+    """Next is the site whose values split each group of routes into unbroken blocks."""
+    values, groups = moves.codes[moves.heads], moves.tails
+    remaining = np.flatnonzero((values != moves.codes[moves.tails]).any(axis=0)).tolist()
+
+    def split(site: int) -> Indices:
+        return np.asarray(groups * (moves.codes.max() + 1) + values[:, site])
+
+    def disorder(site: int) -> tuple[int, float]:
+        """Among equals, the site that changes where the routes fork earliest."""
+        is_edge, is_inside = np.diff(split(site)) != 0, np.diff(groups) == 0
+        earliest = np.full(groups.max() + 1, moves.forks.max())
+        np.minimum.at(earliest, groups[1:][is_inside], moves.forks[is_inside])
+        delays = (moves.forks - earliest[groups[1:]])[is_edge & is_inside]
+        return is_edge.sum() + 1 - len(np.unique(split(site))), delays.mean() if len(delays) else 0
+
+    while remaining:
+        site = min(remaining, key=disorder)
+        remaining.remove(site)
+        groups = np.unique(split(site), return_inverse=True)[1]
+        yield site
 
 
 def _updates(moves: _Moves) -> Iterator[_Update | None]:
     """In their order; `None` where the state between two of them would be off the support."""
-    tails, heads, chances, codes, law = moves
-    same_start = tails[1:] == tails[:-1]
-    changes = (codes[heads[1:]] != codes[heads[:-1]])[same_start].sum(axis=0)
+    tails, heads, chances, codes, law, _ = moves
     now, before, size = codes[tails], tails, np.int64(len(law))
-    for site in np.argsort(changes, kind="stable").tolist():
-        if (now[:, site] == codes[heads, site]).all():
-            continue
+    for site in _order(moves):
         now[:, site] = codes[heads, site]
         after = _positions(now, codes)
         if after.min() < 0:
@@ -144,7 +171,10 @@ def _worst_entry(update: _Update, moves: _Moves) -> tuple[int, str]:
     k = int(np.where(_imbalance(update, law)[before] > 0, excess, -1).argmax())
     balanced = law[after[k]] * back[k] / law[before[k]]
     found, wanted = wording.numbers(float(chances[k]), float(balanced))
-    return k, f"{found}, but the way back has {back[k]:.4g}, which only {wanted} would balance"
+    return k, (
+        f"{found}, but the way back has {back[k]:.4g}, which only {wanted} would balance. The "
+        f"target's conditional probability is {conditional[k]:.4g}"
+    )
 
 
 def _deciding_draw(subject: Subject, moves: _Moves, update: _Update, move: int) -> int | None:
@@ -153,10 +183,10 @@ def _deciding_draw(subject: Subject, moves: _Moves, update: _Update, move: int) 
     entry = update.entry[move]
     rivals = (moves.tails == moves.tails[move]) & (update.entry != entry)
     rivals &= update.before[update.entry] == update.before[entry]
-    for rival in np.flatnonzero(rivals).tolist():
-        routes = (law.outcomes[states[moves.heads[k]]].route.choices for k in (move, rival))
-        return next((k for k, (a, b) in enumerate(zip(*routes, strict=False)) if a != b), None)
-    return None
+    if not rivals.any():
+        return None
+    ours, theirs = (law.outcomes[states[moves.heads[k]]].route for k in (move, rivals.argmax()))
+    return _fork(ours.choices, theirs.choices)
 
 
 def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
@@ -189,7 +219,9 @@ def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
         f"At {shown(state)} it sets x{name} = {shown(value)} with probability {chances}.",
     ]
     if not update.is_local:
-        lines.append("Its chances also depend on values that the sweep has already overwritten.")
+        lines.append(
+            "That is an average: it also depends on values that the sweep has overwritten."
+        )
     others = ", ".join(f"x{names[each.site]}" for each in faulty[1:])
     lines.append(f"Also at fault: {others}." if others else "Every other update is right.")
 
@@ -203,9 +235,12 @@ def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
     return [*lines, f"{wording.move((x, y))} passes there when", listing(draws, marked)], witness
 
 
-def loops_over_updates(draws: list[Draw]) -> bool:
-    """Whether a move draws in several turns of a loop, and no later draw accepts the whole."""
-    turns = [draw.turn for draw in draws]
+def loops_over_updates(subject: Subject) -> bool:
+    """Whether the longest route draws in several turns of a loop, with no draw to accept it all."""
+    assert subject.tracer is not None
+    routes = ((law.start, each.route) for law in subject.laws for each in law.outcomes.values())
+    start, route = max(routes, key=lambda pair: len(pair[1].choices))
+    turns = [draw.turn for draw in subject.tracer.draws(start, route)]
     return len(set(turns) - {""}) > 1 and bool(turns[-1])
 
 

@@ -94,7 +94,9 @@ class Instance(Held):
 
     def roots(self) -> list[object]:
         self._copier = None  # Its generators are about to be replaced.
-        return [self.value]
+        # Whatever module its classes come from, each instance within it is searched.
+        parts = (part for part in contents.everything_in(self.value) if contents.fields(part))
+        return [self.value, *(getattr(part, "__dict__", None) for part in parts)]
 
     def outcome(self, returned: object) -> object:
         self._latest = returned
@@ -185,8 +187,8 @@ def in_words(tracer: Tracer, difference: Difference) -> list[str]:
     laws = difference.first, difference.second
     first, second = map(_instance, laws)
     values = "; ".join(
-        f"{contents.path_in_words(path)} is {brief(contents.get(first.value, path))} in the first "
-        f"and {brief(contents.get(second.value, path))} in the second"
+        f"{contents.path_in_words(path)} is {shown(contents.get(first.value, path))} in the first "
+        f"and {shown(contents.get(second.value, path))} in the second"
         for path in difference.paths
     )
     lines = [f"Two objects with the key {shown(first)} behave differently: {values}."]
@@ -351,6 +353,11 @@ def _explore(tracer: Tracer, follows: Callable[[State], bool], max_states: int) 
             pair = search.run()
         except _EndlessLabelsError:
             break
+        except TraceError as error:
+            # With a finer label, a refusal means that the attribute holds a continuous draw.
+            if earliest is None or isinstance(error, StepError | TimeLimitError):
+                raise
+            break
         if pair is None:
             labelled = _starting_at(tracer, Instance(start.value, label))
             traced = Traced(labelled, Listed(search.laws), list(search.laws.values()))
@@ -372,22 +379,14 @@ def explore(tracer: Tracer, follows: Callable[[State], bool], max_states: int) -
 
 
 def by_key(objects: Objects) -> dict[State, Law] | None:
-    """The law of the next key from each key; `None` if that depends on more than the key.
-
-    An object that is left for good, such as a start whose cache is still empty, does not count
-    where there is a lasting one with the same key.
-    """
+    """The law of the next key from each key; `None` if that depends on more than the key."""
     _, labels, laws = objects.traced
-    if objects.difference is None:
-        return dict(zip(labels, laws, strict=True))
-    lasting = exploration.stored(labels, laws, exact=False).partition.recurrent
-    found: dict[State, Law] = {}
-    for k in np.argsort(~lasting, kind="stable").tolist():
-        law = on_keys(laws[k])
-        first = found.setdefault(key_of(labels[k]), law)
-        if lasting[k] and exploration.laws_differ(first, law):
+    rows: dict[State, Law] = {}
+    for label, law in zip(labels, map(on_keys, laws), strict=True):
+        first = rows.setdefault(key_of(label), law)
+        if first is not law and exploration.laws_differ(first, law):
             return None
-    return {key_of(label): found[key_of(label)] for label in labels}
+    return rows
 
 
 def add_on_keys(total: Law, law: Law, weight: Real) -> None:

@@ -107,6 +107,30 @@ def budget(tracer: Tracer, calls: int, seconds: float) -> Budget:
     return Budget(calls, min(seconds, tracer.time_limit.left() / 2))
 
 
+def _walk(
+    tracer: Tracer,
+    step: RealStep,
+    walks: Walks,
+    runs: Iterator[tuple[Hashable, int]],
+    allowed: Budget,
+) -> Exception | None:
+    """What the step raised, unless it is an object whose preallocated history has run out.
+
+    That is an `IndexError` after the same number of steps in every run. A new copy then goes on.
+    """
+    first: tuple[Exception, int] | None = None
+    is_repeated = False
+    while (error := counting.walk(step, walks, runs, allowed).error) is not None:
+        walks.error, length = None, len(walks.paths[-1])
+        is_full = tracer.step.start is not None and isinstance(error, IndexError) and length > 1
+        if not is_full or (first is not None and length != first[1]):
+            return error
+        if first is None:
+            allowed.calls = max(allowed.calls, allowed.made + length)
+        first, is_repeated = (error, length), first is not None
+    return None if first is None or is_repeated else first[0]
+
+
 def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagreement | None:
     """By runs from each state in turn, or by one run of an object."""
     rows = [
@@ -127,7 +151,7 @@ def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagre
             runs = itertools.repeat((tracer.step.start, sys.maxsize))
         walks = Walks(state_of(law.start) for law in laws)
         for _ in range(1 + _DOUBLINGS if tracer.real_calls is None else 1):
-            if (error := counting.walk(step, walks, runs, allowed).error) is not None:
+            if (error := _walk(tracer, step, walks, runs, allowed)) is not None:
                 raise _unconfirmed(tracer, f"a real call raised {Raised(error)}") from error
             if counting.disagreement(walks, rows, _SUSPICION) is None:
                 break
