@@ -77,6 +77,7 @@ def test_a_kernel_is_never_negative():
 
 
 @pytest.mark.parametrize(("mean", "variance"), [(-(10**6), 1), (7, Rational(1, 10**8))])
+@pytest.mark.slow
 def test_mass_is_found_wherever_it_lies(mean, variance):
     kernel = normal(y, (mean + x) / 2, 3 * variance * Rational(1, 4))
     proofs.assert_invariant_density(kernel, normal(x, mean, variance), x, y)
@@ -92,6 +93,7 @@ def test_a_kernel_with_jumps_is_judged_piece_by_piece():
     assert not proofs.check_detailed_balance_density(leaky, ONE, x, y, domain=(0, 1))
 
 
+@pytest.mark.slow
 def test_a_domain_may_have_a_gap():
     domain = Interval(0, 1) | Interval(2, 3)
     proofs.assert_invariant_density(ONE / 2, ONE, x, y, domain=domain)

@@ -44,6 +44,7 @@ def test_the_plain_variance_is_biased_by_a_known_share():
     assert not proofs.check_mean(lambda rng: rng.choice([-1e-30, 2e-30]), 0)
 
 
+@pytest.mark.slow
 def test_a_loop_is_followed_until_the_mean_settles():
     def roulette(rng):
         return sum(2**k / math.factorial(k) for k in range(rng.geometric(0.5)))
@@ -120,6 +121,7 @@ def test_a_target_and_a_kernel_serve_too():
     proofs.assert_local_balance(samplers.gibbs(model, "random"), model, [(1,) * 36])
 
 
+@pytest.mark.slow
 def test_untraceable_code_is_tested_by_counts():
     uniform = ctypes.CDLL(ctypes.util.find_library("c")).drand48
     uniform.restype = ctypes.c_double

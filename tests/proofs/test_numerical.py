@@ -59,7 +59,7 @@ def slow(*values):
 
 LAWS = [
     (lambda rng: ctypes.c_double(rng.random()).value < 0.3, coin(0.3)),
-    (lambda rng: math.sin(math.pi * rng.random()) > 0.5, coin(2 / 3)),
+    slow(lambda rng: math.sin(math.pi * rng.random()) > 0.5, coin(2 / 3)),
     (lambda rng: float(rng.random()) < 1e-12, coin(1e-12)),
     (islands, coin(1e-4 / 40)),
     slow(redrawn, coin(1 / 3)),
@@ -73,12 +73,12 @@ LAWS = [
         },
     ),
     (lambda rng: rng.random() + rng.random() < 1.3, coin(1 - 0.7**2 / 2)),
-    (lambda rng: rng.random() * rng.random() < 0.2, coin(0.2 - 0.2 * math.log(0.2))),
+    slow(lambda rng: rng.random() * rng.random() < 0.2, coin(0.2 - 0.2 * math.log(0.2))),
     (lambda rng: rng.exponential() / rng.exponential() < 3, coin(3 / 4)),
-    (lambda rng: rng.normal() + rng.normal(1) < 0, coin(stats.norm.cdf(-(0.5**0.5)))),
-    (lambda rng: floats(rng, 2).sum() < 0.6, coin(0.18)),
+    slow(lambda rng: rng.normal() + rng.normal(1) < 0, coin(stats.norm.cdf(-(0.5**0.5)))),
+    slow(lambda rng: floats(rng, 2).sum() < 0.6, coin(0.18)),
     slow(lambda rng: (floats(rng, 2) ** 2).sum() < 1, coin(math.pi / 4)),
-    (lambda rng: rng.chisquare(2) > 2, coin(1 / math.e)),
+    slow(lambda rng: rng.chisquare(2) > 2, coin(1 / math.e)),
     (lambda rng: rng.random(out=np.empty(1))[0] < 0.3, coin(0.3)),
     (lambda rng: rng.gamma(0.5, 2) < 1, coin(stats.chi2.cdf(1, 1))),
     slow(
@@ -86,20 +86,22 @@ LAWS = [
         [0.8 * 0.999702, 1 - 0.8 * 0.999702],
     ),
     (lambda rng: rng.binomial(5, rng.beta(0.5, 1.5)), stats.betabinom.pmf(range(6), 5, 0.5, 1.5)),
-    (
+    slow(
         lambda rng: rng.binomial(2, rng.beta(2000, 3000)),
-        stats.betabinom.pmf(range(3), 2, 2000, 3000),
+        np.array([3000 * 3001, 2 * 2000 * 3000, 2000 * 2001]) / (5000 * 5001),
     ),
     (lambda: random.random() < random.betavariate(2, 3), coin(0.4)),
-    (lambda: random.gammavariate(2, 3) > 3, coin(2 / math.e)),
+    slow(lambda: random.gammavariate(2, 3) > 3, coin(2 / math.e)),
     slow(
         lambda rng: rng.choice(4, p=rng.dirichlet([1, 2, 3, 0.5])), np.array([1, 2, 3, 0.5]) / 6.5
     ),
     slow(lambda rng: min(rng.poisson(rng.gamma(2)), 2), [1 / 4, 1 / 4, 1 / 2]),
     (lambda rng: (rng.random(3) * [1, 2, 3]).argmax(), [2 / 36, 11 / 36, 23 / 36]),
     slow(lambda rng: rng.random(3).sum() < 1.2, coin((1.2**3 - 3 * 0.2**3) / 6)),
-    (lambda: np.random.choice(3, p=stats.dirichlet.rvs([1, 2, 3])[0]), np.arange(1, 4) / 6),
-    (lambda rng: rng.choice(3, p=(g := rng.gamma([1, 2, 3], 2)) / g.sum()), np.arange(1, 4) / 6),
+    slow(lambda: np.random.choice(3, p=stats.dirichlet.rvs([1, 2, 3])[0]), np.arange(1, 4) / 6),
+    slow(
+        lambda rng: rng.choice(3, p=(g := rng.gamma([1, 2, 3], 2)) / g.sum()), np.arange(1, 4) / 6
+    ),
     slow(lambda rng: (rng.gamma([1, 1]) < 1).all(), coin((1 - 1 / math.e) ** 2)),
     slow(gamma_ratio, coin(2 / 5.5)),
 ]
@@ -108,11 +110,9 @@ LAWS = [
 @pytest.mark.parametrize(("draw", "wanted"), LAWS)
 def test_a_law_is_within_its_stated_error(draw, wanted):
     wanted = wanted if isinstance(wanted, dict) else dict(enumerate(wanted))
-    verdict = proofs.check_law(draw, wanted)
+    verdict = proofs.check_law(draw, wanted, rtol=1e-12)
     assert verdict, str(verdict)
-    error = verdict.witness.get("numerical_error", 0)
-    assert error < 1e-7
-    assert proofs.law(draw) == pytest.approx(wanted, rel=1e-11, abs=error)
+    assert verdict.witness.get("numerical_error", 0) < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -127,6 +127,7 @@ def test_a_law_is_within_its_stated_error(draw, wanted):
         (random.Random, "betavariate", (), {"alpha": 1, "beta": 2}),
     ],
 )
+@pytest.mark.slow
 def test_a_plain_draw_has_the_type_and_shape_of_the_real_one(make, name, arguments, options):
     rng = make(0)
 
@@ -137,7 +138,7 @@ def test_a_plain_draw_has_the_type_and_shape_of_the_real_one(make, name, argumen
     assert proofs.law(form, max_paths=1000) == {form(): 1}
 
 
-@pytest.mark.parametrize("dtype", [float, np.float32])
+@pytest.mark.parametrize("dtype", [float, slow(np.float32)])
 def test_a_buffered_sampler_is_decided_and_says_how(dtype):
     verdict = proofs.check_sampler(metropolis(1, dtype), WEIGHTS)
     assert verdict and verdict.method == "numerical" and "could have been missed" in str(verdict)

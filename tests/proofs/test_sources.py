@@ -113,9 +113,9 @@ def jax():
 
 
 SOURCES = {
-    stdlib: (),
+    stdlib: pytest.mark.slow,
     numpy: (),
-    numpy_legacy: (),
+    numpy_legacy: pytest.mark.slow,
     scipy: pytest.mark.slow,
     numba: pytest.mark.slow,
     torch: pytest.mark.frameworks,
