@@ -78,7 +78,8 @@ def _of_function(function: types.FunctionType) -> Iterator[Slot]:
         return
     for cell in function.__closure__ or ():
         yield Slot(cell, "cell_contents", is_item=False)
-    if not is_users(module):
+    # From any function of networkx all the others can be reached, and none holds a generator.
+    if not is_users(module) or str(module).startswith("networkx."):
         return
     yield from _attributes(function, ("__defaults__", "__kwdefaults__", "__dict__"))
     names = names_in(function.__code__)

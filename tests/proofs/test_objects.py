@@ -231,6 +231,16 @@ def test_graphs_as_states_are_put_back_and_never_pass_by_staying_put():
     assert all(map(nx.utils.graphs_equal, target, before))
 
 
+def test_a_graph_is_no_reason_to_judge_at_single_precision():
+    def redraw(graph):
+        graph.clear_edges()
+        if random.random() < 0.5 + 1e-7 and not nx.has_path(graph, 0, 1):
+            graph.add_edge(0, 1)
+
+    verdict = proofs.check_sampler(redraw, [1, 1], start=nx.path_graph(2), key=nx.number_of_edges)
+    assert verdict.failed == "invariant" and "float32" not in str(verdict)
+
+
 def test_objects_as_states_may_keep_caches_and_counters():
     class Town:
         def __init__(self, size):
