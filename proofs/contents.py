@@ -1,24 +1,26 @@
-"""What an object holds, attribute by attribute, and copies of it that share its generators.
+"""What an object holds, attribute by attribute.
 
 An attribute is named by its path from the object. Paths go through instances, through dicts whose
 keys are text, and through a tuple at the top. Whatever they end at is described as a whole.
 """
 
+import array
 import contextlib
-import copy
 import enum
 import functools
+import gc
 import io
-import itertools
 import random
 import threading
 import types
-from collections import deque
-from collections.abc import Container, Hashable, Iterator
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Container, Hashable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
+
+from proofs.tracing.user_code import is_users
 
 # Copies share these. Generators thus go on with fresh draws, and the rest cannot be copied.
 _SHARED: tuple[Any, ...] = (
@@ -34,6 +36,11 @@ _CONSTANTS: tuple[Any, ...] = (
 )
 _ROUTINES = (types.FunctionType, types.MethodType)
 _SEQUENCES = (list, tuple, deque)
+_MAPPINGS: tuple[dict[Any, Any], ...] = ({}, OrderedDict())
+MAPPING_VIEWS = (
+    *(type(view) for each in _MAPPINGS for view in (each.keys(), each.values(), each.items())),
+    types.MappingProxyType,
+)
 # A float is rounded to so many digits, and to zero if it is what cancellation leaves of them.
 _DIGITS, _ZERO = 9, 1e-12
 
@@ -56,13 +63,13 @@ def path_in_words(path: Path) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
-def _is_shared(kind: type) -> bool:
+def is_shared(kind: type) -> bool:
     return issubclass(kind, _SHARED) or str(kind.__module__).startswith(_SHARED_MODULES)
 
 
 @functools.lru_cache(maxsize=1024)
 def _is_constant(kind: type) -> bool:
-    return issubclass(kind, _CONSTANTS) or _is_shared(kind)
+    return issubclass(kind, _CONSTANTS) or is_shared(kind)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -83,6 +90,55 @@ def fields(value: object) -> dict[str, Any]:
         return {}
     filled = {name: getattr(value, name) for name in slots if hasattr(value, name)}
     return {**getattr(value, "__dict__", {}), **filled}
+
+
+def is_local(value: object) -> bool:
+    """Whether it is a function that the user's code made as it ran, and that holds values."""
+    return (
+        type(value) is types.FunctionType
+        and bool(value.__closure__ or value.__defaults__ or value.__kwdefaults__)
+        and "<" in value.__code__.co_qualname
+        and is_users(value.__globals__.get("__name__"))
+    )
+
+
+def is_bound_builtin(value: Any) -> bool:
+    """Whether it is a method such as `history.append`, of something that can change."""
+    is_method = type(value) in (types.BuiltinMethodType, types.MethodWrapperType)
+    kind: Any = type(value.__self__) if is_method else type(None)
+    return not _is_constant(kind)
+
+
+def in_cells(cells: Iterable[types.CellType]) -> list[Any]:
+    """A cell may be empty."""
+    return gc.get_referents(*cells)
+
+
+def _bound_to(value: Any) -> list[Any]:
+    """What a function, a method or a view holds, though in no attribute or item."""
+    kind = type(value)
+    if kind is types.MethodType:
+        return [value.__self__, value.__func__]
+    if is_bound_builtin(value):
+        return [value.__self__]
+    if is_local(value):
+        defaults = [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
+        return [*in_cells(value.__closure__ or ()), *defaults]
+    if kind is functools.partial:
+        return [value.func, *value.args, *value.keywords.values()]
+    if kind is defaultdict:
+        return [value.default_factory]
+    return gc.get_referents(value) if kind in MAPPING_VIEWS else []
+
+
+def memory_of(view: Any) -> Any:
+    """The array or buffer in whose memory this one lies, which may be itself."""
+    memory = view
+    while view is not None:
+        if isinstance(view, np.ndarray | bytearray | array.array):
+            memory = view
+        view = view.obj if isinstance(view, memoryview) else getattr(view, "base", None)
+    return memory
 
 
 def _is_container(value: object) -> bool:
@@ -150,6 +206,8 @@ class _Describer:
         self._rounds, self._whole = rounds, whole
         # Each mutable value that has been met, with its number. It is kept, to keep its `id` taken.
         self._met: dict[int, tuple[int, object]] = {}
+        # The first array that was met in each block of memory, with the block's number.
+        self._memories: dict[int, tuple[int, np.ndarray]] = {}
 
     def __call__(self, value: Any) -> Hashable:
         kind: Any = type(value)
@@ -159,9 +217,9 @@ class _Describer:
             if not self._rounds:
                 return float(value).hex()
             return "0" if abs(float(value)) < _ZERO else f"{value:.{_DIGITS}g}"
-        if _is_constant(kind):
-            return self._shared(value) if _is_shared(kind) else cast(Hashable, value)
-        if kind in _ROUTINES:
+        if _is_constant(kind) and not is_bound_builtin(value):
+            return self._shared(value) if is_shared(kind) else cast(Hashable, value)
+        if kind in _ROUTINES and not is_local(value):
             return str(getattr(value, "__qualname__", ""))
         if kind in self._whole:
             return id(value)
@@ -187,7 +245,11 @@ class _Describer:
         if isinstance(value, _SEQUENCES):
             return tuple(map(self, value))
         if type(value) is np.ndarray and value.dtype != object and not self._rounds:
-            return value.shape, value.dtype, hash(value.tobytes())
+            return value.shape, value.dtype, hash(value.tobytes()), self._place(value)
+        if bound := _bound_to(value):
+            # The instance of which a closure is an attribute is described in its own right.
+            own = (x for x in bound if not any(y is value for y in fields(x).values()))
+            return getattr(value, "__qualname__", None), tuple(map(self, own))
         if hasattr(type(value), "tolist"):
             return self(value.tolist())
         # What is written in C, such as an iterator, shows its state only as pickle sees it.
@@ -196,52 +258,25 @@ class _Describer:
                 return self(value.__reduce_ex__(4)[1:3])
         return None
 
+    def _place(self, view: np.ndarray) -> Hashable:
+        """Which earlier array it overlaps, if any."""
+        number, first = self._memories.setdefault(id(memory_of(view)), (len(self._memories), view))
+        return number if first is not view and np.may_share_memory(first, view) else None
+
 
 def everything_in(value: object) -> Iterator[Any]:
     """The value and each object within it, once. Numbers and text are left out."""
     queue, seen = [value], {id(value)}
     for item in queue:
         yield item
-        inner = list(fields(item).values())
+        inner = [*fields(item).values(), *_bound_to(item)]
         if isinstance(item, dict):
             inner += [*item, *item.values()]
         elif isinstance(item, (*_SEQUENCES, set, frozenset)):
             inner += item
-        elif isinstance(item, types.MethodType):
-            inner.append(item.__self__)
+        elif isinstance(item, np.ndarray) and item.dtype == object:
+            inner += item.flat
         for each in inner:
             if not isinstance(each, _NUMBERS) and id(each) not in seen:
                 seen.add(id(each))
                 queue.append(each)
-
-
-class Copier:
-    """Makes deep copies of one object, in which its closures refer to the copy."""
-
-    def __init__(self, value: object) -> None:
-        self._value = value
-        parts = list(everything_in(value))
-        kinds: list[Any] = list(map(type, parts))
-        self._shared = {id(x): x for x in itertools.compress(parts, map(_is_shared, kinds))}
-        functions = (part for part in parts if isinstance(part, types.FunctionType))
-        self._closures = [function for function in functions if function.__closure__]
-
-    def __call__(self) -> Any:
-        memo = dict(self._shared)
-        cells: dict[int, tuple[types.CellType, types.CellType]] = {}
-        for function in self._closures:
-            own = tuple(
-                cells.setdefault(id(cell), (cell, types.CellType()))[1]
-                for cell in function.__closure__ or ()
-            )
-            made = types.FunctionType(
-                function.__code__, function.__globals__, None, function.__defaults__, own
-            )
-            made.__kwdefaults__, made.__qualname__ = function.__kwdefaults__, function.__qualname__
-            vars(made).update(vars(function))
-            memo[id(function)] = made  # type: ignore[assignment]
-        copied = copy.deepcopy(self._value, memo)
-        for old, new in cells.values():
-            with contextlib.suppress(ValueError):  # A cell may be empty.
-                new.cell_contents = memo.get(id(old.cell_contents), old.cell_contents)
-        return copied

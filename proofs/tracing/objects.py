@@ -27,11 +27,12 @@ from chains._support.states import freeze
 from chains.extend import Listed, accuracy
 from chains.typing import State
 from proofs import contents
-from proofs.contents import Copier, Path, described
+from proofs.contents import Path, described
 from proofs.errors import NotAStateError, StepError, TimeLimitError, TraceError
 from proofs.forms import Held, shown
 from proofs.tracing import exploration
 from proofs.tracing.context import Real
+from proofs.tracing.copying import Copier
 from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
@@ -126,15 +127,11 @@ def keyed(tracer: Tracer, start: object, key: Callable[[Any], object] | None) ->
         raise InvalidArgumentError(
             "key= is a function from an object to its state, and needs one such object as start=."
         )
+    # What cannot be copied is refused again when a run asks for a copy, and that gives the verdict.
+    with contextlib.suppress(NotAStateError):
+        start = Copier(start)()
     try:
-        made = Copier(start)()
-    except Exception as error:
-        raise InvalidArgumentError(
-            f"start cannot be deep-copied ({error}). Give its class a __deepcopy__ that shares "
-            "what cannot be copied."
-        ) from None
-    try:
-        instance = Instance(made, Labelling(key))
+        instance = Instance(start, Labelling(key))
         hash(instance.state)
     except Exception as error:
         raise InvalidArgumentError(

@@ -208,7 +208,6 @@ def test_a_closure_in_the_object_sees_the_copy():
         ({"start": Cached(), "key": "x"}, "key= is a function"),
         ({"start": Cached(), "key": vars}, "gave no state"),
         ({"start": Cached(), "key": lambda s: (s.x,)}, "not among the target's states"),
-        ({"start": (x for x in W), "key": id}, "cannot be deep-copied"),
     ],
 )
 def test_bad_objects_and_keys(options, message):
