@@ -121,6 +121,9 @@ FALSE_ALARM = 1e-9
 # For code that computes in float32: the default `rtol`, which admits an energy of about 50 rounded
 # to 24 bits, and the rounding of a threshold, which is four units in the last place.
 SINGLE_CHECK_TOLERANCE, SINGLE_THRESHOLD_ROUNDING = 1e-5, 2.0**-22
+# A log weight is uncertain by this much of its size, a few units in the last place. A weight that
+# is thus uncertain by more than the limit could hide a bug, so nothing is passed on its account.
+LOG_WEIGHT_ROUNDING, LOG_WEIGHT_ERROR_LIMIT = 4 * EPSILON, 1e-4
 # A redraw loop is followed until the unexplored probability is below one rounding of the total.
 NEGLIGIBLE_MASS = 1e-16
 # A check scales that down to its rarest state, but not to where path probabilities underflow.

@@ -38,6 +38,8 @@ class Flows:
             if storage.arithmetic.rounding
             else None
         )
+        if self.absolute_error is not None and subject.law_error is not None:
+            self.absolute_error = self.absolute_error + self.forward * subject.law_error[rows]
 
 
 def _leaves_support(subject: Subject, claim: str, summary: str) -> Verdict:

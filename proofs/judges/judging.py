@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import cast
 
 from chains import Chain, Target
-from chains.extend import accuracy, as_chain
+from chains.extend import FLOAT, accuracy, as_chain
 from chains.typing import ChainLike, State, TargetLike
 from proofs.errors import StepError, TraceError
 from proofs.judges import objects, precision, statistical, targets
@@ -43,6 +43,19 @@ def refused(error: TraceError) -> Verdict:
 def _in_single_precision(subject: Subject, options: Options) -> Subject:
     rtol = subject.rtol if "rtol" in options else accuracy.SINGLE_CHECK_TOLERANCE
     return replace(subject, rtol=rtol, rounding=accuracy.SINGLE_THRESHOLD_ROUNDING)
+
+
+def _allowing_for_logs(subject: Subject, target: Target | None) -> Subject:
+    """Each state has its own allowance, so that one huge penalty excuses no other state."""
+    if target is None or not target.log or not subject.storage.arithmetic.rounding:
+        return subject
+    assert subject.law is not None
+    logs = FLOAT.log(subject.law)
+    sizes = target.log_rounding(target.support_positions).min() + (logs.max() - logs)
+    errors = accuracy.LOG_WEIGHT_ROUNDING * sizes
+    errors = errors.clip(max=max(errors.min(), accuracy.LOG_WEIGHT_ERROR_LIMIT))
+    matters = precision.matters(errors.max(), subject.rtol)
+    return replace(subject, law_error=errors) if matters else subject
 
 
 def _subjects(
@@ -127,9 +140,15 @@ def _against_target(
     try:
         for subject in _subjects(kernel, target, options, tracer):
             verdict = judge(subject)
-            if verdict.failed == claim is not None and precision.is_single(subject.tracer, weights):
-                coarse = _in_single_precision(subject, options)
-                verdict = noted(judge(coarse), precision.note(coarse.rtol))
+            if verdict.failed == claim is not None:
+                coarse = _allowing_for_logs(subject, target)
+                if precision.is_single(subject.tracer, weights):
+                    coarse = _in_single_precision(coarse, options)
+                    verdict = noted(judge(coarse), precision.note(coarse.rtol))
+                elif coarse is not subject:
+                    verdict = judge(coarse)
+                if coarse.law_error is not None:
+                    verdict = precision.with_rounded_logs(verdict, coarse.law_error.max())
             if verdict.status != "inconclusive":
                 return subject.confirmed(subject.qualified(verdict, claims))
     except TraceError as error:
@@ -146,9 +165,14 @@ def judged_law(tracer: Tracer, given: object, target: Target, rtol: float | None
     negligible = max(accuracy.NEGLIGIBLE_MASS * rarest, accuracy.LEAST_NEGLIGIBLE_MASS)
     try:
         traced = exploration.of_draw(tracer, negligible, target.support)
-        verdict = has_law(
-            traced, target, rtol or accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING
-        )
+        usual = rtol or accuracy.CHECK_TOLERANCE
+        verdict = has_law(traced, target, usual, accuracy.THRESHOLD_ROUNDING)
+        # A probability has the error of its own weight and that of the total.
+        offset = target.log_rounding(target.support_positions).min()
+        log_error = 2 * accuracy.LOG_WEIGHT_ROUNDING * offset
+        if verdict.status == "fail" and precision.matters(log_error, usual):
+            verdict = has_law(traced, target, usual + log_error, accuracy.THRESHOLD_ROUNDING)
+            verdict = precision.with_rounded_logs(verdict, log_error)
         if verdict.status == "fail" and precision.is_single(tracer, given):
             rtol = rtol or accuracy.SINGLE_CHECK_TOLERANCE
             verdict = has_law(traced, target, rtol, accuracy.SINGLE_THRESHOLD_ROUNDING)

@@ -47,6 +47,8 @@ class _Move(NamedTuple):
     there: Law
     back: Law
     log_ratio: float
+    # By how much each of the two log weights may have been rounded, on average.
+    log_error: float
 
     @property
     def ends(self) -> tuple[State, State]:
@@ -56,6 +58,15 @@ class _Move(NamedTuple):
         (x, y), outcomes = self.ends, self.back.outcomes
         reverse = float(outcomes[x].probability) if x in outcomes else 0.0
         return float(self.there.outcomes[y].probability), reverse
+
+    def at_its_best(self) -> "_Move":
+        """With the ratio nearest to balance that the rounding of the log weights allows."""
+        forward, backward = self.chances()
+        if not (forward and backward):
+            return self
+        gap = math.log(forward) - math.log(backward) - self.log_ratio
+        shift = math.copysign(min(abs(gap), 2 * self.log_error), gap)
+        return self._replace(log_ratio=self.log_ratio + shift)
 
     def excess(self, rtol: float, rounding: float) -> float:
         """The share of its flow by which it is out of balance, beyond all errors."""
@@ -129,17 +140,24 @@ class _Check(NamedTuple):
             return [move.excess(self.rtol or rtol, rounding) for move in moves]
 
         found, notes = excesses(accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING), []
+        error = max(
+            (m.log_error for m, off in zip(moves, found, strict=True) if off > 0), default=0
+        )
+        if is_widened := precision.matters(error, self.rtol or accuracy.CHECK_TOLERANCE):
+            moves = [move.at_its_best() for move in moves]
+            found = excesses(accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING)
         if max(found, default=0) > 0 and precision.is_single(tracer, None):
             found = excesses(accuracy.SINGLE_CHECK_TOLERANCE, accuracy.SINGLE_THRESHOLD_ROUNDING)
             notes = [precision.note(self.rtol or accuracy.SINGLE_CHECK_TOLERANCE)]
-        if off := sum(excess > 0 for excess in found):
-            return noted(_unbalanced(tracer, moves[int(np.argmax(found))], off, len(moves)), *notes)
         summary = (
             f"{tracer.name} is in detailed balance on the {len(moves):,} moves out of the "
             f"{len(self.starts):,} given {'state' if len(self.starts) == 1 else 'states'}. No "
             "other move was checked."
         )
-        return noted(passed(summary, moves=len(moves)), *notes)
+        verdict = passed(summary, moves=len(moves))
+        if off := sum(excess > 0 for excess in found):
+            verdict = _unbalanced(tracer, moves[int(np.argmax(found))], off, len(moves))
+        return noted(precision.with_rounded_logs(verdict, error) if is_widened else verdict, *notes)
 
     def verdict(self, tracer: Tracer) -> Verdict:
         starts = [state_of(x) if tracer.step.freezes else x for x in self.starts]
@@ -161,9 +179,11 @@ class _Check(NamedTuple):
         else:
             others = [end for y, end in ends.items() if y not in by_state]
             by_state |= {state_of(law.start): law for law in self._laws_back(tracer, others, whole)}
-            moves = [
-                _Move(law, by_state[y], logs[y] - logs[state_of(law.start)]) for law, y in steps
-            ]
+            moves = []
+            for law, y in steps:
+                before, after = logs[state_of(law.start)], logs[y]
+                error = accuracy.LOG_WEIGHT_ROUNDING * (abs(before) + abs(after)) / 2
+                moves.append(_Move(law, by_state[y], after - before, error))
             verdict = self._judged(tracer, moves)
         states = Listed(state_of(law.start) for law in whole)
         return real_runs.confirm(Traced(tracer, states, whole)).added_to(verdict)

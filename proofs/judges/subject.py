@@ -87,6 +87,8 @@ class Subject:
     given: Chain | None = None
     # By how much of itself a threshold may be off.
     rounding: float = accuracy.THRESHOLD_ROUNDING
+    # By how much of itself each entry of `law` may be off, if its logarithm was large.
+    law_error: Array | None = None
 
     @property
     def is_symbolic(self) -> bool:

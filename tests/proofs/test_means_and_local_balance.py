@@ -139,3 +139,31 @@ def test_untraceable_code_is_tested_by_counts():
 def test_bad_states_and_weights_are_refused(weight, states):
     with pytest.raises(chains.InvalidArgumentError):
         proofs.check_local_balance(lambda k: k, weight, states)
+
+
+@pytest.mark.parametrize(
+    ("offset", "slope", "status"),
+    [(1e8, 0.1, "pass"), (1e8, 0.10001, "fail"), (1e15, 0.1, "inconclusive")],
+)
+def test_large_log_weights_are_allowed_their_own_rounding(offset, slope, status):
+    def walk(k, rng):
+        j = k + rng.choice([-1, 1])
+        return j if 0 <= j < 4 and rng.random() < np.exp(slope * (k - j)) else k
+
+    def draw(rng):
+        weights = np.exp(-slope * np.arange(4))
+        return rng.choice(4, p=weights / weights.sum())
+
+    logs = {k: -0.1 * k - offset for k in range(4)}
+    for verdict in (
+        proofs.check_local_balance(walk, logs.get, [1, 2], log=True, real_calls=0),
+        proofs.check_sampler(walk, logs, log=True, real_calls=0),
+        proofs.check_law(draw, chains.Target(logs, log=True), real_calls=0),
+    ):
+        assert verdict.status == status and "log weights are so large" in str(verdict)
+
+
+def test_one_huge_penalty_excuses_no_other_state():
+    logs = [0.0, -1e-3, -1e18]
+    verdict = proofs.check_invariant(lambda k, rng: rng.integers(2), logs, log=True, real_calls=0)
+    assert verdict.status == "fail"
