@@ -20,6 +20,8 @@ _INFINITIES = {
     for sign in ("", "-")
     for word in ("inf", "infinity", "oo", "∞")
 }
+# A mixed number, a decimal comma, or thousands in groups.
+_ONE_OR_TWO = re.compile(r"[-−]?\d+( \d+/\d+|,\d+|([, ]\d{3})+(\.\d+)?)")
 _SHOWN_ROWS, _MOST_DIGITS = 10, 1000
 
 
@@ -209,6 +211,10 @@ def check_answer(given: object, expected: object, *, digits: int | None = None) 
         answer = _read(given)
     except ChainError as error:
         return inconclusive(f"the answer cannot be read. {error}")
+    if isinstance(given, str) and exact.values.size == 1 and _ONE_OR_TWO.fullmatch(given.strip()):
+        return inconclusive(
+            f"{brief(given)} could be one number or several. Write one like '3/2', '0.5' or '1000'."
+        )
     values = _aligned(answer, exact)
     if isinstance(values, str):
         return Verdict("fail", f"The answer is wrong: {values}.", "answer")

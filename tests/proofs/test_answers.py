@@ -78,3 +78,8 @@ def test_an_explicit_rtol_is_used_or_refused():
     ):
         with pytest.raises(chains.InvalidArgumentError, match="rtol"):
             refused()
+
+
+@pytest.mark.parametrize(("given", "expected"), [("1 1/2", "3/2"), ("0,5", "1/2"), ("1,000", 1000)])
+def test_one_number_that_reads_as_two_is_not_marked_wrong(given, expected):
+    assert proofs.check_answer(given, expected).status == "inconclusive"
