@@ -95,7 +95,7 @@ class Chain:
         if isinstance(matrix, Chain):
             source = matrix if space is None else _with_states(matrix, space)
             storage, space = source.storage, source._space
-            labels = source._labels if labels is None else labels
+            self._labels = source._labels
         else:
             storage, space = matrices.to_storage(
                 matrix, space, wanted, normalize, assume_irreducible

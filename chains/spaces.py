@@ -19,7 +19,7 @@ from chains._support.frozen import cached_array
 from chains._support.memory import require_listing
 from chains._support.states import as_array, freeze
 from chains.errors import InvalidArgumentError, TooLargeError, UnknownStateError
-from chains.typing import Array, Numbers, State, StateFunction
+from chains.typing import Array, Numbers, State, StateFunction, StateSet
 
 
 def _unknown(state: object, space: Space) -> UnknownStateError:
@@ -324,6 +324,10 @@ class DerivedSpace(Sequence[Any], ABC):
     @abstractmethod
     def from_base_function(self, f: StateFunction) -> StateFunction:
         """A function on the base as one on these states. One on these already is left alone."""
+
+    def from_base_set(self, states: StateSet, name: str) -> StateSet:
+        """A set of base states as a set of these. Any other set is left alone."""
+        return states
 
     @abstractmethod
     def from_base_weights(self, weights: Numbers) -> Numbers:

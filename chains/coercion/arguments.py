@@ -290,6 +290,8 @@ def state_set(states: StateSet, space: Space, labels: Mapping[str, Set[State]], 
                 f"Pass [{states!r}] for the state, or chain.labels[{states!r}] for the label."
             )
         return _marking(labels[states], space)
+    if isinstance(space, DerivedSpace):
+        states = space.from_base_set(states, name)
     if states in space:
         return _from_list([states], False, space, name)
     if callable(states):

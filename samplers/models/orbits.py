@@ -11,7 +11,7 @@ from chains._support import memory
 from chains._support.display import brief, count
 from chains._support.frozen import cached_array
 from chains.extend import FLOAT, DerivedSpace, accuracy, arguments, arithmetics, names, scalars
-from chains.typing import Array, Indices, Numbers, State, StateFunction
+from chains.typing import Array, Indices, Numbers, State, StateFunction, StateSet
 from samplers.models import words
 from samplers.models.lattices import Lattice
 from samplers.models.pairs import pair_model
@@ -113,7 +113,8 @@ class Orbits(DerivedSpace):
         images = [symmetry.images(digits) for symmetry in symmetries]
         return np.tile(sample, len(symmetries)), np.concatenate(images)
 
-    def _require_constant(self, read: Reader, suspects: Indices) -> None:
+    def _require_constant(self, read: Reader, suspects: Indices, subset: str = "") -> None:
+        """`subset` names the set of states that `read` is the indicator of, if it is one."""
         distinct, places = np.unique(np.concatenate(self._pairs(suspects)), return_inverse=True)
         first, second = places.reshape(2, -1)
         given = np.fromiter(read(distinct), dtype=object, count=len(distinct))
@@ -131,6 +132,13 @@ class Orbits(DerivedSpace):
             differ = ~(abs(differences) <= accuracy.CHECK_TOLERANCE * abs(values).max())
         if differ.any():
             a, b = first[unequal[differ.argmax()]], second[unequal[differ.argmax()]]
+            if subset:
+                inside, outside = (a, b) if values[a] else (b, a)
+                raise InvalidArgumentError(
+                    f"{subset} splits an orbit: it holds {state(inside)} but not {state(outside)}, "
+                    "its image under a symmetry. Give whole orbits, or a Boolean mask with a value "
+                    "for each orbit, or leave out symmetry=True."
+                )
             raise InvalidArgumentError(
                 f"f is not constant on orbits: it is {scalars.show(values[a])} at {state(a)} and "
                 f"{scalars.show(values[b])} at {state(b)}, its image under a symmetry. Use a "
@@ -146,6 +154,23 @@ class Orbits(DerivedSpace):
         suspects = [] if named is None else list(map(self._space.index, named))
         self._require_constant(read, np.array(suspects, dtype=np.int64))
         return read(self.positions)
+
+    def from_base_set(self, states: StateSet, name: str) -> StateSet:
+        members: Any = [states] if states in self._space else states
+        if isinstance(members, np.ndarray) and members.dtype != bool:  # Rows of a run.
+            members = list(map(tuple, np.atleast_2d(members).tolist()))
+        elif isinstance(members, dict) and all(type(mark) is bool for mark in members.values()):
+            members = [state for state, mark in members.items() if mark]
+        if callable(members):
+            read = self._reader(lambda state: int(bool(members(state))), None)
+            suspects = []
+        elif isinstance(members, list | set) and all(state in self._space for state in members):
+            read = self._reader({}, dict.fromkeys(members, 1))
+            suspects = list(map(self._space.index, members))
+        else:
+            return states
+        self._require_constant(read, np.array(suspects, dtype=np.int64), name)
+        return np.array(read(self.positions), dtype=bool)
 
     def from_base_weights(self, weights: Numbers) -> Numbers:
         return arithmetics.of(weights).sum_by(weights, self.labels, self.size)

@@ -120,3 +120,15 @@ def test_what_has_no_orbits():
         samplers.independence([1, 2], [1, 1]).chain(symmetry=True)
     with pytest.raises(chains.TooLargeError, match="use run"):
         gibbs(ising((256, 256), 0.4), "random").chain(symmetry=True)
+
+
+def test_a_goal_must_hold_whole_orbits():
+    kernel = gibbs(ising((2, 2), 0.4), "random")
+    full, reduced = kernel.chain(), kernel.chain(symmetry=True)
+    down, up = (-1,) * 4, (1,) * 4
+    for goal in (down, up, [down], np.array(down), {down: True}, lambda x: sum(x) < 0):
+        with pytest.raises(chains.InvalidArgumentError, match="goal splits an orbit"):
+            chains.hitting_time(reduced, goal)
+    expected = chains.hitting_time(full, {down, up})[list(map(full.index, reduced.states))]
+    for goal in ({down, up}, lambda x: abs(sum(x)) == 4, [True, False, False, False]):
+        assert_close(chains.hitting_time(reduced, goal), expected, 1e-12)
