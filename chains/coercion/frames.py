@@ -113,8 +113,28 @@ def _sides(frame: Any) -> tuple[Listed | None, Listed, Array]:
     return down, Listed.checked(frame.columns), cells
 
 
+def _without_totals(down: Listed, across: Listed, cells: Array) -> tuple[Listed, Listed, Array]:
+    """A last row or column of totals is left out. A state may happen to be called "all"."""
+    row, column = (bool(headings.TOTAL.fullmatch(str(side[-1]))) for side in (down, across))
+    if (row and down[-1] in across) or (column and across[-1] in down):
+        row = column = row and column and _has_margins(cells)
+    rows, columns = len(down) - row, len(across) - column
+    return Listed(down[:rows]), Listed(across[:columns]), cells[:rows, :columns]
+
+
+def _has_margins(cells: Array) -> bool:
+    try:
+        table = _blanks_as_zero(cells).astype(float)
+    except (TypeError, ValueError):
+        return False
+    are_sums = (np.allclose(t[:-1].sum(axis=0), t[-1], atol=0) for t in (table, table.T))
+    return min(table.shape) > 2 and all(are_sums)
+
+
 def _matrix(frame: Any) -> Matrix:
     down, across, cells = _sides(frame)
+    if down is not None and min(cells.shape) > 1:
+        down, across, cells = _without_totals(down, across, cells)
     numbers = Listed(range(len(cells)))
     if down is None:
         down = numbers if set(map(str, across)) == set(map(str, numbers)) else across

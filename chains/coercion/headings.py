@@ -30,6 +30,9 @@ _CONVENTIONS = [
 STATE_WORDS = {"state", "status", "stage", "rating", "grade", "class", "category", "observation"}
 CHANCE_WORDS = {"probability", "prob", "p", "pr", "chance", "share", "percent", "pct"}
 COUNT_WORDS = {"count", "counts", "n", "freq", "frequency", "weight", "weights"}
+TOTAL = re.compile(
+    r"((row|col|column|grand)[ _.]?)?(totals?|sums?|summe|somme|gesamt|all|σ|∑)( ?\(?%\)?)?:?", re.I
+)
 
 
 class Ends(NamedTuple):
@@ -63,6 +66,18 @@ def direction(heading: Hashable) -> str:
 def _subject(heading: Hashable) -> list[str]:
     """The words of a heading, without those that give a direction."""
     return [word for word in words(heading) if word not in _EARLIER | _PRESENT | _LATER]
+
+
+def rows_are_later(corner: Hashable) -> bool:
+    """Whether the corner of a matrix says that its rows are the states entered.
+
+    A bare `to` may as well head the columns.
+
+    >>> rows_are_later("to/from"), rows_are_later("next_state"), rows_are_later("to")
+    (True, True, False)
+    """
+    is_named = direction(corner) == "later" and bool(_subject(corner))
+    return is_named or re.match(r"to\W+from", str(corner), re.IGNORECASE) is not None
 
 
 def end_columns(headings: Sequence[Hashable]) -> Ends | None:

@@ -138,7 +138,7 @@ def _counts(
     elif request.names_columns:
         raise InvalidArgumentError("source=, target= and weight= need a frame or a file.")
     else:
-        draft = tables.in_memory(table)
+        draft = tables.in_memory(table, request)
     notes += draft.notes
     counts = tables.counts_in(draft, space)
     sums = counts.table.sum(axis=1)

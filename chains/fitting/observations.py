@@ -60,7 +60,7 @@ class Observations:
         return Words(numbers, starts[firsts[: len(starts)]])
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     return (
         value is None
         or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
@@ -77,7 +77,7 @@ def _in_order(values: list[Any]) -> list[Any]:
     return values
 
 
-def _as_list(sequence: Any) -> Any:
+def as_list(sequence: Any) -> Any:
     """An array as a list of Python values. A single column is one sequence."""
     if getattr(sequence, "shape", ())[1:] == (1,):
         sequence = sequence.ravel()
@@ -98,7 +98,7 @@ def end_to_end(sequences: list[Any], names: list[Any] | None = None) -> Sequence
             return Sequences(list(range(low, high + 1)), offsets, lengths, names)
         distinct, codes = np.unique(flat, return_inverse=True)
         return Sequences(distinct.tolist(), codes, lengths, names)
-    lists = list(map(_as_list, sequences))
+    lists = list(map(as_list, sequences))
     try:
         values, codes = numbered(value for sequence in lists for value in sequence)
     except TypeError:
@@ -109,7 +109,7 @@ def end_to_end(sequences: list[Any], names: list[Any] | None = None) -> Sequence
 def observed(sequences: Sequences) -> Observations:
     """The sequences with their states in order, and without those of weight zero."""
     given = [freeze(value) for value in sequences.values]
-    values = _in_order([value for value in dict.fromkeys(given) if not _is_missing(value)])
+    values = _in_order([value for value in dict.fromkeys(given) if not is_missing(value)])
     if all(isinstance(value, float) and value.is_integer() for value in values):
         values = list(map(int, values))  # A NaN makes floats of whole numbers.
     gap, places = len(values), {value: k for k, value in enumerate(values)}

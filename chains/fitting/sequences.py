@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from chains._support.display import brief, some
+from chains._support.states import freeze
 from chains.arithmetic import arithmetics
-from chains.coercion import scalars
+from chains.coercion import headings, scalars
 from chains.coercion.frames import is_frame
 from chains.coercion.names import is_a, is_default_index
 from chains.errors import InvalidArgumentError
 from chains.fitting import arrays
-from chains.fitting.observations import Observations, end_to_end, observed
+from chains.fitting.observations import Observations, as_list, end_to_end, is_missing, observed
 from chains.formats.logs import files, frames, rows, shapes
-from chains.formats.logs.roles import ARGUMENTS
+from chains.formats.logs.roles import ARGUMENTS, is_headed
 from chains.formats.logs.table import Column, Layout, Sequences, Table, numbered
 from chains.formats.names import look_alikes
 from chains.formats.notes import Doubt
@@ -55,7 +56,36 @@ def _from_series(series: Any, layout: Layout, notes: list[str]) -> Sequences:
     return shapes.sequences(table, replace(layout, state=name), notes)
 
 
+def _named_columns(given: Any, layout: Layout) -> dict[Any, list[Any]] | None:
+    """The columns of records, or of a dict whose keys are headings and not names of sequences."""
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        given = {name: given[name] for name in given.dtype.names}
+    if isinstance(given, list) and given and all(isinstance(row, dict) for row in given):
+        keys = dict.fromkeys(key for row in given for key in row)
+        return {key: [row.get(key) for row in given] for key in keys}
+    if not isinstance(given, Mapping) or not all(map(_is_sequence, given.values())):
+        return None
+    is_told = any(map(layout.columns, ARGUMENTS))
+    has_headings = any(headings.says(key, headings.STATE_WORDS) for key in given) and any(
+        is_headed(key, "id") or is_headed(key, "time") for key in given
+    )
+    is_table = is_told or has_headings or headings.end_columns(list(given)) is not None
+    if not is_table or len(set(map(len, given.values()))) != 1:
+        return None
+    return {key: as_list(cells) for key, cells in given.items()}
+
+
+def _column(name: Any, cells: list[Any], layout: Layout) -> Column:
+    values, codes = numbered("" if is_missing(cell) else cell for cell in map(freeze, cells))
+    return Column.of(name, values, codes, layout)
+
+
 def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
+    if (columns := _named_columns(given, layout)) is not None:
+        table = Table([_column(*column, layout) for column in columns.items()], is_frame=True)
+        return shapes.sequences(table, layout, notes)
+    if is_a(given, "pandas.core.groupby", "SeriesGroupBy"):
+        given = dict(iter(given))
     if named := [role for role in ARGUMENTS if layout.columns(role)]:
         raise InvalidArgumentError(
             f"{named[0]}= names a column, and {brief(given)} has none. Pass a frame or a table."

@@ -8,10 +8,12 @@ from scipy import sparse
 
 from chains._support.display import brief
 from chains.arithmetic import arithmetics
-from chains.coercion import frames, scalars
+from chains.coercion import frames, headings, scalars
 from chains.errors import InvalidArgumentError
 from chains.fitting.counting import Counts, placed, tallied
 from chains.formats.draft import Draft
+from chains.formats.notes import Doubt
+from chains.formats.request import Request
 from chains.spaces import Listed, Space
 
 _FORMS = "Give a square matrix, a dict of dicts, a dict by (from, to), a frame or a file's path."
@@ -48,11 +50,21 @@ def _from_matrix(table: Any, states: Space | None) -> Draft:
     return Draft(size, listed.row, listed.col, listed.data.astype(float), states)
 
 
-def in_memory(table: Any) -> Draft:
-    states = None
+def in_memory(table: Any, request: Request) -> Draft:
+    states, corner = None, ""
     if frames.is_frame(table):
+        corner = table.index.name if hasattr(table, "index") else ""
         table, states = frames.contents(table, None)
-    return _from_mapping(table) if isinstance(table, Mapping) else _from_matrix(table, states)
+    if isinstance(table, Mapping):
+        return _from_mapping(table)
+    draft = _from_matrix(table, states)
+    if headings.rows_are_later(corner) and not request.rows_are_sources:
+        note = (
+            f'The rows are headed {corner!r}, and were taken as the "from" states. If they are '
+            'not, pass the transpose. If they are, say so with fit_counts(source="rows").'
+        )
+        draft.notes.append(Doubt(note))
+    return draft
 
 
 def counts_in(draft: Draft, space: Space | None) -> Counts:

@@ -17,7 +17,6 @@ from chains.errors import FormatError
 from chains.formats import diagnosis, numerals
 from chains.formats.draft import Draft
 from chains.formats.grid import (
-    TOTAL,
     ZEROS,
     Row,
     is_number,
@@ -101,7 +100,7 @@ def _heads_a_matrix(header: Row, ends: headings.Ends, below: list[Row]) -> bool:
         return False
     weights = _weight_column(header, ends, below)
     is_side = any(row.cells[0] in (header.cells[k] for k in ends) for row in below)
-    if is_side or len(weights) != 1 or TOTAL.fullmatch(header.cells[weights[0]]):
+    if is_side or len(weights) != 1 or headings.TOTAL.fullmatch(header.cells[weights[0]]):
         return True
     if len(below) != len(header.filled):
         return False
@@ -204,7 +203,7 @@ def _transitions(edges: Edges) -> list[Row]:
     while body:
         last = body[-1]
         is_whole = all(map(last.cell, ends))
-        if is_whole or (last.filled[0] in names and not TOTAL.fullmatch(last.filled[0])):
+        if is_whole or (last.filled[0] in names and not headings.TOTAL.fullmatch(last.filled[0])):
             break
         body.pop()
     if not body:

@@ -25,9 +25,6 @@ RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
 BRACKETED = re.compile(r"\s*(\[\s*){1,2}[\d.][\d\s\[\].,;eE+/-]*\]\s*", re.ASCII)
 ZEROS = {"", "-", "–", "—", ".", "·"}
 MISSING = {"na", "nan", "n/a", "null", "inf", "#n/a", "#div/0!", "?"}
-TOTAL = re.compile(
-    r"((row|col|column|grand)[ _.]?)?(totals?|sums?|summe|somme|gesamt|all|σ|∑)( ?\(?%\)?)?:?", re.I
-)
 
 
 class Row(NamedTuple):

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from chains.coercion.headings import matched
+from chains.coercion.headings import TOTAL, matched
 from chains.errors import FormatError
-from chains.formats.grid import TOTAL, ZEROS, Row, is_number, is_text, rough, sums_to_one
+from chains.formats.grid import ZEROS, Row, is_number, is_text, rough, sums_to_one
 
 _HEADER_WITHIN = 50
 _NUMBERS_WITHIN = 1000

@@ -6,11 +6,11 @@ import statistics
 import numpy as np
 
 from chains._support.display import brief, some
-from chains.coercion.headings import matched
+from chains.coercion.headings import TOTAL, matched, rows_are_later
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
-from chains.formats.grid import TOTAL, ZEROS, Row, is_number, rough, skipped_note, sums_to_one
+from chains.formats.grid import ZEROS, Row, is_number, rough, skipped_note, sums_to_one
 from chains.formats.matrix_frame import Frame, locate
 from chains.formats.names import unguarded
 from chains.formats.notes import Doubt
@@ -19,7 +19,6 @@ from chains.spaces import Listed
 
 # What pandas and R call rows and columns that have no names.
 _NUMBERED = re.compile(r"[VX]?(\d+)|\[,?(\d+),?\]")
-_TO_THEN_FROM = re.compile(r"to\W+from", re.IGNORECASE)
 
 
 def _adds_up(frame: Frame, column: int, columns: list[int], to_one: bool = False) -> bool:
@@ -185,7 +184,7 @@ def read(rows: list[Row], request: Request) -> Draft:
     down, across = _names(frame, notes)
     names = Listed(dict.fromkeys(down + across))
     heads = np.array([names.index(name) for name in across] or range(len(body)))
-    if header and side is not None and _TO_THEN_FROM.match(header.cell(side)):
+    if header and side is not None and rows_are_later(header.cell(side)):
         note = (
             f"The corner says {header.cell(side)!r}. Without --transpose (transpose=True), rows "
             'are the "from" states. If they are, say so with --source rows (source="rows").'

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 
 from chains._support.display import brief
-from chains.formats.grid import MISSING, TOTAL, cleaned, is_number, rough
+from chains.coercion.headings import TOTAL
+from chains.formats.grid import MISSING, cleaned, is_number, rough
 
 _PLAIN = re.compile(r"-?\d+|[^\W\d_](?:[\w +\-]*[\w+\-])?")
 _ESCAPE = re.compile(r"\\U([0-9a-f]{6})")

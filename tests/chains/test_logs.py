@@ -340,3 +340,47 @@ def test_memory_follows_the_size_of_the_file(saved, text):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 300 * len(text)
+
+
+@pytest.mark.parametrize("times", ["98 99 00 01", "FY98 FY99 FY00 FY01", "5 900 1,200 10,000"])
+def test_numbers_that_may_be_years_or_thousands_keep_their_order_with_a_warning(saved, times):
+    records = (f'"{time}",{state}' for time, state in zip(times.split(), "aabc", strict=True))
+    path = saved(" / ".join(["time,state", *records]))
+    with pytest.warns(chains.ChainWarning, match="two orders"):
+        assert steps(path) == pairs("aabc")
+
+
+@pytest.mark.parametrize(("decimal", "order"), [(".", "abc"), (",", "cab")])
+def test_the_decimal_mark_settles_the_times(saved, decimal, order):
+    assert steps(saved("time;state / 900;b / 1,200;c / 5;a"), decimal=decimal) == pairs(order)
+
+
+def test_am_and_pm_in_a_column_of_their_own(table):
+    text = "time,ampm,state / 1:00,PM,c / 9:00,AM,a / 12:30,PM,b / 11:00,AM,a"
+    assert steps(table(text)) == pairs("aabc")
+
+
+def test_records_and_columns_in_memory_are_tables():
+    log = pd.DataFrame({"id": [1, 2, 1, 2, 1], "time": [2, 1, 1, 2, 3], "state": list("bbaac")})
+    grouped = log.sort_values("time").groupby("id").state
+    for given in (log.to_dict("list"), log.to_dict("records"), log.to_records(), grouped):
+        assert steps(given) == pairs("abc", "ba")
+
+
+def test_the_margins_of_a_crosstab_are_no_state():
+    moves = pd.DataFrame({"state": list("aabab"), "next_state": list("ababb")})
+    counts = pd.crosstab(moves.state, moves.next_state, margins=True)
+    for given in (counts, counts.iloc[:-1], counts.iloc[:, :-1]):
+        assert chains.fit_counts(given).counts.tolist() == [[1, 2], [1, 1]]
+    assert steps(counts) == pairs("aababb")
+    assert chains.Chain(counts, normalize=True).states == ("a", "b")
+    names = ["none", "some", "all"]
+    assert len(chains.Chain(pd.DataFrame([[0.25, 0.25, 0.5]] * 3, names, names))) == 3
+
+
+def test_rows_headed_as_the_next_state_get_a_warning(saved):
+    moves = pd.DataFrame({"state": list("aabab"), "next_state": list("ababb")})
+    counts = pd.crosstab(moves.next_state, moves.state)
+    for given in (counts, saved(counts.to_csv())):
+        with pytest.warns(chains.ChainWarning, match="next_state"):
+            chains.fit(given)

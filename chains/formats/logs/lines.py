@@ -114,7 +114,7 @@ def _remarks(cells: Cells) -> Mask:
     if 2 * is_lone.sum() < len(firsts):
         in_rows = np.bincount(cells.without(is_lone).codes, minlength=len(cells.words))
         found = is_lone & (in_rows[firsts] == 0)
-        if grid.TOTAL.fullmatch(cells.words[firsts[-1]]) and cells.uses[firsts[-1]] == 1:
+        if headings.TOTAL.fullmatch(cells.words[firsts[-1]]) and cells.uses[firsts[-1]] == 1:
             found[-1] = True
     marked = [k for k in np.unique(firsts).tolist() if cells.words[k][0] in "#-=+:`"]
     comments = [k for k in marked if cells.words[k][0] == "#"]

@@ -239,6 +239,7 @@ def read(roles: Roles, notes: list[str]) -> Sequences:
     sequences = _sequence_numbers(roles)
     if not roles["time"]:
         ordering.find_times(roles, sequences)
+    roles.given["time"] = [ordering.with_half_day(roles, column) for column in roles["time"]]
     if len(roles.table.columns) > 1:
         notes.append(roles.summary())
     if layout.state is None and not layout.states:

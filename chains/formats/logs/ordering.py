@@ -16,7 +16,7 @@ from chains.formats.logs.roles import (
     require_full,
     to_ignore,
 )
-from chains.formats.logs.table import Column, Layout
+from chains.formats.logs.table import Column, Layout, numbered
 from chains.formats.logs.times import Reading
 from chains.formats.notes import Doubt, argument
 from chains.typing import Array, Indices, Mask
@@ -159,7 +159,8 @@ def _choose(
         cure = "Say which with --dayfirst or --no-dayfirst (dayfirst=True or False)."
     else:
         ways = f"as {formats[0].format!r} or as {formats[1].format!r}"
-        cure = f"Say which with {argument('time_format')}."
+        settling = "decimal" if formats[1].format == "thousands" else "time_format"
+        cure = f"Say which with {argument(settling)}."
     seen = f"Times such as {brief(column.values[0])} can be read {ways}, which gives two orders."
     saved = {
         "keeps the records in file order": Order.by(sequences),
@@ -200,6 +201,24 @@ def note_ties(roles: Roles, order: Order, tied: Mask, notes: list[str]) -> None:
             f"that breaks ties with {argument('time')}."
         )
     notes.append(note)
+
+
+def with_half_day(roles: Roles, column: Column) -> Column:
+    """Clock times joined to the AM or PM that another column holds, if one does."""
+    for halves in (other for other in roles.free if len(other.values) <= 2):
+        spelled = {str(value).lower().replace(".", "") for value in halves.values}
+        if (
+            halves.is_full
+            and column.is_full
+            and spelled <= {"am", "pm"}
+            and kind_of(column) == "clock"
+        ):
+            texts = (f"{column[k]} {halves[k]}" for k in range(len(column)))
+            joined = Column(column.name, *numbered(texts))
+            if _readings(joined):
+                roles.give("half day", halves)
+                return joined
+    return column
 
 
 def _most_like(first: Reading, readings: list[Reading]) -> Reading:

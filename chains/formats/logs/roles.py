@@ -37,6 +37,7 @@ TIME_WORDS = {
     *("t", "ts", "time", "timestamp", "date", "datetime", "at", "epoch", "year", "quarter"),
     *("month", "week", "day", "period", "step", "visit", "wave", "age", "order", "start", "when"),
     *("round", "cycle", "frame", "elapsed", "position", "iteration", "years", "months", "days"),
+    *("hours", "minutes", "seconds"),
 }
 
 
@@ -101,7 +102,8 @@ class Roles:
 
     def summary(self) -> str:
         """The note that accounts for every column."""
-        used = [f"{role} {names_of(self[role])}" for role in ARGUMENTS[:-1] if self[role]]
+        shown = (*ARGUMENTS[:-1], "half day")
+        used = [f"{role} {names_of(self[role])}" for role in shown if self[role]]
         note = f"Columns used: {', '.join(used)}."
         unused = self["ignore"] + self.free
         return f"{note} Not used: {names_of(unused)}." if unused else note

@@ -15,6 +15,7 @@ import numpy as np
 
 from chains._support.display import brief
 from chains.errors import FormatError
+from chains.formats import numerals
 from chains.formats.logs.table import Layout
 from chains.typing import Array
 
@@ -142,6 +143,15 @@ def _calendar_readings(texts: Sequence[str]) -> Iterator[Reading]:
             yield Reading(format, keys, "date", 366 * DAY if format in _YEARLESS_FORMATS else None)
 
 
+def _short_years(texts: Sequence[str]) -> list[Reading]:
+    """Numbers such as 98, 99, 00, if they lie much closer together as years."""
+    if not all(re.fullmatch(r"[0-9]{2}", text) for text in texts) or min(texts) > "09":
+        return []
+    numbers = np.array(list(map(int, texts)))
+    years = np.array([datetime.strptime(text, "%y").year for text in texts])
+    return [Reading("%y", years, "number")] if 2 * np.ptp(years) < np.ptp(numbers) else []
+
+
 def _label_readings(texts: Sequence[str]) -> Iterator[Reading]:
     """Labels that differ only in their numbers: `wave 2`, `2021Q4`, `Q4 2021`, `2019/20`."""
     if all(_QUARTER.fullmatch(text) for text in texts):
@@ -160,6 +170,7 @@ def _label_readings(texts: Sequence[str]) -> Iterator[Reading]:
     if pattern.count("0") == 1:
         keys = np.array(numbers).ravel()
         yield Reading("label", keys, "number")
+        yield from _short_years([re.sub(r"\D", "", text) for text in texts])
         if re.search(r"(-|lag\W?_?)0", pattern):  # As in `t-2`.
             yield Reading("countdown", -keys, "number")
     elif pattern.count("0") > 1 and all(1800 <= found[0] < 2200 for found in numbers):
@@ -186,7 +197,11 @@ def _number_readings(texts: Sequence[str], keys: Array) -> list[Reading]:
     if all(re.fullmatch(rf"\d{{3,4}}{_YEAR}", text) for text in texts):
         days = [f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}" for text in texts]
         return list(_calendar_readings(days)) or [plain]
-    return [plain]
+    with_comma = [text for text in texts if "," in text]
+    if with_comma and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) for text in with_comma):
+        whole = np.array([_number(text.replace(",", "")) for text in texts])
+        return [plain, Reading("thousands", whole, "number")]
+    return [plain, *_short_years(texts)]
 
 
 def _text_readings(texts: Sequence[str]) -> list[Reading]:
@@ -250,6 +265,10 @@ def readings(values: Sequence[Any], layout: Layout | None = None) -> list[Readin
     if layout.time_format and all(isinstance(value, str | int | float) for value in values):
         return [_formatted(values, layout.time_format)]
     is_text = all(isinstance(value, str) for value in values)
+    if is_text and layout.decimal:
+        plain = [numerals.ungrouped(value, layout.decimal) for value in values]
+        if (keys := _each(_number, plain)) is not None:
+            return [r for r in _number_readings(plain, keys) if r.format != "thousands"]
     found = _text_readings(values) if is_text else _object_readings(values)
     if layout.dayfirst is None or all(day_is_first(reading) is None for reading in found):
         return found
