@@ -10,11 +10,15 @@ of reaching the limit, from the `Headroom` that is left.
 """
 
 import ast
+import enum
 import functools
+import numbers
 import operator
 from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from proofs.tracing.adapters import registry
 from proofs.tracing.merging import stacks
@@ -70,10 +74,18 @@ def _headroom(frame: FrameType, name: str, limits: tuple[int | str, ...]) -> flo
     return float(min(bounds) - count)
 
 
+def _has_attributes(outcome: object) -> bool:
+    if isinstance(outcome, tuple | frozenset):
+        return any(map(_has_attributes, outcome))
+    return not isinstance(outcome, numbers.Number | str | bytes | np.generic | enum.Enum | None)
+
+
 class Keys:
     def __init__(self, sources: Sources, skips_counters: bool) -> None:
         self._skips_counters = skips_counters
-        self.skips_attributes = True
+        self.skips_attributes, self._returns_objects = True, False
+        # Whether each counter is left out, which must be the same at every place in its function.
+        self._is_far: dict[tuple[CodeType, str], bool] = {}
         # The user's functions that have run, each with its globals.
         self._codes: dict[CodeType, dict[str, Any]] = {}
         self._seen: dict[int, CodeType] = {}
@@ -90,12 +102,18 @@ class Keys:
             if is_users(frame.f_globals.get("__name__")):
                 self._codes[frame.f_code], self._snapshots = frame.f_globals, None
 
+    def note_outcome(self, outcome: object) -> None:
+        """Of an object that is returned, any attribute may be read."""
+        if not self._returns_objects and _has_attributes(outcome):
+            self._returns_objects, self._snapshots = True, None
+
     def snapshots(self) -> Snapshots:
         """For the code that has run so far."""
         if self._snapshots is None:
-            needs = self._sources.attribute_needs(
-                list(self._codes) if self.skips_attributes else []
-            )
+            may_skip = self.skips_attributes and not self._returns_objects
+            needs = self._sources.attribute_needs(list(self._codes) if may_skip else [])
+            if needs and Snapshots(self._codes, needs).digest(()) is None:
+                needs = {}  # Some global, such as an `attrgetter`, may read them.
             is_stale = any(needs.get(name) != need for name, need in self._needs.items())
             self._needs, self._snapshots = needs, Snapshots(self._codes, needs)
             if is_stale:
@@ -121,7 +139,9 @@ class Keys:
         for name in sorted({*site.live, *passed}) if is_bounded else site.live:
             is_own = name not in passed and name not in code.co_cellvars
             uses = source.uses(name, call, returned) if call and is_own else Uses(ALL)
-            is_far = uses.limits and _headroom(frame, name, uses.limits) >= _FAR
+            is_far = uses.limits and self._is_far.setdefault(
+                (code, name), _headroom(frame, name, uses.limits) >= _FAR
+            )
             if is_partial(uses.need):
                 plan.partial.append((name, uses.need))
             elif is_far and self._skips_counters:

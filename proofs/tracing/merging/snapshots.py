@@ -6,6 +6,7 @@ there is a digest only if every value is of a type that is known here to hide no
 way of pickling is never trusted.
 """
 
+import abc
 import collections
 import contextlib
 import contextvars
@@ -16,18 +17,19 @@ import hashlib
 import io
 import itertools
 import logging
+import operator
 import pickle
 import re
 import threading
 import types
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from proofs.tracing.adapters import registry
-from proofs.tracing.merging.uses import Need
+from proofs.tracing.merging.uses import INDIRECT_READERS, Need
 from proofs.tracing.runs import Run
 from proofs.tracing.user_code import is_users, names_in, slot_names
 from proofs.tracing.values.arrays import Deferred
@@ -71,6 +73,13 @@ def _function(value: types.FunctionType) -> object:
         value.__kwdefaults__,
         vars(value),
     )
+
+
+def _unless_reader(function: Any) -> object:
+    """Under another name, `getattr` and its like could read an attribute that is left out."""
+    if function.__name__ in INDIRECT_READERS:
+        raise _OpaqueError
+    return _CONTENTS[type(function)](function)
 
 
 def _generator(value: Any) -> object:
@@ -164,7 +173,7 @@ def in_part(value: Any, need: Need) -> object:
         return None
     if type(value) is list:
         return len(value) if ("len",) in need else None, value[-1:] if need - {("len",)} else None
-    if type(value) is np.ndarray and value.ndim:
+    if type(value) is np.ndarray and value.ndim and value.base is None:
         return value.shape, value.dtype.str, value[-1:].tolist() if need - {("len",)} else None
     return value
 
@@ -192,6 +201,8 @@ class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
     def __init__(self, codes: dict[types.CodeType, dict[str, Any]], needs: dict[str, Need]) -> None:
         self._names = frozenset[str]().union(*map(names_in, codes))
         self._needs = needs
+        # The lists and arrays of which the digest that is being made holds only a part.
+        self._shortened: list[object] = []
         spaces = {
             (id(space), name): space for code, space in codes.items() for name in code.co_names
         }
@@ -211,12 +222,14 @@ class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
     def _describer(self, kind: type) -> Callable[[Any], object] | None:
         if issubclass(kind, np.generic) and kind.__module__ == "numpy" and kind is not np.void:
             return lambda value: value.item() if value.itemsize <= 8 else value.tobytes()
-        if issubclass(kind, np.dtype):
+        if issubclass(kind, np.dtype) or (kind is operator.attrgetter and not self._needs):
             return repr
         if issubclass(kind, types.ModuleType):
             return lambda value: (value.__name__, self._named(vars(value), value.__name__))
         if issubclass(kind, type):
             return self._class
+        if self._needs and kind in (types.FunctionType, types.BuiltinFunctionType):
+            return _unless_reader
         return _CONTENTS.get(kind) or registry.contents_of(kind)
 
     def _class(self, kind: type) -> object:
@@ -239,23 +252,35 @@ class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
             raise _OpaqueError
         contents = next(_BASES[base] for base in built_in if base in _BASES)
         slots = [name for name in slot_names(kind) if name != "__dict__"]
+        # A library's class, such as `SimpleNamespace`, may compare or print every attribute unseen.
+        bases = (base for base in kind.__mro__ if base not in (object, abc.ABC, Generic))
+        needs = self._needs if all(is_users(base.__module__) for base in bases) else {}
 
         def describe(value: Any) -> object:
             own = object.__getattribute__(value, "__dict__") if kind.__dictoffset__ else {}
             members = own | {name: getattr(value, name) for name in slots if hasattr(value, name)}
-            for name in self._needs.keys() & members.keys():
-                members[name] = in_part(members[name], self._needs[name])
+            for name in sorted(needs.keys() & members.keys()):
+                if type(members[name]) in (list, np.ndarray):
+                    self._shortened.append(members[name])
+                members[name] = in_part(members[name], needs[name])
             return kind, contents(value), members
 
         return describe
+
+    def _aliases(self, pickler: _Pickler) -> list[int]:
+        """For each shortened value, a number that it shares with every other reference to it."""
+        numbers = {address: entry[0] for address, entry in pickler.memo.copy().items()}
+        return [numbers.setdefault(id(value), len(numbers)) for value in self._shortened]
 
     def digest(self, values: object) -> bytes | None:
         """Of these values and of the globals; `None` if some may hide something."""
         buffer = io.BytesIO()
         pickler = _Pickler(buffer, protocol=4)
-        pickler.describers = self
+        pickler.describers, self._shortened = self, []
         try:
             pickler.dump((values, [space.get(name) for space, name in self._globals]))
+            if self._shortened:
+                pickler.dump(self._aliases(pickler))
         except Exception:  # Besides ours, too deep a recursion or an error in the user's property.
             return None
         return hashlib.blake2b(buffer.getbuffer(), digest_size=20).digest()

@@ -8,6 +8,7 @@ into the caller, to find the parts of it that are needed. Whatever is not recogn
 import ast
 import dis
 import linecache
+import re
 import types
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
@@ -19,6 +20,13 @@ ALL: Need = frozenset({()})
 LENGTH: Need = frozenset({("len",)})
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef, ast.Module)
 _NEW_ARRAYS, _CONVERSIONS = ("empty", "zeros", "ones", "full"), ("array", "asarray")
+# With these, code can read an attribute that it does not name.
+INDIRECT_READERS = frozenset(
+    {"getattr", "__getattribute__", "attrgetter", "methodcaller", "format", "format_map", "vformat"}
+    | {"vars", "__dict__", "asdict", "astuple", "getmembers", "getattr_static", "get_referents"}
+    | {"dump", "dumps", "__getstate__", "__reduce__", "__reduce_ex__", "eval", "exec"}
+)
+_ATTRIBUTE_FIELD = re.compile(r"\{[^{}:]*\.")
 
 
 def is_partial(need: Need) -> bool:
@@ -76,11 +84,11 @@ class Source:
         self._by_end: dict[object, ast.AST] = {
             (type(node), node.end_lineno, node.end_col_offset): node
             for node in self._parents
-            if isinstance(node, ast.Call | ast.Attribute)
+            if isinstance(node, ast.Call | ast.Attribute | ast.Name)
         }
 
     def find(self, kind: type, code: types.CodeType, at: dis.Positions | None) -> ast.AST | None:
-        """The call or attribute at this position, unless the file has changed since its import."""
+        """The node of this kind at this position, unless the file has changed since its import."""
         if at is None or _outline(code) not in self._outlines:
             return None
         return self._by_end.get((kind, at.end_lineno, at.end_col_offset))
@@ -99,7 +107,24 @@ class Source:
             call = self._parents[parent]
             is_called = isinstance(call, ast.Call) and call.func is parent
             return is_called and isinstance(self._parents[call], ast.Expr)
-        return isinstance(parent, ast.AugAssign) and parent.target is node
+        is_sum = isinstance(parent, ast.AugAssign) and isinstance(parent.op, ast.Add | ast.Sub)
+        return is_sum and getattr(parent, "target", None) is node
+
+    def reads_indirectly(self, code: types.CodeType, step: dis.Instruction) -> bool:
+        """Whether this instruction may read an attribute whose name the code does not spell."""
+        if step.opname == "MATCH_CLASS":
+            return True
+        if step.opcode not in dis.hasname or step.argval not in INDIRECT_READERS:
+            return False
+        node = self.find(
+            ast.Name if step.argval == "getattr" else ast.Attribute, code, step.positions
+        )
+        match node and self._parents[node]:
+            case ast.Call(ast.Name("getattr") as called, [_, ast.Constant(), *_]):
+                return called is not node
+            case ast.Call(ast.Attribute(ast.Constant(str(text)), "format") as called):
+                return called is not node or bool(_ATTRIBUTE_FIELD.search(text))
+        return True
 
     def need(self, node: ast.AST, returned: Need, passed: frozenset[str] = frozenset()) -> Need:
         """Of this expression's value, if `returned` is needed of what its function returns."""
@@ -182,6 +207,36 @@ class Source:
             return _is_new(parent.value)
         return isinstance(parent, ast.AugAssign) and isinstance(parent.op, ast.Add | ast.Sub)
 
+    def _is_in_loop(self, node: ast.AST) -> bool:
+        parent = self._parents[node]
+        is_loop = isinstance(parent, ast.For | ast.While)
+        return is_loop or (not isinstance(parent, _SCOPES) and self._is_in_loop(parent))
+
+    def _counts_up(self, bindings: list[ast.Name]) -> bool:
+        """Whether it is set in one place, and otherwise only goes up by constants.
+
+        If it is set in a loop it must go up by ones, since the reset hides how high a jump went.
+        """
+        starts = [x for x in bindings if not self.is_added_to(x)]
+        for statement in (self._parents[x] for x in bindings if x not in starts):
+            match statement:
+                case ast.AugAssign(op=ast.Add(), value=ast.Constant(int(stride))):
+                    if stride > 1 and any(map(self._is_in_loop, starts)):
+                        return False
+                case _:
+                    return False
+        return len(starts) == 1 < len(bindings)
+
+    def _is_fixed(self, limit: int | str, call: ast.AST) -> bool:
+        """Whether it is a number, or a variable that the function does not set after this call."""
+        if not isinstance(limit, str):
+            return True
+        mentions = self._mentions(limit, self._scope(call))
+        bindings = (x for x in mentions if not isinstance(x.ctx, ast.Load))
+        return all(
+            x.lineno < getattr(call, "lineno", 0) and not self._is_in_loop(x) for x in bindings
+        )
+
     def uses(self, name: str, call: ast.AST, returned: Need) -> Uses:
         """Of a variable, other than a parameter, of the function in which this call stands."""
         scope = self._scope(call)
@@ -190,11 +245,13 @@ class Source:
         if not (bindings and self._is_plain(scope) and all(map(self._is_made_here, bindings))):
             return Uses(ALL)
         need = self._need_of_target(bindings[0], returned, frozenset())
-        if is_partial(need) or not any(map(self.is_added_to, bindings)):
+        if is_partial(need) or not self._counts_up(bindings):
             return Uses(need)
         reads = (x for x in mentions if x not in bindings and not self._is_past_limit(x, name))
         limits = [self._limit(x) for x in reads if self.need(x, returned)]
-        known = tuple(limit for limit in limits if limit is not None)
+        known = tuple(
+            limit for limit in limits if limit is not None and self._is_fixed(limit, call)
+        )
         return Uses(ALL, known if len(known) == len(limits) else ())
 
 
@@ -205,9 +262,9 @@ class Sources(dict[str, Source]):
 
     def attribute_needs(self, codes: list[types.CodeType]) -> dict[str, Need]:
         """The attributes that these codes add to and read only in part, with what they read."""
-        if any({"vars", "__dict__", "asdict", "astuple"}.intersection(c.co_names) for c in codes):
-            return {}
         steps = [(code, step) for code in codes for step in dis.get_instructions(code)]
+        if any(self[code.co_filename].reads_indirectly(code, step) for code, step in steps):
+            return {}
         loads = [
             (code, step) for code, step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")
         ]

@@ -65,6 +65,7 @@ class _Search:
             checks.record(call, Law(), run, outcome)
             return _ROUNDING
         if outcome not in self._numbers:
+            self.graph.keys.note_outcome(outcome)
             self._numbers[outcome] = len(self._values)
             self._values.append(outcome)
             self._routes.append(Route((), None, leads_to=(outcome,)))

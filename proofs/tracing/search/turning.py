@@ -109,6 +109,9 @@ class TurningRun(Run):
         needs_frames = scope is not None or bool(key.counters)
         end = graph.state(Identity(key.digest, scope, left), way, state.level + 1, needs_frames)
         self.end_edge(end)
+        if key.counters:  # This way into the state may have less headroom than the one explored.
+            graph.headroom = min(graph.headroom, *(headroom() for headroom in key.counters))
+            graph.stride = max(graph.stride, 1)
         self.edges += 1
         if not graph.is_worth_exploring(end) or graph.is_unsound or self.edges >= _MAX_EDGES:
             self.has_stopped_at_a_turn = True
