@@ -72,7 +72,7 @@ class _Memo(dict[int, Any]):
         if kind is _CACHED_FUNCTION:
             return functools.lru_cache(**part.cache_parameters())(self.copied(part.__wrapped__))
         if kind is memoryview:
-            return memoryview(self._view(np.asarray(part)))
+            return self._view(np.asarray(part)).data
         if isinstance(part, np.ndarray):
             return self._view(part)
         if contents.is_bound_builtin(part):

@@ -102,3 +102,14 @@ def test_what_cannot_be_copied_is_named(part):
     verdict = checked(Cached.step, start)
     assert verdict.status == "inconclusive" and "because of awkward" in str(verdict)
     assert start.steps() == 0
+
+
+def test_a_buffer_outside_the_object_is_not_told_to_give_a_key():
+    buffer = []
+
+    def step(s):
+        buffer[:] = buffer or [0, 1, 2]
+        s.x[0] = buffer.pop()
+
+    text = str(checked(step, types.SimpleNamespace(x=[0])))
+    assert "move that into the object" in text and "start=" not in text

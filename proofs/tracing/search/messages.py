@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from proofs.errors import FloatsNeededError, StepError, TraceError
-from proofs.forms import shown
+from proofs.forms import Form, Held, shown
 from proofs.tracing.calling import SIMULATION_ADVICE, NoState, Raised
 from proofs.tracing.narration import listing
 from proofs.tracing.runs import width
@@ -29,13 +29,15 @@ def busiest_site(call: Call, choices: Sequence[int]) -> str:
 
 
 def unrepeatable(call: Call, choices: Sequence[int], evidence: str) -> TraceError:
+    cure = "pass the object that holds it as start=, with key="
+    if isinstance(call.state, Held) and not isinstance(call.state, Form):
+        cure = "move that into the object, and draw each random number in the step that uses it"
     return TraceError(
         f"{call.name} depends on more than its state and draws: "
         f"{evidence}{_from_state(call.state)}, after\n"
         f"{listing(call.narrate(choices).draws())}\n"
-        "Either it keeps hidden state between calls (pass the object that holds it as start=, "
-        "with key=), or it draws from a source that is not traced. "
-        f"{SIMULATION_ADVICE}"
+        f"Either it keeps hidden state between calls ({cure}), or it draws from a source that is "
+        f"not traced. {SIMULATION_ADVICE}"
     )
 
 
