@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 
 from chains._support.display import brief, some
-from chains.coercion.headings import TOTAL, matched, rows_are_later
+from chains.coercion.headings import TOTAL, direction, matched, rows_are_later
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
@@ -170,6 +170,19 @@ def _require_shape(frame: Frame) -> None:
         )
 
 
+def _sign_of_transpose(frame: Frame) -> str | None:
+    """What, in the corner or the names, says that the rows are the states entered."""
+    header, side, body, columns = frame
+    if not header or side is None:
+        return None
+    if rows_are_later(header.cell(side)):
+        return f"The corner says {header.cell(side)!r}."
+    down, across = [row.cell(side) for row in body], map(header.cell, columns)
+    if set(map(direction, down)) == {"later"} and set(map(direction, across)) == {"earlier"}:
+        return f"The rows have names such as {down[0]!r}."
+    return None
+
+
 def read(rows: list[Row], request: Request) -> Draft:
     whole = locate(rows)
     notes = skipped_note(rows, whole.body + ([whole.header] if whole.header else []))
@@ -184,9 +197,9 @@ def read(rows: list[Row], request: Request) -> Draft:
     down, across = _names(frame, notes)
     names = Listed(dict.fromkeys(down + across))
     heads = np.array([names.index(name) for name in across] or range(len(body)))
-    if header and side is not None and rows_are_later(header.cell(side)):
+    if (sign := _sign_of_transpose(frame)) is not None:
         note = (
-            f"The corner says {header.cell(side)!r}. Without --transpose (transpose=True), rows "
+            f"{sign} Without --transpose (transpose=True), rows "
             'are the "from" states. If they are, say so with --source rows (source="rows").'
         )
         is_plain = frame.fits() and not all(sums_to_one([r.cell(k) for r in body]) for k in columns)

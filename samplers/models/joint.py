@@ -12,7 +12,7 @@ import numpy as np
 from chains import Target
 from chains._support.memory import require_listing
 from chains.extend import FLOAT, Arithmetic, DerivedSpace, Space, arguments, arithmetics, names
-from chains.typing import Array, Numbers, State, StateFunction
+from chains.typing import Array, Numbers, State, StateFunction, StateSet
 from samplers.weights import support_weights
 
 
@@ -72,6 +72,13 @@ class JointSpace(DerivedSpace):
         if isinstance(values, np.ndarray):
             return values.repeat(copies)
         return [value for value in values for _ in range(copies)]
+
+    def from_base_set(self, states: StateSet, name: str) -> StateSet:
+        members = states if isinstance(states, list | set) else [states]
+        if callable(states) or all(x in self.base and x not in self for x in members):
+            marks = arguments.state_set(states, self.base, {}, name)
+            return marks.repeat(self.size // self.base.size)
+        return states
 
     def from_base_weights(self, weights: Numbers) -> Numbers:
         auxiliary = [support_weights(part, arithmetics.of(weights)) for part in self._parts[1:]]

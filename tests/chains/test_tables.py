@@ -204,3 +204,10 @@ def test_a_single_precision_chain_reads_back(tmp_path, format):
     matrix = np.array([[0.1, 0.9], [0.3, 0.7]], dtype=np.float32)
     chains.write(matrix, tmp_path / f"m.{format}")
     assert np.abs(chains.read(tmp_path / f"m.{format}").matrix - matrix).max() < 1e-7
+
+
+def test_rows_named_as_destinations_are_not_silently_taken_for_sources(tmp_path):
+    path = tmp_path / "counts.csv"
+    path.write_text(",From a,From b\nTo a,9,5\nTo b,1,5\n")
+    with pytest.warns(chains.ChainWarning, match="'To a'.*transpose=True"):
+        chains.read(path, normalize=True)

@@ -362,3 +362,10 @@ def test_no_mixture_of_nonreversible_kernels_beats_the_best():
 def test_best_weights_needs_one_law():
     with pytest.raises(chains.InvalidArgumentError, match="different stationary"):
         samplers.best_weights([ring_walk(), ring_walk(RING[::-1])], position)
+
+
+@pytest.mark.parametrize("goal", [2, {2}, [2], lambda x: x == 2])
+def test_a_goal_on_a_lifted_chain_is_given_on_the_base(goal):
+    lifted = samplers.lifted([1, 2, 3], lambda x: x + 1, lambda x: x - 1).chain()
+    tuples = {state for state in lifted.states if state[0] == 2}
+    assert list(chains.hitting_time(lifted, goal)) == list(chains.hitting_time(lifted, tuples))
