@@ -1,6 +1,9 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
+# A trace looks through the heap for generators, so its tests are quicker in a process of their own.
+TRACING := tests/proofs proofs
+QUICK = $(1)/pytest -q -n 2 $(TRACING) && $(1)/pytest -q -n 2 $(TRACING:%=--ignore=%)
 
 .PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench docs
 
@@ -8,7 +11,7 @@ demo: .venv/has-core
 	$(BIN)/chains report examples/nonreversible.csv
 
 test: .venv/has-dev
-	$(BIN)/pytest -q -n 2
+	$(call QUICK,$(BIN))
 
 test-slow: .venv/has-dev
 	$(BIN)/pytest -q -n 2 -m slow
@@ -17,12 +20,12 @@ test-slow: .venv/has-dev
 test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	build/oldest/bin/python -m pip install --quiet --editable ".[test]" $$($(PYTHON) .ci/floors.py)
-	build/oldest/bin/pytest -q -n 2
+	$(call QUICK,build/oldest/bin)
 
 test-newest:
 	$(NEWEST_PYTHON) -m venv --clear build/newest
 	build/newest/bin/python -m pip install --quiet --editable ".[test]"
-	build/newest/bin/pytest -q -n 2
+	$(call QUICK,build/newest/bin)
 
 # PyTorch and JAX are no dependencies, so they have an environment of their own. Where pip's default
 # PyTorch is built for CUDA, set PIP_EXTRA_INDEX_URL to an index of its CPU builds.

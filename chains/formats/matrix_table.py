@@ -186,7 +186,8 @@ def _sign_of_transpose(frame: Frame) -> str | None:
 def read(rows: list[Row], request: Request) -> Draft:
     whole = locate(rows)
     notes = skipped_note(rows, whole.body + ([whole.header] if whole.header else []))
-    frame = header, side, body, columns = _without_extras(whole, notes)
+    frame = _without_extras(whole, notes)
+    body, columns = frame.body, frame.columns
     _require_shape(frame)
     cells = [cell for row in body for cell in map(row.cell, columns)]
 

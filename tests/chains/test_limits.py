@@ -105,6 +105,7 @@ def test_a_periodic_chain_mixes_if_it_enters_its_cycle_in_both_phases(early, tim
     assert chains.mixing_time(matrix, start=0) == time
 
 
+@pytest.mark.slow
 def test_the_variance_of_a_long_sum_of_geometric_waits():
     size = 20_000
     holds, moves = np.append(np.full(size - 1, 0.5), 1), np.full(size - 1, 0.5)
@@ -112,6 +113,7 @@ def test_the_variance_of_a_long_sum_of_geometric_waits():
     assert chains.hitting_time_variance(line, size - 1)[0] == pytest.approx(2 * (size - 1), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_symbolic_answer_that_needs_cardanos_formula():
     t = sympy.Symbol("t")
     rows = [[1 - t, 0, 0, t], [1, 0, 0, 0], [1 - t**2, t**2, 0, 0], [t / 2, 0, 1 - t / 2, 0]]

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import gc
 import itertools
 import math
 import os
@@ -158,6 +159,7 @@ def test_other_threads_keep_real_randomness():
 
 def test_memory_does_not_grow_with_the_paths():
     def peak(coins):
+        gc.collect()  # The search for generators lists the heap, with any garbage in it.
         tracemalloc.start()
         proofs.law(lambda: sum(random.getrandbits(1) for _ in range(coins)) % 2)
         try:
@@ -165,6 +167,7 @@ def test_memory_does_not_grow_with_the_paths():
         finally:
             tracemalloc.stop()
 
+    peak(13)  # What is imported or cached on first use does not count.
     assert peak(13) < peak(3) + 200_000
 
 

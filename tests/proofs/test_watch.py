@@ -18,6 +18,7 @@ def coin(x):
     return random.randrange(2)
 
 
+@pytest.mark.slow
 def test_a_tuple_that_another_thread_is_building_can_still_grow():
     stop = threading.Event()
 
