@@ -1,9 +1,10 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
+# Two workers fill two cores, so BLAS gets no threads of its own.
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2
 # A trace looks through the heap for generators, so its tests are quicker in a process of their own.
-TRACING := tests/proofs proofs
-QUICK = $(1)/pytest -q -n 2 $(TRACING) && $(1)/pytest -q -n 2 $(TRACING:%=--ignore=%)
+QUICK = $(PYTEST) tests/proofs proofs && $(PYTEST) --ignore=tests/proofs --ignore-glob='proofs/*'
 
 .PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench docs
 
@@ -14,7 +15,7 @@ test: .venv/has-dev
 	$(call QUICK,$(BIN))
 
 test-slow: .venv/has-dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(call PYTEST,$(BIN)) -m slow
 
 # The oldest versions that pyproject.toml allows, and the newest Python, each in its own environment.
 test-oldest:

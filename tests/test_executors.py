@@ -58,6 +58,7 @@ def executor(request):
             yield pool
 
 
+@pytest.mark.slow
 def test_a_trace_is_the_same(executor):
     for options in ({"states": STATES}, {"start": 3}):
         alone, spread = (
@@ -68,6 +69,7 @@ def test_a_trace_is_the_same(executor):
         assert np.array_equal(spread.matrix, alone.matrix)
 
 
+@pytest.mark.slow
 def test_a_verdict_is_the_same(executor):
     proofs.assert_sampler(walk, WEIGHTS, executor=executor)
     verdict = proofs.check_sampler(walk, WEIGHTS[::-1], executor=executor)

@@ -19,7 +19,11 @@ from chains.cli import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
-PAGE_MARKS = {"frameworks.md": pytest.mark.frameworks, "which-sampler.md": pytest.mark.slow}
+PAGE_MARKS = {
+    "frameworks.md": pytest.mark.frameworks,
+    "which-sampler.md": pytest.mark.slow,
+    "scale.md": pytest.mark.slow,
+}
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -100,6 +104,7 @@ def test_the_examples_in_the_help_run(path, scratch):
         assert main(shlex.split(line)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_the_example_scripts_run(path, scratch, capsys, tmp_path):
     runpy.run_path(str(path), run_name="__main__")
@@ -108,6 +113,7 @@ def test_the_example_scripts_run(path, scratch, capsys, tmp_path):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "inline"}
     shutil.copy(ROOT / "examples" / "tour.ipynb", tmp_path)

@@ -211,15 +211,20 @@ def _unbalanced(step: Step, states: Space, pairs: Array, limit: float) -> Verdic
 
 
 def _has_run_out(raised: RaisedError, run: Callable[[], Walks], budget: Budget) -> bool:
-    """Whether a second run ends in the same `IndexError` after as many steps."""
+    """Whether further runs all end in the same `IndexError` after as many steps."""
     if not isinstance(raised.error, IndexError) or not raised.steps:
         return False
-    budget.renew()
-    try:
-        run()
-    except RaisedError as again:
-        return again.steps == raised.steps
-    return False
+
+    def ends_alike() -> bool:
+        budget.renew()
+        try:
+            run()
+        except RaisedError as again:
+            return again.steps == raised.steps
+        return False
+
+    # Two runs of random length often end together by chance, and ten hardly ever do.
+    return all(ends_alike() for _ in range(9))
 
 
 def _long_run(target: Target, level: float, claim: str) -> Test:

@@ -157,7 +157,7 @@ ROUTES = {
     "symbolic": Route(
         with_a_symbol,
         (),
-        4,
+        3,
         (
             "mixing_time",
             "distance_to_stationarity",

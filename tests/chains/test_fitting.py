@@ -88,6 +88,7 @@ def test_a_state_never_left_gets_no_uniform_row():
     assert found.intervals[2].tolist() == [[0, 1]] * 3
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_the_order_test_holds_its_level():
     """Both rates are 0.95 to within about four standard errors."""
     matrix = gallery.four_states().matrix.astype(float)

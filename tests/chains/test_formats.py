@@ -54,6 +54,7 @@ def read(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     "case", json.loads(EXPECTED.read_text()) if EXPECTED.exists() else [], ids=lambda c: c["file"]
@@ -301,6 +302,7 @@ def test_every_format_keeps_every_bit(tmp_path_factory, format, matrix):
     assert (sparse.coo_array(chains.read(path).matrix).toarray() == matrix).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", WRITTEN)
 @given(
     st.integers(0, 10**6),

@@ -131,6 +131,7 @@ def test_the_gap_of_a_long_queue(up, down):
     assert_close(chains.spectral_gap(large.queue(size, up, down)), gap, 1e-9)
 
 
+@pytest.mark.slow
 def test_the_gap_where_eigenvalues_crowd_the_edge_of_a_disc(monkeypatch):
     matrix = large.expander(1600)
     second = np.sort(np.abs(np.linalg.eigvals(matrix.toarray())))[-2]

@@ -26,6 +26,7 @@ def shared_cases():
     return module.CASES
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("case", shared_cases(), ids=lambda case: case.name)
 def test_acceptance_case(case):
@@ -57,6 +58,7 @@ def by_choice(weights):
     return lambda x, rng: rng.choice(len(weights), p=np.divide(weights, sum(weights)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [metropolis, by_cumulative_sums, by_choice])
 def test_tolerance_is_relative_to_each_states_mass(make):
     assert proofs.check_sampler(make([1, 1.000001e-6, 1]), [1, 1e-6, 1]).failed == "invariant"
@@ -140,12 +142,12 @@ def test_an_unfinished_loop_can_still_fail_but_never_pass():
     def redraw(weights):
         def step(x):
             y = random.choices(range(4), [*weights, 1, 1])[0]
-            return step(x) if y > 1 else y  # A recursion is never summed in closed form.
+            return (y, step(x))[1] if y > 1 else y  # Each `y` waits, so no paths merge.
 
         return step
 
-    assert proofs.check_sampler(redraw([1, 2]), [1, 1], max_paths=40).failed == "invariant"
-    assert proofs.check_sampler(redraw([1, 1]), [1, 1], max_paths=40).status == "inconclusive"
+    assert proofs.check_sampler(redraw([1, 2]), [1, 1], max_paths=500).failed == "invariant"
+    assert proofs.check_sampler(redraw([1, 1]), [1, 1], max_paths=500).status == "inconclusive"
 
 
 def test_same_kernel():
@@ -176,6 +178,7 @@ def by_matrix(matrix):
     return step
 
 
+@pytest.mark.slow
 def test_simulation_catches_five_percent_in_one_transition():
     exact = gallery.four_states().matrix.astype(float)
     wrong = exact.copy()

@@ -59,6 +59,7 @@ def sweep(x, bug, rule, order=range(4)):
     return tuple(s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["gibbs", "metropolis"])
 @pytest.mark.parametrize("bug", PLANTED)
 def test_the_site_of_a_planted_bug_is_found(bug, rule):

@@ -97,6 +97,7 @@ class Lifted:
             self.direction *= -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arithmetic", ["float", "exact"])
 def test_a_lifted_walk_with_a_counter_is_right(arithmetic):
     verdict = check(Lifted(W), arithmetic=arithmetic)
@@ -104,6 +105,7 @@ def test_a_lifted_walk_with_a_counter_is_right(arithmetic):
     assert check(Lifted(W, turns=False), arithmetic=arithmetic).failed == "invariant"
 
 
+@pytest.mark.slow
 def test_what_the_mean_matrix_of_a_lifted_walk_hides_is_not_passed():
     assert check(Lifted(W), check=proofs.check_detailed_balance).status == "inconclusive"
     ring = dict(enumerate([1, 2, 2, 2]))
@@ -129,6 +131,7 @@ def test_a_law_that_never_settles_is_periodic_though_its_key_can_stay_put():
     assert check(Clocked(), [1, 2, 1], proofs.check_invariant)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug", [False, True])
 def test_a_counter_that_chooses_the_site(bug):
     def step(state):

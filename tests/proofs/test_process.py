@@ -18,6 +18,7 @@ import proofs
 from tests.proofs.model import traced_law
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [list, collections.deque])
 def test_a_buffer_of_uniforms_is_left_real(kind):
     buffer = kind()

@@ -308,6 +308,7 @@ def test_a_worker_with_other_globals_is_not_believed(monkeypatch):
     assert (verdict.failed, verdict.method) == ("invariant", "exact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jumps", [lambda u: u < 1e-12, lambda u: u > 1 - 1e-12])
 @pytest.mark.parametrize("size", [3, 60])
 def test_a_wrong_well_fails_whatever_the_size_and_the_threshold(size, jumps):

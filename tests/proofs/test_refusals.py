@@ -157,6 +157,7 @@ def test_other_threads_keep_real_randomness():
     assert {type(value) for values in seen for value in values} == {float}
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_paths():
     def peak(coins):
         gc.collect()  # The search for generators lists the heap, with any garbage in it.

@@ -154,6 +154,7 @@ def public_methods(make):
     return {name for name, _ in inspect.getmembers(make(0), inspect.isroutine) if name[0] != "_"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("make", "name"), [(make, name) for make in FORMS for name in FORMS[make]])
 def test_a_method_takes_raises_and_returns_what_the_real_one_does(make, name):

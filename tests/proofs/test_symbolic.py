@@ -128,6 +128,7 @@ def normal(value, mean, variance):
     return exp(-((value - mean) ** 2) / (2 * variance)) / sqrt(2 * pi * variance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [1, 3, sympy.Symbol("m", positive=True, integer=True)])
 def test_ar1_and_its_m_step_kernel(m):
     limit = tau**2 / (1 - rho**2)

@@ -169,6 +169,7 @@ def test_tempering_is_a_kronecker_product_and_a_swap():
     )
 
 
+@pytest.mark.slow
 def test_tempering_runs_on_images_too_large_to_list():
     replicas = [samplers.gibbs(samplers.ising((8, 8), coupling)) for coupling in (0.5, 0.4)]
     kernel, image = samplers.parallel_tempering(replicas), np.ones((8, 8), dtype=int)

@@ -60,6 +60,7 @@ def test_a_run_is_its_steps(kernel, reversible):
     assert samplers.run(kernel, 9, start, f=f, burn_in=3, thin=3, rng=5).tolist() == path[3::3]
 
 
+@pytest.mark.slow
 @every_kernel
 def test_tracing_the_step_gives_the_matrix(kernel, reversible):
     traced = proofs.trace(kernel, kernel.target.support)

@@ -37,6 +37,7 @@ def assert_covers_or_warns(case, trials):
     assert not case.is_ordinary or shares.warned <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_the_hardest_cases_cover_or_warn(name):
     assert_covers_or_warns(CASES[name], 120)

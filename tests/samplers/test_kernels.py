@@ -20,6 +20,7 @@ def line(x):
     return [x - 1, x + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "scan", "variance", "gap", "time", "reversible"),
     [

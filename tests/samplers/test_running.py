@@ -64,6 +64,7 @@ def test_the_compiled_loop_draws_what_the_plain_one_does(name, monkeypatch):
     assert (samplers.run(kernel, 100, kernel.target.support[0], rng=0) == plain).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scan", ["systematic", "random"])
 def test_a_long_run_on_the_image_has_the_exact_variance(scan):
     kernel, n = samplers.gibbs(samplers.ising((3, 3), 0.4), scan), 4_000_000
@@ -85,6 +86,7 @@ def test_a_large_image_has_onsagers_magnetisation():
     assert peak < 16e6  # All the states would take 157 MB.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["batch_means", "initial_sequence", "thinning"])
 def test_intervals_cover(method):
     runs = chains.simulate(FOUR, 20_000, replicas=600, rng=3) == 4
