@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Two workers fill two cores, so BLAS gets no threads of its own.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2
 # A trace looks through the heap for generators, so its tests are quicker in a process of their own.
-QUICK = $(PYTEST) tests/proofs proofs && $(PYTEST) --ignore=tests/proofs --ignore-glob='proofs/*'
+QUICK = $(PYTEST) tests/proofs && $(PYTEST) --ignore=tests/proofs
 
 .PHONY: demo test test-slow test-oldest test-newest test-frameworks lint bench docs
 

@@ -85,7 +85,9 @@ def fractions(weights):
 
 def with_a_symbol(weights):
     rows = weights.tolist()
-    rows[0][int(weights[0].argmax())] *= SYMBOL
+    other = int(weights[0].argmax())
+    for i, j in {(0, other), (other, 0)}:  # Both ways, so that a reversible chain stays so.
+        rows[i][j] *= SYMBOL
     return chains.Chain(rows, normalize=True, arithmetic="symbolic")
 
 

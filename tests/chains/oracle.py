@@ -4,6 +4,7 @@ A function marked `@analysis` has the name of a public one, and names the argume
 from `conformance.arguments`. It raises `Undefined` where the public one must refuse.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -21,6 +22,17 @@ class Undefined(Exception):
     pass
 
 
+def remembered(function):
+    """Keeps the last few answers, since every formula starts from these."""
+
+    @functools.lru_cache(maxsize=4)
+    def of_bytes(entries, size):
+        return function(np.frombuffer(entries).reshape(size, size))
+
+    return functools.wraps(function)(lambda P: of_bytes(P.astype(float).tobytes(), len(P)).copy())
+
+
+@remembered
 def reaches(P):
     reached = (P > 0) | np.eye(len(P), dtype=bool)
     for _ in range(len(P).bit_length()):
@@ -57,6 +69,7 @@ def is_certain(P, goal):
     return ~(reached @ ~reached[:, goal].any(axis=1))
 
 
+@remembered
 def deviation_matrix(P):
     return inv(np.eye(len(P)) - P + stationary(P))
 
@@ -98,6 +111,7 @@ def period(P):
 
 
 @analysis
+@remembered
 def stationary_distributions(P):
     classes = closed_classes(P)
     laws = np.zeros((len(classes), len(P)))

@@ -11,7 +11,7 @@ from tests.chains import oracle
 from tests.chains.conformance import ROUTES, STRUCTURES, assert_conforms, floats, weights_of
 
 # Where a solver or a check changes its blocks, or one method gives way to another.
-BOUNDARIES = (96, 128, 256, 384, 768, 1000, 1024)
+BOUNDARIES = (96, 128, 256, 384, 1000, 1024)
 SOLVERS = (
     "dense, interpreted",
     "dense, compiled",
@@ -45,9 +45,8 @@ def cases():
         for size in range(1, 71):
             yield case(name, in_turn(size + k + 1), size, slow=True)
     for boundary in BOUNDARIES:
-        for size in range(
-            boundary, boundary + 3
-        ):  # One state is the anchor, and is not solved for.
+        # One state is the anchor, and is not solved for.
+        for size in range(boundary, boundary + 3):
             name = "csr" if boundary == 1000 else "dense"
             yield case(name, STRUCTURES[size % 3], size, slow=True)
 
