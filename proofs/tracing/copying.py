@@ -6,13 +6,16 @@ part that cannot be rebuilt is refused.
 """
 
 import array
+import contextlib
 import copy
 import functools
 import gc
 import itertools
+import threading
 import types
 import weakref
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,27 @@ from proofs.contents import memory_of
 from proofs.errors import NotAStateError
 
 _CACHED_FUNCTION = type(functools.cache(abs))
+_REBUILT_ATOMS = {types.FunctionType, types.BuiltinFunctionType, weakref.ref}
+_COPYING = threading.RLock()
+
+
+@contextlib.contextmanager
+def _functions_looked_up() -> Iterator[None]:
+    """From Python 3.14, `deepcopy` hands a function back without looking in its memo.
+
+    Within this block it looks first, as in other versions. No other copy comes out differently.
+    """
+    atomic, copiers = vars(copy).get("_atomic_types", set()), vars(copy)["_deepcopy_dispatch"]
+    with _COPYING:
+        skipped = _REBUILT_ATOMS & atomic
+        copiers.update(dict.fromkeys(skipped, lambda value, memo: value))
+        atomic -= skipped
+        try:
+            yield
+        finally:
+            atomic |= skipped
+            for kind in skipped:
+                del copiers[kind]
 
 
 def _address(numbers: Any) -> int:
@@ -153,7 +177,8 @@ class Copier:
     def __call__(self) -> Any:
         memo = _Memo(self._shared, self._special, self._in_tensors)
         try:
-            return memo.copied(self._value)
+            with _functions_looked_up():
+                return memo.copied(self._value)
         except ChainError:  # The time ran out.
             raise
         except Exception as error:

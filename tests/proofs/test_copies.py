@@ -47,8 +47,9 @@ def test_a_view_follows_the_copy_of_its_array(view, dtype):
     x = np.asfortranarray(np.arange(12).reshape(3, 4).astype(dtype))
     before = x.copy()
     seen, made = Copier(Copier([view(x), x])())()
-    made += 5
-    assert seen.tolist() == view(before + 5).tolist() and (x == before).all()
+    five = np.timedelta64(5, "s") if made.dtype.kind == "M" else 5
+    made += five
+    assert seen.tolist() == view(before + five).tolist() and (x == before).all()
     assert seen.flags.writeable == view(x).flags.writeable
 
 
