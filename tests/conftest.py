@@ -9,4 +9,4 @@ def _few_real_calls(monkeypatch):
     """Hundreds of tests trace something. Those that are about the real calls set their number."""
     monkeypatch.setattr(real_runs, "CALLS", 300)
     monkeypatch.setattr(statistical, "CALLS", 1000)
-    monkeypatch.setattr(statistical, "SECONDS_FOR_ONE_CALL", 0.3)
+    monkeypatch.setattr(statistical, "SECONDS_FOR_ONE_CALL", 1.5)

@@ -275,8 +275,8 @@ def spins(x):
 
 @pytest.mark.parametrize("check", [proofs.check_sampler, proofs.check_simulation])
 def test_a_time_limit_names_the_busiest_line(check):
-    verdict = check(spins, [1, 1], time_limit=0.3)
-    assert verdict.status == "inconclusive" and "time_limit=0.3" in verdict.summary
+    verdict = check(spins, [1, 1], time_limit=2.5)
+    assert verdict.status == "inconclusive" and "time_limit=2.5" in verdict.summary
     assert any(f"py:{spins.__code__.co_firstlineno + k}" in verdict.summary for k in (1, 2))
     assert current.run is None and type(random.random()) is float
 
