@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from proofs.tracing.user_code import is_users
+from proofs.user_code import is_users
 
 # Copies share these. Generators thus go on with fresh draws, and the rest cannot be copied.
 _SHARED: tuple[Any, ...] = (

@@ -14,7 +14,7 @@ from chains.extend import accuracy
 from proofs.tracing import reach
 from proofs.tracing.adapters import registry
 from proofs.tracing.sessions import Tracer
-from proofs.tracing.user_code import is_users, names_in
+from proofs.user_code import is_users, names_in
 from proofs.verdict import Verdict, inconclusive, noted
 
 # JAX and PyTorch compute in float32 unless they are told otherwise.

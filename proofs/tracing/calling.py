@@ -25,8 +25,8 @@ from proofs.in_place import Guard
 from proofs.tracing.adapters import jax, numpy, stdlib
 from proofs.tracing.adapters.stand_ins import GeneratorKind
 from proofs.tracing.context import ActiveRun, StopRun, current
-from proofs.tracing.user_code import site
 from proofs.typing import RandomFunction
+from proofs.user_code import site
 
 SIMULATION_ADVICE = "If the code cannot be changed, test it with check_simulation()."
 _RNG_NAMES = ("rng", "random_state", "generator", "gen", "prng", "seed", "rs", "rand")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol, SupportsFloat, TypeAlias
 from scipy import special
 
 from chains.typing import Array
-from proofs.tracing.user_code import where
+from proofs.user_code import where
 
 # A number in a run's arithmetic: a `Fraction` if the run is exact.
 Real: TypeAlias = float | Fraction

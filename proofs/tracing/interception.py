@@ -23,7 +23,7 @@ from proofs.tracing.adapters.base import MethodPatch
 from proofs.tracing.adapters.stand_ins import StandIn
 from proofs.tracing.context import current
 from proofs.tracing.reach import Slot, reachable
-from proofs.tracing.user_code import user_namespaces
+from proofs.user_code import user_namespaces
 
 _METHOD_TYPES = (types.MethodType, types.BuiltinMethodType)
 # A longer tuple is taken to be data, and is not rebuilt around the generators in it.

@@ -20,10 +20,10 @@ from proofs.tracing import reach
 from proofs.tracing.adapters import registry
 from proofs.tracing.adapters.stand_ins import StandIn
 from proofs.tracing.reach import Slot
-from proofs.tracing.user_code import slot_names
 from proofs.tracing.values.arrays import Deferred, LazyArray
 from proofs.tracing.values.lazy import Lazy
 from proofs.tracing.values.uniforms import Uniform
+from proofs.user_code import slot_names
 
 _ENTROPY = secrets.SystemRandom()
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chains._support.display import brief
-from proofs.tracing.user_code import is_users
+from proofs.user_code import is_users
 
 
 class _Loop(NamedTuple):

@@ -18,10 +18,10 @@ from chains._support.states import freeze
 from proofs.tracing import loop_turns
 from proofs.tracing.context import Real, Result
 from proofs.tracing.runs import Run
-from proofs.tracing.user_code import site, user_frame
 from proofs.tracing.values.arrays import Deferred, LazyArray
 from proofs.tracing.values.lazy import Lazy
 from proofs.tracing.values.uniforms import Uniform
+from proofs.user_code import site, user_frame
 
 _SHOWN_DRAWS, _SHOWN_CHANCES = 24, 8
 

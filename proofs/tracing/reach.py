@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proofs.tracing.adapters import registry
-from proofs.tracing.user_code import is_users, names_in, slot_names
+from proofs.user_code import is_users, names_in, slot_names
 
 _MAX_OBJECTS, _MAX_ITEMS, _MAX_ARRAY_SIZE = 20_000, 1_000, 10**6
 _CONTAINERS = (dict, list, tuple, collections.deque)

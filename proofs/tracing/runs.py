@@ -14,10 +14,10 @@ from chains._support.simplest import simplest_between
 from chains.extend import accuracy
 from chains.typing import Array
 from proofs.tracing.context import UNIFORM, Beta, DrawLog, Real, StopRun, current, refuse
-from proofs.tracing.user_code import where
 from proofs.tracing.values.arrays import Deferred, DrawnAhead
 from proofs.tracing.values.lazy import Lazy
 from proofs.tracing.values.uniforms import FROM_AN_EARLIER_CALL, Alternatives, Uniform
+from proofs.user_code import where
 
 MAX_DRAWS, _MAX_FLOATS = 100_000, 2_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.

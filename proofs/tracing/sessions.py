@@ -33,9 +33,9 @@ from proofs.tracing.runs import Replay
 from proofs.tracing.search import checks
 from proofs.tracing.search.explorer import Explorer, Job
 from proofs.tracing.search.records import Law, Route
-from proofs.tracing.user_code import site
 from proofs.tracing.watch import Watch, Watched, every_generator
 from proofs.typing import RandomFunction
+from proofs.user_code import site
 
 MAX_PATHS = 100_000
 # A source that is not traced shows only in reruns, so there are at least this many.

@@ -14,7 +14,7 @@ import numpy as np
 from chains import Target
 from proofs.tracing import reach
 from proofs.tracing.adapters import registry
-from proofs.tracing.user_code import is_users
+from proofs.user_code import is_users
 
 _SCALARS = (int, float, complex, str, bytes, Fraction, np.generic, range)
 

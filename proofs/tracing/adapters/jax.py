@@ -23,8 +23,8 @@ from chains.typing import Array
 from proofs.tracing.adapters import distributions
 from proofs.tracing.adapters.base import Adapter, FunctionPatch
 from proofs.tracing.context import UNIFORM, Beta, StopRun, current, refuse
-from proofs.tracing.user_code import where
 from proofs.tracing.values.arrays import LazyArray
+from proofs.user_code import where
 
 # This name of `np.random` is replaced during a trace; here is the real one.
 _default_rng = np.random.default_rng

@@ -16,9 +16,9 @@ import numpy as np
 from proofs.tracing.adapters.base import Adapter, GeneratorStates, MethodPatch, Pause
 from proofs.tracing.adapters.stand_ins import StandIn
 from proofs.tracing.context import current, refuse
-from proofs.tracing.user_code import is_users, names_in, site
 from proofs.tracing.values.arrays import settled
 from proofs.tracing.values.lazy import Lazy
+from proofs.user_code import is_users, names_in, site
 
 # The first parameter of the functions through which Python reaches into a jitclass.
 _JITCLASS_SELF = "__numba_self_"

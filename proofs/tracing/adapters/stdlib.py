@@ -17,7 +17,7 @@ from proofs.tracing.adapters import distributions
 from proofs.tracing.adapters.base import Adapter, GeneratorStates, with_subclasses
 from proofs.tracing.adapters.stand_ins import GeneratorKind, TracedMethod, constructor, rehearsed
 from proofs.tracing.context import Draws, current, refuse
-from proofs.tracing.user_code import where
+from proofs.user_code import where
 
 # These are replaced during a trace; here are the real ones.
 _real_urandom, _Random = os.urandom, random.Random

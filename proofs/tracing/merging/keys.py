@@ -25,7 +25,7 @@ from proofs.tracing.merging import stacks
 from proofs.tracing.merging.bytecode import CallSite, call_sites
 from proofs.tracing.merging.snapshots import Snapshots, in_part
 from proofs.tracing.merging.uses import ALL, Need, Sources, Uses, is_partial
-from proofs.tracing.user_code import is_users
+from proofs.user_code import is_users
 
 # How many more times a counter may go up before a comparison with it could change.
 Headroom: TypeAlias = Callable[[], float]

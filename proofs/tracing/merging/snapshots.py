@@ -31,9 +31,9 @@ import numpy as np
 from proofs.tracing.adapters import registry
 from proofs.tracing.merging.uses import INDIRECT_READERS, Need
 from proofs.tracing.runs import Run
-from proofs.tracing.user_code import is_users, names_in, slot_names
 from proofs.tracing.values.arrays import Deferred
 from proofs.tracing.values.uniforms import Uniform
+from proofs.user_code import is_users, names_in, slot_names
 
 # CPython's flags of a class. One that is written in Python has the first and not the second.
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8

@@ -20,9 +20,7 @@ _LIBRARIES = sys.stdlib_module_names | {
     *("torch", "jax", "jaxlib"),
 }
 # A draw made in these folders or packages is reported at the line that called into them.
-_OUR_FOLDERS = tuple(
-    os.path.dirname(path) + os.sep for path in (os.path.dirname(__file__), chains.__file__)
-)
+_OUR_FOLDERS = tuple(os.path.dirname(path) + os.sep for path in (__file__, chains.__file__))
 _DRAWING_PACKAGES = ("random", "secrets", "bisect", "numpy", "scipy", "torch", "jax", "contextlib")
 
 
