@@ -28,9 +28,11 @@ PAGE_MARKS = {
 
 def test_heavy_libraries_load_on_first_use():
     script = """
-import sys, chains
+import sys, scipy.sparse
+by_scipy = set(sys.modules)  # An old SciPy loads its linear algebra at once.
+import chains
 heavy = {"networkx", "sympy", "flint", "numba", "matplotlib", "pandas", "tqdm"}
-heavy.add("scipy.sparse.linalg")
+heavy |= {"scipy.sparse.linalg"} - by_scipy
 assert not heavy & set(sys.modules), heavy & set(sys.modules)
 wells = chains.gallery.birth_death([1e-200, 1e-200, 0.5, 0.5], [0.5, 0.5, 1e-200, 1e-200])
 chains.stationary(wells)
