@@ -122,6 +122,7 @@ def test_large_graphs_have_the_right_classes():
     assert chains.period(chain) == 12000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", STORAGES)
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("steps", "rate"), [(4, 1e-100), (40, 1e-10), (200, 0.004)])

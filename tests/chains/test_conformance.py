@@ -36,7 +36,7 @@ def cases():
         return STRUCTURES[k % len(STRUCTURES)]
 
     for size in range(1, 71):
-        yield case("dense", in_turn(size - 8), size, slow=False)
+        yield case("dense", in_turn(size - 8), size, slow=size > 36)
     for k, (name, route) in enumerate(ROUTES.items()):
         for structure in STRUCTURES:
             size = min(9, route.most_states)

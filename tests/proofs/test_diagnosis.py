@@ -270,6 +270,7 @@ ADVICE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("advice", ADVICE)
 def test_advice_works_when_it_is_followed(advice):
     mistaken, mended = ADVICE[advice]
