@@ -3,7 +3,7 @@
 from chains import gallery, plot
 from chains.analysis.absorbing import Absorption, absorption, canonical_form
 from chains.analysis.all_pairs import absorption_probabilities, expected_visits, mean_first_passage
-from chains.analysis.bottlenecks import bottleneck_ratio
+from chains.analysis.bottlenecks import bottleneck_ratio, conductance
 from chains.analysis.censoring import censored
 from chains.analysis.comparison import Comparison, compare
 from chains.analysis.cycles import cyclic_classes
@@ -38,7 +38,6 @@ from chains.analysis.poisson import fundamental_matrix, kemeny_constant, poisson
 from chains.analysis.reversibility import flows, irreversible_cycle, is_reversible, reversal
 from chains.analysis.rewards import total_reward
 from chains.analysis.spectrum import (
-    conductance,
     eigenvalues,
     maximal_correlation,
     relaxation_time,

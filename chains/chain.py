@@ -14,9 +14,10 @@ from chains._support import display, options
 from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
 from chains.coercion import arguments, exploration, matrices, names, scalars
+from chains.coercion.vectors import start_on, unify, values_on
 from chains.errors import InvalidArgumentError, InvalidChainError
 from chains.labelled import Labelled, label
-from chains.spaces import Numbered, Space, as_space
+from chains.spaces import Listed, Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
@@ -27,15 +28,12 @@ from chains.typing import (
     Indices,
     Mask,
     Number,
-    Start,
     State,
     StateFunction,
     StateSet,
 )
 
 _SHOWN_STATES = 10
-# Past this many states, a float chain reads whole-number arguments straight into floats.
-_MANY_STATES = 4096
 
 
 class Chain:
@@ -370,8 +368,11 @@ class Chain:
         """One step of a law or any other row vector, or of each row of a matrix."""
         if isinstance(law, list | tuple | np.ndarray) and len(law) and np.ndim(law[0]) == 1:
             return np.array([self.__rmatmul__(row) for row in law])
-        is_target = names.is_a(law, "chains.target", "Target")
-        given = start_on(self, law) if is_target else values_on(self, law, "The left side of @")
+        if names.is_a(law, "chains.target", "Target"):
+            given = start_on(self, law)
+        else:  # Unlike a function, a law on the base of a derived space is not carried over.
+            name = "The left side of @"
+            given = values_on(self, arguments.per_state(law, self.states, name), name)
         storage, (vector,) = unify(self, given)
         return storage.arithmetic.finish(storage.rmatvec(vector))
 
@@ -414,6 +415,13 @@ def reordered(chain: Chain, space: Space) -> Storage:
     return store(chain.storage.arithmetic, len(chain), places[rows], places[columns], values)
 
 
+def on_subset(chain: Chain, members: Indices, storage: Storage) -> Chain:
+    """Another matrix, on the states at the positions `members`, with their names and labels."""
+    space = Listed(chain.select(members))
+    labels = {name: states.intersection(space) for name, states in chain._labels.items()}
+    return Chain.from_storage(storage, space, labels)
+
+
 def _with_states(chain: Chain, space: Space) -> Chain:
     """The chain with its own names in the order of `space`, or else renamed to `space`."""
     if space.size != len(chain):
@@ -449,47 +457,3 @@ def align(chain: Chain, like: Chain) -> Chain:
     raise InvalidArgumentError(
         f"The chains have different states: {some(like.states)} and {some(chain.states)}."
     )
-
-
-def _goes_to_floats(chain: Chain) -> bool:
-    """Whether making fractions of an argument, only to round them, would be slow."""
-    return chain.arithmetic == "float" and len(chain) > _MANY_STATES
-
-
-def _keeping_integers(chain: Chain, f: StateFunction) -> StateFunction:
-    if chain.arithmetic == "symbolic" and isinstance(f, np.ndarray) and f.dtype.kind in "iu":
-        return f.astype(object)  # Such an array stands for floats, which cannot meet symbols.
-    return f
-
-
-def values_on(chain: Chain, f: StateFunction, name: str = "f") -> Array:
-    """A function of state as a vector."""
-    return arguments.evaluate(
-        _keeping_integers(chain, f), chain.states, name, floats=_goes_to_floats(chain)
-    )
-
-
-def differences_on(chain: Chain, f: StateFunction, among: Indices | None = None) -> Array:
-    """`values_on` less a constant, for answers that depend only on the differences of `f`.
-
-    Exact values lose their median before they are rounded, so a large offset costs no digits.
-    `among` holds the positions of the states that matter, such as the closed class.
-
-    >>> print(*differences_on(gallery.nonreversible(), [10**17, 10**17 + 1, 10**17 + 3]))
-    -1 0 2
-    """
-    return arguments.differences(
-        _keeping_integers(chain, f), chain.states, _goes_to_floats(chain), among
-    )
-
-
-def start_on(chain: Chain, start: Start) -> Array:
-    """One state or a law, as a law."""
-    floats = _goes_to_floats(chain) if arguments.is_law(start) else chain.arithmetic == "float"
-    return arguments.start_law(start, chain.states, floats)
-
-
-def unify(chain: Chain, *vectors: Array) -> tuple[Storage, list[Array]]:
-    """The matrix and the vectors in one arithmetic."""
-    arithmetic = arithmetics.common(chain.storage.arithmetic, *map(arithmetics.of, vectors))
-    return in_arithmetic(chain.storage, arithmetic), list(map(arithmetic.array, vectors))

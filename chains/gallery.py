@@ -3,13 +3,14 @@
 Each is exact unless a parameter is a float or a symbol.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from chains._support import options
+from chains._support.display import brief
 from chains.arithmetic import arithmetics
 from chains.chain import Chain
 from chains.coercion import matrices, names, scalars
@@ -145,6 +146,12 @@ def birth_death(up: Sequence[Number], down: Sequence[Number]) -> Chain:
     >>> print(*chains.stationary(birth_death(["1/2"] * 2, ["1/4"] * 2)))
     1/7 2/7 4/7
     """
+    for name, given in (("up", up), ("down", down)):
+        if not isinstance(given, Collection) or isinstance(given, str | Mapping | Set):
+            raise InvalidArgumentError(
+                f"{name} is {brief(given)}; give a list with a probability for each pair of "
+                "neighbouring states."
+            )
     if len(up) != len(down):
         raise InvalidArgumentError(
             f"up has {len(up)} values and down has {len(down)}; give one of each for every pair "

@@ -18,11 +18,12 @@ _PIECE = 2**18
 
 
 class _Tables(NamedTuple):
-    """Slot `s` gives `own[s]` with probability `shares[s]`, and otherwise its alias.
+    """The alias tables of all rows. Row `x` has the slots from `starts[x]` to `starts[x + 1]`.
 
-    A step is as slow as its cache misses, so `codes` packs the alias in the low `bits` with the
-    leading bits of the share, and `shares` is read only on a tie. Where every row has a slot for
-    every state, `own` is empty, and neither it nor `starts` is read.
+    A step picks one of them, `s`, and goes to `own[s]` with probability `shares[s]`, and otherwise
+    to the slot's alias. A step is as slow as its cache misses, so `codes` packs the alias in the
+    low `bits` with the share, rounded down to one of `levels`; `shares` is read only on a tie.
+    Where every row has a slot for every state, `own` is empty, and neither it nor `starts` is read.
     """
 
     starts: Indices
@@ -61,6 +62,7 @@ def _fill_aliases(starts: Indices, own: Indices, shares: Array, aliases: Indices
 def _walk(
     tables: _Tables, state: int, skip: int, stride: int, kept: Indices, rng: np.random.Generator
 ) -> int:
+    """Take `skip` steps, then fill `kept` with every `stride`-th state. Gives the last state."""
     starts, own, shares, codes, bits, levels = tables
     size, mask, wait, item = len(starts) - 1, (1 << bits) - 1, skip + stride, 0
     if wait == 0 and len(kept):
@@ -77,7 +79,7 @@ def _walk(
         margin = (code >> bits) - int(coin * levels)
         if margin == 0 and coin >= shares[slot]:
             state = code & mask
-        # By the sign bit, since a branch here would be mispredicted half the time.
+        # Take the alias if margin < 0, by its sign bit: a branch would often be mispredicted.
         state ^= (state ^ (code & mask)) & (margin >> 63)
         wait -= 1
         if wait == 0 and item < len(kept):
@@ -87,7 +89,7 @@ def _walk(
 
 
 def _code_type(alias_bits: int) -> tuple[int, type[np.generic]]:
-    """The narrowest code with seven bits or more to spare for the share, and its width."""
+    """The width and the type of the narrowest code that leaves seven bits for the share."""
     if alias_bits <= 9:
         return 16, np.uint16
     if alias_bits <= 24:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence, Sized
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from chains._support import options
-from chains._support.display import brief, count
+from chains._support.display import count
 from chains._support.frozen import cached_array, read_only
 from chains._support.memory import require_listing
 from chains.accuracy import FLOW_TOLERANCE
@@ -20,67 +19,13 @@ from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
 from chains.chain import Chain
 from chains.coercion import arguments, names, scalars
+from chains.coercion.weights import checked_weights, is_positive, less_largest, own_states
 from chains.errors import InvalidArgumentError, UnknownStateError
 from chains.spaces import DerivedSpace, Listed, Product, Space, as_space, base_space
 from chains.typing import Array, Indices, Number, Numbers, State, StateFunction, TargetLike
 
 # A function on more states than this is called only when an answer needs all its values.
-LISTED_AT_ONCE = 2**14
-
-
-def checked_weights(given: Any, states: Sequence[Any], log: bool) -> Array:
-    """Weights or log weights as a vector, refusing those that no law has."""
-    noun = "log weight" if log else "weight"
-
-    def place(k: int) -> str:
-        return f"The {noun} of state {brief(states[k])}"
-
-    if log and not isinstance(given, np.ndarray) and any(map(scalars.is_sympy, given)):
-        absent = np.array([value == -np.inf for value in given])
-        found = scalars.collect(np.where(absent, 0, np.array(given, dtype=object)), place)
-        if found.dtype == object:
-            symbolic = arithmetics.named("symbolic")
-            logs = symbolic.with_infinity(symbolic.array(found), absent)
-            return np.where(absent, -logs, logs)
-    values = scalars.collect(given, place)
-    if log and values.dtype == object and arithmetics.of(values).name == "exact":
-        values = arithmetics.of(values).floats(values)
-    if values.dtype != object and not (values < np.inf).all():
-        k = int((values < np.inf).argmin())
-        if np.isnan(values[k]):
-            raise InvalidArgumentError(f"{place(k)} is NaN.")
-        cure = "" if log else " If it overflowed, use log=True."
-        raise InvalidArgumentError(f"{place(k)} is infinite.{cure}")
-    if not log and (negative := arithmetics.of(values).negative(values)).any():
-        k = int(negative.argmax())
-        raise InvalidArgumentError(
-            f"{place(k)} is negative: {scalars.show(values[k])}. "
-            "If these are log weights, pass log=True."
-        )
-    return values
-
-
-def _own_states(weights: StateFunction) -> Space | None:
-    """The states that the weights name themselves; `None` for a vector, which only numbers them."""
-    if callable(weights):
-        raise InvalidArgumentError("Weights given by a function need states= as well.")
-    if names.is_a(weights, "pandas", "DataFrame"):
-        return names.frame_cells(weights)
-    mapping = names.as_mapping(weights)
-    if mapping is not None:
-        return Listed.checked(mapping)
-    if names.is_a(weights, "sympy", "MatrixBase"):
-        return None
-    shape = np.shape(weights if isinstance(weights, np.ndarray) else np.array(weights, object))
-    if not shape:
-        raise InvalidArgumentError(f"weights is {brief(weights)}; give a list or a dict.")
-    return Product(map(range, shape)) if len(shape) > 1 else None
-
-
-def _less_largest(logs: list[Fraction | float]) -> Array:
-    """Log weights less the largest, subtracted before they are rounded."""
-    largest = Fraction(max(logs))
-    return np.array([log if log == -math.inf else float(Fraction(log) - largest) for log in logs])
+_LISTED_AT_ONCE = 2**14
 
 
 class Target:
@@ -109,6 +54,7 @@ class Target:
     is_named = True
     # Made by `as_target` from a vector, which is in the state order of whatever it is used with.
     _is_plain_vector = False
+    # The weight function on a large space. Its `_table` is made when first asked for.
     _function: Callable[[Any], Any] | None = None
     _table: Array | None = None
     _relative_logs: Array | None = None
@@ -118,7 +64,7 @@ class Target:
     ) -> None:
         self.log = options.flag(log, "log")
         if states is None:
-            states = _own_states(weights)
+            states = own_states(weights)
             if isinstance(states, Product) and isinstance(weights, Sequence):
                 weights = np.array(weights, dtype=object)
         self.is_named = states is not None
@@ -128,7 +74,7 @@ class Target:
         self.states: Space = as_space(states)
         if not self.states.size:
             raise InvalidArgumentError("The target is empty; it needs at least one state.")
-        if callable(weights) and self.states.size > LISTED_AT_ONCE:
+        if callable(weights) and self.states.size > _LISTED_AT_ONCE:
             self._function = weights
         else:
             absent = -np.inf if self.log else 0
@@ -136,14 +82,13 @@ class Target:
 
     def _tabulate(self, given: Iterable[Number]) -> Array:
         table = checked_weights(given, self.states, self.log)
-        present = table != -np.inf if self.log else arithmetics.of(table).nonzero(table)
-        if not present.any():
+        if not is_positive(table, self.log).any():
             cure = "" if self.log else " If they underflowed, give their logarithms with log=True."
             raise InvalidArgumentError(f"The weights are all zero.{cure}")
         if self.log and table.dtype != object:
             originals = scalars.unrounded(given, table)
             if originals is not None:
-                self._relative_logs = _less_largest(originals)
+                self._relative_logs = less_largest(originals)
         self._table = table
         return table
 
@@ -334,10 +279,7 @@ class Target:
     @cached_array
     def support_positions(self) -> Indices:
         """Where the states of positive weight are."""
-        table = self.table
-        return np.flatnonzero(
-            table != -np.inf if self.log else arithmetics.of(table).nonzero(table)
-        )
+        return np.flatnonzero(is_positive(self.table, self.log))
 
     @cached_property
     def support(self) -> Space:
@@ -377,7 +319,7 @@ class Target:
         -------
         number
         """
-        if callable(f):  # It need not be defined off the support.
+        if callable(f):
             values = arguments.evaluate(f, self.support)
         else:
             values = arguments.evaluate(f, self.states)[self.support_positions]
@@ -429,10 +371,10 @@ def law_on(target: Target, given: TargetLike) -> Target:
     return Target(law.relative_table, target.states, log=law.log)
 
 
-def _matches_by_name(target: Target, states: Space, is_named: bool) -> bool:
+def _matches_by_position(target: Target, states: Space, is_named: bool) -> bool:
     if target.states.size != states.size or (target.is_named and is_named):
-        return True
-    return target.shares_states(states)
+        return False
+    return not target.shares_states(states)
 
 
 def _is_on_base(target: Target, space: DerivedSpace) -> bool:
@@ -442,17 +384,18 @@ def _is_on_base(target: Target, space: DerivedSpace) -> bool:
 
 
 def _weights_over(states: Space, is_named: bool, target: Target, arithmetic: Arithmetic) -> Numbers:
+    """`weights_on`, for a chain with these states, or for the base of such a chain."""
     if isinstance(states, DerivedSpace) and _is_on_base(target, states):
         return states.from_base_weights(_weights_over(states.base, True, target, arithmetic))
     weights, support = target.weights_in(arithmetic), target.support_positions
-    if target.states == states or not _matches_by_name(target, states, is_named):
+    if target.states == states or _matches_by_position(target, states, is_named):
         return weights
     if not target.is_named and not all(state in target.states for state in states):
         raise InvalidArgumentError(
             f"The target has {target.states.size} weights, and the chain has {states.size} states."
         )
     if not is_named and len(support) == states.size and target.support[0] not in states:
-        return weights[support]
+        return weights[support]  # A bare matrix with a row for each state of the support.
     placed = arithmetic.lift(arithmetic.zeros(states.size))
     try:
         placed[[states.index(state) for state in target.support]] = weights[support]

@@ -11,10 +11,9 @@ import numpy as np
 
 from chains._support import memory
 from chains._support.frozen import read_only
-from chains.analysis.all_pairs import absorption_probabilities
+from chains.analysis.all_pairs import absorption_probabilities, transient_visits
 from chains.chain import Chain, as_chain, reordered
 from chains.labelled import Labelled
-from chains.solvers import select
 from chains.solvers.passage import accumulated
 from chains.solvers.stepping import require_same_chain
 from chains.spaces import Listed
@@ -53,14 +52,10 @@ class Absorption:
 
     @cached_property
     def visits(self) -> Array:
-        storage, count = self._chain.storage, len(self.transient)
+        count = len(self.transient)
         what = f"The visits among {count:,} transient states"
         memory.require(64 * count**2, what, "Use hitting_time() with a reward.")
-        visits = storage.arithmetic.identity(count)
-        if count:
-            solver = select.solver(storage, np.flatnonzero(~storage.partition.recurrent))
-            visits = storage.arithmetic.finish(solver.right(visits))
-        return read_only(visits)
+        return read_only(transient_visits(self._chain.storage))
 
     def _table(self) -> Labelled:
         ends = [

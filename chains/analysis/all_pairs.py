@@ -10,7 +10,7 @@ from chains.solvers import checks, select
 from chains.solvers.closed import closed_parts
 from chains.solvers.passage import accumulated
 from chains.storage.base import Storage
-from chains.typing import Array, ChainLike, Mask, Numbers
+from chains.typing import Array, ChainLike, Indices, Mask, Numbers
 
 
 def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
@@ -21,8 +21,10 @@ def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
     """
     size = len(moves)
     times = arithmetic.zeros((size, size))
+    if size == 1:
+        return times
     halves = slice(0, size // 2), slice(size // 2, size)
-    for kept, hidden in (halves, halves[::-1]) if size > 1 else ():
+    for kept, hidden in (halves, halves[::-1]):
         solver = select.block_solver(
             arithmetic, moves[hidden, hidden], moves[hidden, kept].sum(axis=1)
         )
@@ -42,7 +44,7 @@ def _passages(arithmetic: Arithmetic, moves: Array, holding: Array) -> Array:
 def _passages_to(storage: Storage, state: int) -> tuple[Array, Mask]:
     """The mean times to one state, given as zero where they are not finite, and where they are."""
     arithmetic, goal = storage.arithmetic, np.arange(storage.size) == state
-    finite = possible_and_certain(storage, goal)[1]
+    finite = possible_and_certain(storage, goal).certain
     before = np.flatnonzero(finite & ~goal)
     return arithmetic.plain(accumulated(storage, before, arithmetic.ones(storage.size))), finite
 
@@ -80,7 +82,7 @@ def mean_first_passage(chain: ChainLike) -> Array:
             inner[:, goal_place] = _passages_to(part, goal_place)[0]
         times[np.ix_(members, members)], finite[np.ix_(members, members)] = inner, True
         goal = storage.places(members) >= 0
-        feeding = np.flatnonzero(possible_and_certain(storage, goal)[1] & ~goal)
+        feeding = np.flatnonzero(possible_and_certain(storage, goal).certain & ~goal)
         if len(feeding):
             onward = arithmetic.multiply(storage.block(feeding, members), inner) + 1
             solver = select.solver(storage, feeding)
@@ -92,6 +94,11 @@ def mean_first_passage(chain: ChainLike) -> Array:
     return arithmetic.with_infinity(arithmetic.finish(times), ~finite)
 
 
+def _class_columns(storage: Storage) -> Indices:
+    """For each recurrent state, the position of its class among the closed classes."""
+    return (np.cumsum(storage.partition.closed) - 1)[storage.partition.labels]
+
+
 def _absorption(storage: Storage) -> Numbers:
     arithmetic, partition = storage.arithmetic, storage.partition
     count = int(partition.closed.sum())
@@ -100,7 +107,7 @@ def _absorption(storage: Storage) -> Numbers:
         f"Absorption from {storage.size:,} states into {count:,} closed classes",
         "Use hitting_probability() for one class, or limiting_distribution() for one start.",
     )
-    column = (np.cumsum(partition.closed) - 1)[partition.labels]
+    column = _class_columns(storage)
     chances = arithmetic.lift(arithmetic.zeros((storage.size, count)))
     chances[partition.recurrent, column[partition.recurrent]] = arithmetic.ones(1)[0]
     transient = np.flatnonzero(~partition.recurrent)
@@ -140,6 +147,15 @@ def absorption_probabilities(chain: ChainLike) -> Array:
     return storage.arithmetic.finish(_absorption(storage))
 
 
+def transient_visits(storage: Storage) -> Array:
+    """`N = (I − Q)⁻¹`, with a row and a column for each transient state."""
+    transient = np.flatnonzero(~storage.partition.recurrent)
+    identity = storage.arithmetic.identity(len(transient))
+    if not len(transient):
+        return identity
+    return storage.arithmetic.finish(select.solver(storage, transient).right(identity))
+
+
 def expected_visits(chain: ChainLike) -> Array:
     """The expected number of visits from each state to each, time 0 included.
 
@@ -166,12 +182,8 @@ def expected_visits(chain: ChainLike) -> Array:
     """
     storage = as_chain(chain).storage
     storage.require_dense(8, "Every expected visit", "Use hitting_time() with a reward.")
-    arithmetic, partition = storage.arithmetic, storage.partition
+    arithmetic, recurrent = storage.arithmetic, storage.partition.recurrent
     visits = arithmetic.zeros((storage.size, storage.size))
-    transient = np.flatnonzero(~partition.recurrent)
-    if len(transient):
-        inverse = select.solver(storage, transient).right(arithmetic.identity(len(transient)))
-        visits[np.ix_(transient, transient)] = arithmetic.finish(inverse)
-    reached = arithmetic.nonzero(_absorption(storage))
-    column = (np.cumsum(partition.closed) - 1)[partition.labels]
-    return arithmetic.with_infinity(visits, reached[:, column] & partition.recurrent)
+    visits[np.ix_(~recurrent, ~recurrent)] = transient_visits(storage)
+    reached = arithmetic.nonzero(_absorption(storage))[:, _class_columns(storage)]
+    return arithmetic.with_infinity(visits, reached & recurrent)

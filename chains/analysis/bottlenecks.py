@@ -1,16 +1,47 @@
-"""The bottleneck ratio, or Cheeger constant."""
+"""The conductance of a set of states, and its least value: the bottleneck ratio."""
 
 import numpy as np
 
 from chains.accuracy import TOLERANCE
-from chains.analysis.spectrum import conductance
 from chains.analysis.structure import only_closed_class
 from chains.chain import Chain, as_chain
 from chains.errors import InvalidArgumentError
 from chains.solvers import checks
-from chains.solvers.closed import closed_parts
+from chains.solvers.closed import class_laws, closed_parts
 from chains.solvers.cuts import sparsest_cut
-from chains.typing import ChainLike, Number
+from chains.typing import ChainLike, Number, StateSet
+
+
+def conductance(chain: ChainLike, subset: StateSet) -> Number:
+    """The conductance of a set of states: its stationary outflow over its stationary mass.
+
+    Parameters
+    ----------
+    chain
+        A chain-like with one closed class.
+    subset
+        A set of states with positive stationary mass.
+
+    Returns
+    -------
+    number
+        At stationarity, the chance of leaving `subset` in one step, given that the chain is in it.
+
+    Examples
+    --------
+    >>> print(conductance(gallery.nonreversible(), {1, 2}))
+    1/5
+
+    References
+    ----------
+    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
+    """
+    chain = as_chain(chain)
+    inside = chain.mask(subset, "subset")
+    if not inside[only_closed_class(chain)].any():
+        raise InvalidArgumentError("subset has no stationary mass, so its conductance is 0/0.")
+    mass, leaving = class_laws(chain.storage)[inside], chain.storage.mass_into(~inside)[inside]
+    return chain.storage.arithmetic.scalar((mass * leaving).sum() / mass.sum())
 
 
 def bottleneck_ratio(chain: ChainLike) -> Number:

@@ -39,13 +39,18 @@ def _base_states(chain: Chain, base_state: BaseState | None) -> Space:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A vector of values is in the order of `shared`, which is the same for all candidates."""
+    """One of the chains to compare.
+
+    `base_state` drops its auxiliary variables, if the user said how. `shared` holds the base states
+    in one order for all candidates, which is that of a function given as a vector.
+    """
 
     chain: Chain
     base_state: BaseState | None
     shared: Space
 
     def base_law(self) -> tuple[Space, Numbers]:
+        """The base states, and the stationary distribution on them."""
         space, law = self.chain.states, class_laws(self.chain.storage)
         if self.base_state is not None:
             base = _base_states(self.chain, self.base_state)

@@ -4,22 +4,21 @@ import numpy as np
 
 from chains._support.display import brief
 from chains.analysis.passage import possible_and_certain
-from chains.chain import Chain, as_chain
+from chains.chain import Chain, as_chain, on_subset
 from chains.errors import InvalidArgumentError
 from chains.solvers.censoring import stochastic_complement
-from chains.spaces import Listed
 from chains.typing import ChainLike, StateSet
 
 
 def censored(chain: ChainLike, subset: StateSet) -> Chain:
     """The censored chain: the successive visits to `subset`, with the time outside it cut out.
 
-    Its stationary law is that of the whole chain, conditioned on `subset`.
+    Its stationary distribution is that of the whole chain, conditioned on `subset`.
 
     Parameters
     ----------
     chain
-        Any chain.
+        A chain-like.
     subset
         The states to watch. From each of them, the chain must be sure to come back to one.
 
@@ -45,7 +44,7 @@ def censored(chain: ChainLike, subset: StateSet) -> Chain:
     storage, watched = chain.storage, chain.mask(subset, "subset")
     if not watched.any():
         raise InvalidArgumentError("subset is empty; give at least one state to watch.")
-    returns = possible_and_certain(storage, watched)[1]
+    returns = possible_and_certain(storage, watched).certain
     escapes = watched & storage.arithmetic.nonzero(storage.mass_into(~returns))
     if escapes.any():
         raise InvalidArgumentError(
@@ -54,7 +53,5 @@ def censored(chain: ChainLike, subset: StateSet) -> Chain:
             "class that can be reached."
         )
     members = np.flatnonzero(watched)
-    space = Listed(chain.select(members))
-    labels = {name: states.intersection(space) for name, states in chain.labels.items()}
     complement = stochastic_complement(storage, members, np.flatnonzero(returns & ~watched))
-    return Chain.from_storage(complement, space, labels)
+    return on_subset(chain, members, complement)

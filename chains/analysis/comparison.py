@@ -16,8 +16,9 @@ from chains.analysis.spectrum import spectral_gap
 from chains.analysis.structure import only_closed_class
 from chains.analysis.variance import asymptotic_variance, autocorrelation_time
 from chains.arithmetic import arithmetics
-from chains.chain import Chain, differences_on
+from chains.chain import Chain
 from chains.coercion import names, scalars
+from chains.coercion.vectors import differences_on
 from chains.errors import InvalidArgumentError
 from chains.labelled import latex_cell
 from chains.typing import ChainLike, Number, State, StateFunction
@@ -194,8 +195,9 @@ def _checked_costs(cost: object, kernels: Sequence[Hashable]) -> dict[Hashable, 
 
 def _performance(chain: Chain, f: StateFunction, cost: Number) -> Performance:
     values = differences_on(chain, f, only_closed_class(chain))
-    limit, static = asymptotic_variance(chain, values), variance(chain, values)
-    time = autocorrelation_time(chain, values) if static == 0 else limit / static
+    limit, of_one_draw = asymptotic_variance(chain, values), variance(chain, values)
+    # A variance of zero has underflowed, or f is constant. `autocorrelation_time` tells which.
+    time = autocorrelation_time(chain, values) if of_one_draw == 0 else limit / of_one_draw
     return Performance(limit, time, limit * cost)
 
 
@@ -212,8 +214,8 @@ def compare(
     Parameters
     ----------
     kernels
-        Kernels, matrices or chains, by name. They must have one stationary law on the base space,
-        and states are matched by name. A bare matrix follows the first that has named states.
+        Kernels, matrices or chains, by name, with one stationary distribution on the base space.
+        States are matched by name. A bare matrix follows the first that has named states.
     fs
         Functions of the base state, by name.
     cost
@@ -252,7 +254,8 @@ def compare(
         for name, candidate in candidates.items():
             with naming(f"Kernel {brief(name)}, function {brief(label)}"):
                 rows[name, label] = _performance(candidate.chain, candidate.own(f), costs[name])
-    for name, candidate in candidates.items() if gaps else ():
-        with naming(f"The gap of kernel {brief(name)}, which gaps=False leaves out"):
-            found_gaps[name] = spectral_gap(candidate.chain)
+    if gaps:
+        for name, candidate in candidates.items():
+            with naming(f"The gap of kernel {brief(name)}, which gaps=False leaves out"):
+                found_gaps[name] = spectral_gap(candidate.chain)
     return Comparison(rows, found_gaps)

@@ -35,8 +35,8 @@ def cyclic_classes(chain: ChainLike) -> list[list[State]]:
     members, *others = storage.partition.closed_members
     if others:
         raise NotUniqueError(
-            f"The chain has {len(others) + 1} closed classes, each with a cycle of its own. Take "
-            "one of classes(chain), and ask for that of censored(chain, list(its.states))."
+            f"The chain has {len(others) + 1} closed classes, each with a cycle of its own. For a "
+            "closed class c of classes(chain), use cyclic_classes(censored(chain, set(c.states)))."
         )
     length = period(chain)
     if length == 1:

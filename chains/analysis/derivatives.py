@@ -1,10 +1,11 @@
-"""How the stationary law and σ² change as the matrix moves along `P + t·direction`."""
+"""How the stationary distribution and σ² change as the matrix moves along `P + t·direction`."""
 
 from functools import partial
 
 from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, differences_on, unify
+from chains.chain import as_chain
 from chains.coercion.directions import checked_direction
+from chains.coercion.vectors import differences_on, unify
 from chains.solvers import perturbation
 from chains.solvers.retry import certified
 from chains.typing import Array, ChainLike, Number, StateFunction
@@ -15,7 +16,7 @@ def stationary_derivative(chain: ChainLike, direction: object) -> Array:
 
     It is the derivative along `P + t·direction` at `t = 0`, :math:`\pi D Z`.
 
-    It takes a solve with the factors that gave the law, and one more for a float's error.
+    It takes a solve with the factors that gave `π`, and in floats one more to estimate the error.
 
     Parameters
     ----------
@@ -27,7 +28,7 @@ def stationary_derivative(chain: ChainLike, direction: object) -> Array:
 
     Returns
     -------
-    ndarray
+    array
         The derivative of each state's mass. Floats are right to 1e-9 of the largest, or of the
         total flow `π·|direction|` if that is more.
 
@@ -47,14 +48,14 @@ def stationary_derivative(chain: ChainLike, direction: object) -> Array:
     if not len(rates):
         return storage.arithmetic.zeros(len(chain))
     derivative = partial(perturbation.law_derivative, rows=rows, columns=columns)
-    return certified(derivative, "The derivative of the stationary law", storage, rates)
+    return certified(derivative, "The derivative of the stationary distribution", storage, rates)
 
 
 def variance_derivative(chain: ChainLike, direction: object, f: StateFunction) -> Number:
     """The derivative of `asymptotic_variance` along `P + t·direction` at `t = 0`.
 
-    The stationary law may move too. It takes three solves with the factors that gave the law,
-    and as many again for a float's error.
+    The stationary distribution may move too. It takes three solves with the factors that gave
+    `π`, and in floats as many again to estimate the error.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Stationary laws, `πP = π`: one for each closed class."""
+"""Stationary distributions, `πP = π`: one for each closed class."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from chains._support import memory, options
 from chains.accuracy import TOLERANCE
 from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
-from chains.chain import as_chain, start_on, unify
+from chains.chain import as_chain
+from chains.coercion.vectors import start_on, unify
 from chains.errors import PrecisionError
 from chains.solvers import checks, select
 from chains.solvers.closed import class_laws, closed_parts

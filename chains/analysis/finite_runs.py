@@ -9,7 +9,8 @@ import numpy as np
 from chains._support import options
 from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, differences_on, start_on, unify
+from chains.chain import as_chain
+from chains.coercion.vectors import differences_on, start_on, unify
 from chains.errors import PrecisionError
 from chains.solvers.closed import class_laws
 from chains.storage import algebra
@@ -70,7 +71,7 @@ def _moments(storage: Storage, f: Array, n: int, thin: int) -> tuple[Array, Arra
         storage, thin = algebra.power(storage.explicit, thin), 1
     if algebra.squaring_pays(storage, n):
         whole = one = _Stretch(storage, f[:, None] * storage.dense(), f, f * f)
-        for bit in bin(n)[3:]:
+        for bit in f"{n:b}"[1:]:  # The binary digits after the leading one.
             whole = whole.then(whole)
             whole = whole.then(one) if bit == "1" else whole
         return whole.first, whole.second
@@ -140,11 +141,13 @@ def estimator_error(
         return mean, square
 
     bias, square = mean_and_square(centred)
-    bias = bias if starts else 0 * square
+    if start is None:
+        bias = arithmetic.zeros(1)[0]  # Anything else is rounding.
     variance = square - bias * bias
     if not arithmetic.accurate(lambda: (square, variance), 100):
-        # The run is stuck far from the mean, so the moments are taken about its own.
+        # That lost over two digits: the run is stuck far from πf. Take moments about its own mean.
         shift, square = mean_and_square(centred - bias)
         variance = square - shift * shift
     variance = arithmetic.clip(np.array([variance]), 0)[0]
-    return RunError(*arithmetic.finish(np.array([bias + 0, variance, variance + bias**2])).tolist())
+    errors = np.array([bias + 0, variance, variance + bias**2])  # Adding 0 turns −0.0 into 0.0.
+    return RunError(*arithmetic.finish(errors).tolist())

@@ -28,7 +28,12 @@ def _blocks(chain: Chain, key: Any) -> tuple[Listed, Indices]:
     if _UNPLACED in names:
         state = chain.states[names.index(_UNPLACED)]
         raise InvalidArgumentError(f"key gives no block for state {brief(state)}.")
-    blocks = Listed(dict.fromkeys(names))
+    try:
+        blocks = Listed(dict.fromkeys(names))
+    except TypeError as error:
+        raise InvalidArgumentError(
+            f"key must give each block a hashable name ({error}), such as a number or a tuple."
+        ) from None
     return blocks, np.array([blocks.index(name) for name in names])
 
 
@@ -45,6 +50,7 @@ def _obstacle(chain: Chain, names: Listed, block: Indices) -> str | None:
     storage, count = chain.storage, len(names)
     sums = _into_blocks(storage, block, count)
     rows, into, values = sums.where(block[sums.rows] != sums.columns)
+    # Each chance is held against the first that leads from the same block into the same block.
     pairs = block[rows] * count + into
     _, first, group, sizes = np.unique(
         pairs, return_index=True, return_inverse=True, return_counts=True

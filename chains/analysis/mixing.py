@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from chains._support import options
+from chains._support import memory, options
+from chains._support.display import brief
 from chains._support.progress import Progress, steps_shown
 from chains._support.simplest import simplest_fraction
 from chains._support.states import freeze
@@ -16,8 +17,9 @@ from chains.analysis.structure import only_closed_class, period
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
-from chains.chain import Chain, as_chain, start_on, unify
-from chains.coercion import arguments, scalars
+from chains.chain import Chain, as_chain
+from chains.coercion import arguments, names, scalars
+from chains.coercion.vectors import start_on, unify
 from chains.errors import InvalidArgumentError, PrecisionError, TooLargeError
 from chains.solvers.closed import class_laws
 from chains.spaces import Listed
@@ -25,6 +27,9 @@ from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.target import Target
 from chains.typing import Array, ChainLike, Number, Numbers, Start, State
+
+# Up to this mixing time, an exact chain is stepped in fractions where floats give a tie.
+_MOST_EXACT_STEPS = 1000
 
 
 def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
@@ -58,9 +63,9 @@ def distribution(chain: ChainLike, start: Start, steps: int) -> Array:
 
 def _distance(arithmetic: Arithmetic, laws: Array, limit: Array) -> Number:
     """The largest distance from `limit` of a law, or of the rows of a matrix."""
-    gaps = np.atleast_2d(laws) - limit
+    excess = np.atleast_2d(laws) - limit
     return arithmetic.largest(
-        abs(gaps if arithmetic.rounding else arithmetic.finish(gaps)).sum(1) / 2
+        abs(excess if arithmetic.rounding else arithmetic.finish(excess)).sum(1) / 2
     )
 
 
@@ -82,27 +87,32 @@ def tv_distance(p: Any, q: Any) -> Number:
     >>> print(tv_distance(["1/2", "1/2"], {0: 1}))
     1/2
     """
-    laws, names, sizes = [], [], []
+    laws, states, sizes = [], [], []
     for law in (p, q):
         if isinstance(law, Target):
             found = law.probabilities
             law = dict(zip(law.states, found, strict=True)) if law.is_named else found
-        mapping = arguments.as_mapping(law)
+        mapping = names.as_mapping(law)
         if mapping is not None:
-            names += list(mapping)
-        elif np.ndim(law) == 1:
+            states += list(mapping)
+        elif isinstance(law, list | tuple) or np.ndim(law) == 1:
             sizes.append(len(law))
         else:
-            raise InvalidArgumentError(f"{law!r} is not a law; give a list, a dict or a Target.")
+            raise InvalidArgumentError(
+                f"{brief(law)} is not a distribution; give a list, a dict or a Target."
+            )
         laws.append(law)
-    space = Listed(range(sizes[0]) if sizes else dict.fromkeys(names))
+    space = Listed(range(sizes[0]) if sizes else dict.fromkeys(states))
     first, second = (arguments.probabilities(x, space, n) for x, n in zip(laws, "pq", strict=True))
     arithmetic = arithmetics.common(arithmetics.of(first), arithmetics.of(second))
     return arithmetic.scalar(_distance(arithmetic, *map(arithmetic.array, (first, second))))
 
 
 def start_and_working_limit(chain: Chain, start: Start | None) -> tuple[Storage, Array, Numbers]:
-    """The starting law, or with no start every point mass, and what it tends to on average."""
+    """The matrix, the starting law and its long-run law, in one arithmetic.
+
+    With no start, the starting laws are the rows of the identity. The limit is in working form.
+    """
     if start is None:
         only_closed_class(chain)
         storage = chain.storage
@@ -149,6 +159,7 @@ def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None =
     steps = options.whole(steps, "steps")
     storage, laws, limit = _start_and_limit(as_chain(chain), start)
     storage.require_steps(steps)
+    memory.require(48 * steps, f"A result for {steps:,} steps", "Ask for fewer.")
     arithmetic = storage.arithmetic
     distances = [_distance(arithmetic, laws, limit)]
     for _ in steps_shown(steps):
@@ -158,40 +169,42 @@ def distance_to_stationarity(chain: ChainLike, steps: int, start: Start | None =
 
 
 def _first_time_within(storage: Storage, laws: Array, limit: Array, epsilon: float) -> int:
-    """The distance never rises, so take strides that double, and then strides that halve.
+    """The first time at which every law is within `epsilon` of the limit.
 
-    The difference from the limit is what moves, so that a small one keeps its digits.
+    Single steps are taken while they are cheaper than squaring. The distance never rises, so after
+    that, strides that double pass the time and strides that halve find it. The excess over the
+    limit is what moves, so that a small one keeps its digits.
     """
 
-    def moved(gaps: Array, by: Storage) -> Array:
-        later = by.rmatvec(gaps)
+    def moved(excess: Array, by: Storage) -> Array:
+        later = by.rmatvec(excess)
         return np.asarray(later - later.sum(axis=-1, keepdims=True) * limit)
 
-    def far(gaps: Array) -> bool:
-        return bool(np.abs(gaps).sum(axis=-1).max() > 2 * epsilon)
+    def far(excess: Array) -> bool:
+        return bool(np.abs(excess).sum(axis=-1).max() > 2 * epsilon)
 
-    gaps, time = laws - limit, 0
+    excess, time = laws - limit, 0
     with Progress("stepping", None, "step") as progress:
-        while far(gaps) and gaps.ndim == 1 and not algebra.squaring_pays(storage, time + 1):
+        while far(excess) and excess.ndim == 1 and not algebra.squaring_pays(storage, time + 1):
             if time > max(10_000, 1e10 / storage.size):
                 raise TooLargeError(
                     f"The mixing time is over {time:,} steps, and a chain of {storage.size:,} "
                     "states must be followed one step at a time. Use relaxation_time()."
                 )
-            gaps, time = moved(gaps, storage), time + 1
+            excess, time = moved(excess, storage), time + 1
             progress.advance()
-    if not far(gaps):
+    if not far(excess):
         return time
     powers = [storage.explicit]
-    while far(later := moved(gaps, powers[-1])):
+    while far(later := moved(excess, powers[-1])):
         if len(powers) > 1000:
             raise PrecisionError("The mixing time is finite, but beyond 1e300.")
         storage.require_dense(2 * len(powers) + 4, "The mixing time", "Use relaxation_time().")
-        gaps, time = later, time + 2 ** (len(powers) - 1)
+        excess, time = later, time + 2 ** (len(powers) - 1)
         powers.append(algebra.product(powers[-1], powers[-1]))
     for bit in reversed(range(len(powers) - 1)):
-        if far(later := moved(gaps, powers[bit])):
-            gaps, time = later, time + 2**bit
+        if far(later := moved(excess, powers[bit])):
+            excess, time = later, time + 2**bit
     return time + 1
 
 
@@ -202,6 +215,15 @@ def _limit_along_multiples(storage: Storage, law: Array, length: int) -> Array:
     chances = chance_of_own_class(strided, np.pad(law, (0, strided.size - storage.size)))
     periods = storage.periods[storage.partition.labels]
     return FLOAT.plain(chances[: storage.size] * class_laws(storage) * periods)
+
+
+def _is_exactly_beyond(chain: Chain, start: Start | None, time: int, epsilon: float) -> bool:
+    """Settle a tie in floats: whether the exact distance at `time` is still above `epsilon`."""
+    storage, laws, limit = _start_and_limit(chain, start)
+    if storage.arithmetic.rounding:  # The start holds floats.
+        return False
+    bound = simplest_fraction(epsilon) if isinstance(epsilon, float) else scalars.number(epsilon)
+    return bool(_distance(storage.arithmetic, algebra.advance(storage, laws, time), limit) > bound)
 
 
 def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = None) -> int | float:
@@ -239,28 +261,19 @@ def mixing_time(chain: ChainLike, epsilon: float = 0.25, start: Start | None = N
     if start is None and chain.storage.partition.closed.sum() > 1:
         return math.inf
     storage, laws, limit = _start_and_limit(chain.astype("float"), start)
+    within = threshold + threshold * TIE_TOLERANCE
     if (length := period(chain)) > 1:
-        floor: Number = 1 - 1 / length
+        floor: Number = 1 - 1 / length  # What the distance falls to.
         if start is not None:
             floor = _distance(FLOAT, _limit_along_multiples(storage, laws, length), limit)
-        if floor > threshold + threshold * TIE_TOLERANCE:
+        if floor > within:
             return math.inf
-    time = _first_time_within(storage, laws, limit, threshold + threshold * TIE_TOLERANCE)
-    if time > 1000 or chain.storage.arithmetic.rounding:
+    time = _first_time_within(storage, laws, limit, within)
+    if time > _MOST_EXACT_STEPS or chain.storage.arithmetic.rounding:
         return time
-    if (
-        _distance(FLOAT, algebra.advance(storage, laws, time), limit)
-        < threshold - LEAST_DISTANCE / 10
-    ):
-        return time
-    # A tie in floats, which the chain's own arithmetic can settle.
-    exact, laws, limit = _start_and_limit(chain, start)
-    if exact.arithmetic.rounding:
-        return time
-    bound = simplest_fraction(epsilon) if isinstance(epsilon, float) else scalars.number(epsilon)
-    return time + bool(
-        _distance(exact.arithmetic, algebra.advance(exact, laws, time), limit) > bound
-    )
+    distance = _distance(FLOAT, algebra.advance(storage, laws, time), limit)
+    is_tie = distance >= threshold - LEAST_DISTANCE / 10
+    return time + 1 if is_tie and _is_exactly_beyond(chain, start, time, epsilon) else time
 
 
 def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = False) -> Number:
@@ -286,8 +299,8 @@ def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = Fal
     1/3
     """
     chain = as_chain(chain)
-    if not isinstance(path, Iterable):
-        raise InvalidArgumentError(f"path is {path!r}; give a list of states.")
+    if not isinstance(path, Iterable) or isinstance(path, set | frozenset):
+        raise InvalidArgumentError(f"path is {brief(path)}; give a list of states, in order.")
     states = freeze(path) if isinstance(path, np.ndarray) else path
     visited = np.array([chain.index(state) for state in states], dtype=int)
     if not len(visited):
@@ -295,7 +308,7 @@ def path_probability(chain: ChainLike, path: Iterable[State], *, log: bool = Fal
     arithmetic = chain.storage.arithmetic
     steps = chain.storage.step_chances(visited[:-1], visited[1:])
     factors = arithmetic.lift(np.concatenate([arithmetic.ones(1), steps]))
-    while len(factors) > 1:
+    while len(factors) > 1:  # In pairs, since the working form has no product of its own.
         half = (len(factors) + 1) // 2
         factors[: len(factors) - half] = factors[: len(factors) - half] * factors[half:]
         factors = factors[:half]

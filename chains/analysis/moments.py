@@ -5,7 +5,8 @@ import math
 from chains._support import options
 from chains.analysis.structure import only_closed_class
 from chains.analysis.variance import autocorrelation_time, autocovariance
-from chains.chain import as_chain, unify, values_on
+from chains.chain import as_chain
+from chains.coercion.vectors import unify, values_on
 from chains.solvers.closed import class_laws
 from chains.typing import ChainLike, Number, StateFunction
 

@@ -8,7 +8,8 @@ from chains._support import memory, options
 from chains._support.progress import steps_shown
 from chains.analysis.mixing import start_and_working_limit
 from chains.analysis.schedules import Schedule
-from chains.chain import as_chain, start_on
+from chains.chain import as_chain
+from chains.coercion.vectors import start_on
 from chains.solvers.stepping import forward, forward_beside, largest_shortfall
 from chains.storage.base import Storage
 from chains.typing import Array, ChainLike, Start, State
@@ -32,7 +33,7 @@ def distributions(
     chain
         A chain, or a list with one for each step, whose states are matched by name.
     start
-        One state, or a law.
+        The initial state, or an initial distribution.
     steps
         With a list of chains, its length by default.
 
@@ -65,7 +66,7 @@ def return_time_law(chain: ChainLike, state: State, steps: int) -> Array:
     Parameters
     ----------
     chain
-        Any chain.
+        A chain-like.
     state
         Where it starts. Staying put is a return at time 1, and none happens at time 0.
     steps

@@ -3,12 +3,15 @@
 The answers 0, 1 and ∞ come from the graph; only the rest is solved for.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from chains._support import options
+from chains._support import memory, options
 from chains._support.display import brief
 from chains._support.progress import steps_shown
-from chains.chain import as_chain, start_on, unify, values_on
+from chains.chain import as_chain
+from chains.coercion.vectors import start_on, unify, values_on
 from chains.errors import InvalidArgumentError
 from chains.solvers import checks, components, select
 from chains.solvers.closed import class_laws
@@ -20,15 +23,20 @@ from chains.storage.build import store
 from chains.typing import Array, ChainLike, Mask, Numbers, Start, StateFunction, StateSet
 
 
-def possible_and_certain(
-    storage: Storage, goal: Mask, avoid: Mask | None = None
-) -> tuple[Mask, Mask]:
-    """The states from which the goal may be reached, and those from which it must be."""
-    if avoid is None and len(storage.partition.closed) == 1:
+class Arrival(NamedTuple):
+    """The states from which a goal may be reached, and those from which it must be."""
+
+    possible: Mask
+    certain: Mask
+
+
+def possible_and_certain(storage: Storage, goal: Mask, avoid: Mask | None = None) -> Arrival:
+    """What the graph says of reaching `goal` before `avoid`."""
+    if avoid is None and len(storage.partition.closed) == 1:  # The chain is irreducible.
         everywhere = np.full(storage.size, goal.any())
-        return everywhere, everywhere
+        return Arrival(everywhere, everywhere)
     possible = storage.reaching(goal, ~goal if avoid is None else ~avoid)
-    return possible, ~storage.reaching(~possible, ~goal)
+    return Arrival(possible, ~storage.reaching(~possible, ~goal))
 
 
 def _stopped(storage: Storage, stop: Mask) -> Storage:
@@ -112,7 +120,7 @@ def hitting_probability(
 def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
     if (found := components.hitting_times(storage, goal, reward)) is not None:
         return found
-    certain = possible_and_certain(storage, goal)[1]
+    certain = possible_and_certain(storage, goal).certain
     totals = accumulated(storage, np.flatnonzero(certain & ~goal), reward)
     return storage.arithmetic.with_infinity(storage.arithmetic.finish(totals), ~certain)
 
@@ -120,7 +128,7 @@ def _mean_times(storage: Storage, goal: Mask, reward: Array) -> Array:
 def _mean_times_given_arrival(storage: Storage, goal: Mask, reward: Array) -> Array:
     """A visit to `x` counts on the runs that go on to arrive, which have the chance `h(x)`."""
     arithmetic, chances = storage.arithmetic, _arrival_chances(storage, goal)
-    possible = possible_and_certain(storage, goal)[0]
+    possible = possible_and_certain(storage, goal).possible
     inside = np.flatnonzero(possible & ~goal)
     totals = accumulated(storage, inside, chances * reward)
     totals[inside] = totals[inside] / chances[inside]
@@ -169,10 +177,10 @@ def hitting_time(
         storage, rewards = chain.storage, chain.storage.arithmetic.ones(len(chain))
     else:
         storage, (rewards,) = unify(chain, values_on(chain, reward, "reward"))
-    means = (
-        _mean_times_given_arrival if options.flag(given_arrival, "given_arrival") else _mean_times
-    )
-    return means(storage, chain.mask(goal, "goal"), rewards)
+    wanted = chain.mask(goal, "goal")
+    if options.flag(given_arrival, "given_arrival"):
+        return _mean_times_given_arrival(storage, wanted, rewards)
+    return _mean_times(storage, wanted, rewards)
 
 
 def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
@@ -201,7 +209,7 @@ def hitting_time_variance(chain: ChainLike, goal: StateSet) -> Array:
     """
     chain = as_chain(chain)
     wanted = chain.mask(goal, "goal")
-    certain = possible_and_certain(chain.storage, wanted)[1]
+    certain = possible_and_certain(chain.storage, wanted).certain
     variances = certified(
         lambda storage: time_variances(storage, wanted, certain),
         "The variance of the hitting time",
@@ -268,6 +276,7 @@ def first_passage_law(chain: ChainLike, goal: StateSet, start: Start, steps: int
     wanted = chain.mask(goal, "goal")
     storage, (law,) = unify(chain, start_on(chain, start))
     storage.require_steps(steps)
+    memory.require(16 * steps, f"A result for {steps:,} steps", "Ask for fewer.")
     chances, zero = storage.arithmetic.zeros(steps + 1), storage.arithmetic.zeros(1)
     for time in steps_shown(steps + 1):
         chances[time] = law[wanted].sum()

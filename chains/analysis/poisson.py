@@ -3,7 +3,8 @@
 import numpy as np
 
 from chains.analysis.structure import only_closed_class, require_irreducible
-from chains.chain import as_chain, differences_on, unify
+from chains.chain import as_chain
+from chains.coercion.vectors import differences_on, unify
 from chains.solvers.anchoring import heavily_anchored
 from chains.solvers.poisson import Visits, centred_solution
 from chains.solvers.retry import certified

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from chains.chain import Chain, as_chain
+from chains.chain import Chain, as_chain, on_subset
 from chains.solvers.balance import tree_weights
 from chains.solvers.closed import class_laws
-from chains.spaces import Listed
 from chains.storage import graphs
 from chains.storage.base import Entries, Storage
 from chains.storage.build import store
@@ -29,7 +28,8 @@ def _to_root(parents: Indices, state: int) -> list[int]:
 def _one_way_cycle(size: int, moves: Entries, one_way: Indices) -> list[int]:
     """The shortest of the cycles that close a few of the edges with no reverse."""
     cycles = []
-    for edge in one_way[: max(1, 1_000_000 // len(moves.rows))][:32]:
+    searches = min(max(1_000_000 // len(moves.rows), 1), 32)  # Each may look at every edge.
+    for edge in one_way[:searches]:
         head = moves.columns[edge : edge + 1]
         parents = graphs.search(size, moves.rows, moves.columns, head)[1]
         cycles.append(_to_root(parents, int(moves.rows[edge]))[::-1])
@@ -37,6 +37,11 @@ def _one_way_cycle(size: int, moves: Entries, one_way: Indices) -> list[int]:
 
 
 def _unbalanced_cycle(storage: Storage) -> list[int] | None:
+    """Kolmogorov's criterion, which needs no stationary distribution.
+
+    Detailed balance along a spanning tree fixes a weight for each state. An edge that these weights
+    do not balance closes, with the tree, a cycle whose two directions differ in probability.
+    """
     moves = _recurrent_entries(storage).moves()
     rows, columns, forward = moves
     arithmetic, backward = storage.arithmetic, storage.at(columns, rows)
@@ -54,7 +59,8 @@ def _unbalanced_cycle(storage: Storage) -> list[int] | None:
     if not len(off):
         return None
     cycles = []
-    for edge in off[np.argsort(depths[rows[off]] + depths[columns[off]], kind="stable")[:64]]:
+    by_depth = off[np.argsort(depths[rows[off]] + depths[columns[off]], kind="stable")]
+    for edge in by_depth[:64]:  # Edges near the root close short cycles.
         tail, head = _to_root(parents, int(rows[edge])), _to_root(parents, int(columns[edge]))
         shared = len(set(tail) & set(head))
         cycle = head[: len(head) - shared + 1] + tail[: len(tail) - shared][::-1]
@@ -195,6 +201,4 @@ def reversal(chain: ChainLike) -> Chain:
     )
     if len(kept) == len(chain):
         return chain.with_storage(backward)
-    states = Listed(chain.select(kept))
-    labels = {name: members.intersection(states) for name, members in chain.labels.items()}
-    return Chain.from_storage(backward, states, labels)
+    return on_subset(chain, kept, backward)

@@ -9,8 +9,9 @@ from chains._support.progress import steps_shown
 from chains.accuracy import TOLERANCE
 from chains.analysis.schedules import Schedule
 from chains.arithmetic import arithmetics
-from chains.chain import Chain, values_on
+from chains.chain import Chain
 from chains.coercion import scalars
+from chains.coercion.vectors import values_on
 from chains.errors import InvalidArgumentError
 from chains.solvers.closed import class_laws
 from chains.solvers.discounting import discounted_total
@@ -56,6 +57,7 @@ def _gaining_and_losing(chain: Chain, storage: Storage, reward: Array) -> tuple[
     law, count = class_laws(storage), len(partition.closed)
     gains = arithmetic.sum_by(law * reward, partition.labels, count)
     sizes = arithmetic.sum_by(law * abs(reward), partition.labels, count)
+    # In floats, a mean that is smaller than its possible error has no known sign.
     is_clear = arithmetic.accurate(lambda: (sizes * TOLERANCE, abs(gains)), 1)
     gaining = (is_clear & arithmetic.negative(-gains))[partition.labels]
     losing = (is_clear & arithmetic.negative(gains))[partition.labels]

@@ -12,9 +12,9 @@ from chains.analysis.structure import only_closed_class, period
 from chains.chain import as_chain
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
-from chains.solvers.closed import class_laws, closed_parts
+from chains.solvers.closed import closed_parts
 from chains.solvers.spectra import assembly
-from chains.typing import Array, ChainLike, Number, StateSet
+from chains.typing import Array, ChainLike, Number
 
 
 def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e-5) -> Array:
@@ -143,35 +143,3 @@ def maximal_correlation(chain: ChainLike, lag: int = 1) -> Number:
     return assembly.maximal_correlation(
         closed_parts(chain.storage)[0][1], options.whole(lag, "lag")
     )
-
-
-def conductance(chain: ChainLike, subset: StateSet) -> Number:
-    """The conductance of a set of states: its stationary outflow over its stationary mass.
-
-    Parameters
-    ----------
-    chain
-        A chain-like with one closed class.
-    subset
-        A set of states with positive stationary mass.
-
-    Returns
-    -------
-    number
-        At stationarity, the chance of leaving `subset` in one step, given that the chain is in it.
-
-    Examples
-    --------
-    >>> print(conductance(gallery.nonreversible(), {1, 2}))
-    1/5
-
-    References
-    ----------
-    Levin and Peres, Markov Chains and Mixing Times, second edition, 2017.
-    """
-    chain = as_chain(chain)
-    inside = chain.mask(subset, "subset")
-    if not inside[only_closed_class(chain)].any():
-        raise InvalidArgumentError("subset has no stationary mass, so its conductance is 0/0.")
-    mass, leaving = class_laws(chain.storage)[inside], chain.storage.mass_into(~inside)[inside]
-    return chain.storage.arithmetic.scalar((mass * leaving).sum() / mass.sum())

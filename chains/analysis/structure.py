@@ -183,14 +183,14 @@ def absorbing_states(chain: ChainLike) -> list[State]:
 
 
 def only_closed_class(chain: Chain) -> Indices:
-    """The members of the one closed class, or the reason why there is no one stationary law."""
+    """The members of the one closed class. Raises `NotUniqueError` if there are several."""
     closed = chain.storage.partition.closed_members
     if len(closed) > 1:
         firsts = [chain.states[members[0]] for members in closed[:7]]
         raise NotUniqueError(
             f"The chain has {len(closed)} closed classes (those of states {some(firsts)}), so its "
-            "stationary law is not unique. See stationary_distributions() for all of them, or "
-            "limiting_distribution() for the one reached from a start."
+            "stationary distribution is not unique. See stationary_distributions() for all of "
+            "them, or limiting_distribution() for the one reached from a start."
         )
     return closed[0]
 

@@ -1,8 +1,7 @@
 """How much a truncation disturbs a chain on a countable space."""
 
-from chains.analysis.structure import only_closed_class
-from chains.chain import as_chain, unify, values_on
-from chains.solvers.closed import class_laws
+from chains.analysis.moments import expectation
+from chains.chain import as_chain
 from chains.typing import ChainLike, Number
 
 
@@ -31,7 +30,4 @@ def turned_back_flow(chain: ChainLike) -> Number:
     1/3069
     """
     chain = as_chain(chain)
-    chances = values_on(chain, chain.turned_back)
-    only_closed_class(chain)
-    storage, (chances,) = unify(chain, chances)
-    return storage.arithmetic.scalar((class_laws(storage) * chances).sum())
+    return expectation(chain, chain.turned_back)

@@ -13,8 +13,9 @@ from chains._support.display import brief
 from chains._support.progress import steps_shown
 from chains.analysis.structure import only_closed_class
 from chains.arithmetic import arithmetics
-from chains.chain import Chain, as_chain, differences_on, unify
+from chains.chain import Chain, as_chain
 from chains.coercion import scalars
+from chains.coercion.vectors import differences_on, unify
 from chains.errors import InvalidArgumentError
 from chains.solvers.closed import closed_parts, equilibrium
 from chains.solvers.covariance import covariance, variances_of_indicators
@@ -146,11 +147,12 @@ def indicator_variances(chain: ChainLike) -> Array:
     """
     chain = as_chain(chain)
     members, arithmetic = only_closed_class(chain), chain.storage.arithmetic
-    found, holds = variances_of_indicators(closed_parts(chain.storage)[0][1])
+    found, is_accurate = variances_of_indicators(closed_parts(chain.storage)[0][1])
     variances = arithmetic.zeros(len(chain))
     variances[members] = arithmetic.finish(found)
-    for state in members[~holds]:
-        variances[state] = asymptotic_variance(chain, {chain.states[state]: 1})
+    for state in members[~is_accurate]:
+        indicator = arithmetic.indicator(np.arange(len(chain)) == state)
+        variances[state] = asymptotic_variance(chain, indicator)
     return variances
 
 

@@ -82,7 +82,7 @@ def worst_function(chain: ChainLike) -> Array:
 
     Returns
     -------
-    ndarray
+    array
         Floats in state order, with mean 0 and variance 1, whose largest in modulus is positive.
         They are zero on transient states. Of several equally bad functions, it is one.
 

@@ -20,7 +20,7 @@ from chains.coercion import scalars
 from chains.coercion.names import as_mapping, is_a, is_default_index, spelled_state
 from chains.errors import InvalidArgumentError
 from chains.spaces import DerivedSpace, Numbered, Product, Space
-from chains.typing import Array, Indices, Mask, Start, State, StateFunction, StateSet
+from chains.typing import Array, Indices, Mask, Number, Start, State, StateFunction, StateSet
 
 
 def per_state(f: StateFunction, space: Space, name: str, missing: Any = 0) -> Any:
@@ -74,6 +74,7 @@ def _as_floats(values: Any) -> Any:
 
 
 def _per_state_in_floats(f: StateFunction, space: Space, name: str) -> Any:
+    """`per_state`, as floats if they are exact. A sum of coordinates needs no call per state."""
     if f is sum and isinstance(space, Product):
         domains = [_as_floats(list(domain)) for domain in space.domains]
         are_floats = all(isinstance(domain, np.ndarray) for domain in domains)
@@ -130,20 +131,15 @@ def _finite(given: Iterable[object], space: Space, name: str) -> Array:
     return values
 
 
-def nonnegative(values: Array, space: Space, name: str) -> Array:
-    negative = arithmetics.of(values).negative(values)
-    if negative.any():
+def probabilities(law: Any, space: Space, name: str, floats: bool = False) -> Array:
+    """A law given as a list, an array or a dict."""
+    in_order = per_state(law, space, name)  # A law is on the space itself, and never on its base.
+    values = evaluate(in_order, space, name, floats)
+    if (negative := arithmetics.of(values).negative(values)).any():
         k = int(negative.argmax())
         raise InvalidArgumentError(
             f"{name} at state {brief(space[k])} is negative: {scalars.show(values[k])}."
         )
-    return values
-
-
-def probabilities(law: Any, space: Space, name: str, floats: bool = False) -> Array:
-    """A law given as a list, an array or a dict."""
-    in_order = per_state(law, space, name)  # A law is on the space itself, and never on its base.
-    values = nonnegative(evaluate(in_order, space, name, floats), space, name)
     slack = SINGLE_ROW_SLACK if getattr(law, "dtype", None) == np.float32 else ROW_SLACK
     total = values.sum(keepdims=True)
     if not arithmetics.of(values).close(total, 1, slack).all():
@@ -175,12 +171,18 @@ def _refuse_if_also_a_law(start: Start, state: State, space: Space) -> None:
         )
 
 
+def _masses_of(target: Any, space: Space) -> Array | dict[State, Number]:
+    """A target's probabilities, by name if it has names. `space` may hold only its support."""
+    law: Array = target.probabilities
+    if target.is_named or target.shares_states(space) or target.states.size > space.size:
+        return dict(zip(target.support, law[target.support_positions], strict=True))
+    return law
+
+
 def start_law(start: Start, space: Space, floats: bool = False) -> Array:
     """One state or a law, as a law."""
     if is_a(start, "chains.target", "Target"):
-        law = start.probabilities
-        by_name = start.is_named or start.shares_states(space)
-        start = dict(zip(start.states, law, strict=True)) if by_name else law
+        start = _masses_of(start, space)
     if is_law(start):
         state = spelled_state(start, space)
         if state is None:
@@ -283,6 +285,8 @@ def _could_be_mask(items: list[Any], space: Space) -> bool:
 
 def state_set(states: StateSet, space: Space, labels: Mapping[str, Set[State]], name: str) -> Mask:
     """A set of states as a mask."""
+    if isinstance(states, np.ndarray) and states.ndim == 0:
+        states = states.item()
     if isinstance(states, str) and states in labels:
         if states in space and labels[states] != {states}:
             raise InvalidArgumentError(

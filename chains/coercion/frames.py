@@ -13,11 +13,28 @@ from chains.spaces import Listed, Space
 from chains.typing import Array, State
 
 Rows = dict[State, dict[State, Any]]
+# A wider frame is taken for a matrix, whatever its headings say.
+_MOST_MOVE_COLUMNS = 20
 
 
-class Matrix(NamedTuple):
-    values: Array
-    states: Space
+class Contents(NamedTuple):
+    """A frame's moves by name, or its matrix in the order of `states`.
+
+    `sign_of_transpose` says what in its headings suggests that the rows are the "to" states.
+    """
+
+    table: Rows | Array
+    states: Space | None
+    sign_of_transpose: str | None = None
+
+
+class _Grid(NamedTuple):
+    """The heading of the row names, the names of the rows and of the columns, and the cells."""
+
+    corner: Hashable
+    down: Listed | None
+    across: Listed
+    cells: Array
 
 
 def is_frame(value: object) -> bool:
@@ -45,18 +62,18 @@ def named_series(frame: Any) -> list[tuple[Hashable, Any]]:
     ]
 
 
-def _is_more_like_a_matrix(square: Any, names_weights: bool) -> bool:
+def _is_more_like_a_matrix(square: Any, has_weight_heading: bool) -> bool:
     try:
         sums = np.asarray(square.to_numpy(), dtype=float).sum(axis=1)
     except (TypeError, ValueError):
         return False
-    return not names_weights or bool(np.allclose(sums, 1))
+    return not has_weight_heading or bool(np.allclose(sums, 1))
 
 
 def _moves(frame: Any) -> Rows | None:
-    """`None` unless the headings name the two ends of a move, and no row is named after them."""
+    """The rows of a frame that lists moves, by headings such as "from" and "to"; else `None`."""
     levels = frame.index.nlevels if is_a(frame, "pandas", "DataFrame") else 0
-    if len(frame.columns) + levels > 20:
+    if len(frame.columns) + levels > _MOST_MOVE_COLUMNS:
         return None
     series = named_series(frame)
     names = [name for name, _ in series]
@@ -64,8 +81,9 @@ def _moves(frame: Any) -> Rows | None:
     if ends is None:
         return None
     sources, targets = (series[k][1].to_list() for k in ends)
-    is_labelled = {names[k] for k in ends} <= set(series[0][1].to_list()) and 0 not in ends
-    if is_labelled or any(isinstance(x, float) and x % 1 > 0 for x in sources + targets):
+    # In a matrix whose states are called "start" and "end", say, those columns are rows too.
+    are_states = {names[k] for k in ends} <= set(series[0][1].to_list()) and 0 not in ends
+    if are_states or any(isinstance(x, float) and x % 1 > 0 for x in sources + targets):
         return None
     others = [k for k, name in enumerate(names) if k not in ends and name not in ("", "Unnamed: 0")]
     named = headings.weight_columns(names, others)
@@ -91,26 +109,33 @@ def _moves(frame: Any) -> Rows | None:
     return dict(sorted(rows.items())) if all(type(state) is int for state in rows) else rows
 
 
-def _sides(frame: Any) -> tuple[Listed | None, Listed, Array]:
-    """The names of the rows, if they have any; the names of the columns; and the cells."""
-    if is_a(frame, "pandas", "DataFrame") and not is_default_index(frame.index):
-        down: Listed | None = Listed.checked(frame.index)
+def _are_row_names(first: list[Any], others: list[str]) -> bool:
+    """Whether the first column holds names, which then match the headings of the other columns."""
+    if len(set(first)) < len(first) or not (known := headings.matched(map(str, first), others)):
+        return False
+    may_be_entries = len(first) == len(others) + 1 and not any(map(str.isalpha, str(first[0])))
+    is_text = all(isinstance(name, str) for name in first) and not may_be_entries
+    return is_text or len(known) == len(first) == len(others)
+
+
+def _grid(frame: Any) -> _Grid:
+    """The rows are named by a pandas index, or by the first column, or not at all."""
+    if 0 in frame.shape:
+        raise InvalidChainError("The frame is empty; a chain needs at least one state.")
+    is_pandas = is_a(frame, "pandas", "DataFrame")
+    corner = frame.index.name if is_pandas else None
+    down = None
+    if is_pandas and not is_default_index(frame.index):
+        down = Listed.checked(frame.index)
     else:
-        series = named_series(frame)
-        if not series:
-            raise InvalidChainError("The frame is empty; a chain needs at least one state.")
-        first = series[0][1].to_list()
-        may_be_entries = len(first) == len(series) and not any(map(str.isalpha, str(first[0])))
-        labels = [str(name) for name, _ in series[1:]]
-        known = headings.matched(map(str, first), labels) if len(set(first)) == len(first) else {}
-        is_text = all(isinstance(name, str) for name in first) and not may_be_entries
-        has_side = known and (is_text or len(known) == len(first) == len(labels))
-        down = Listed.checked(first) if has_side else None
-        if has_side:
-            frame = frame.iloc[:, 1:] if hasattr(frame, "iloc") else frame[:, 1:]
+        heading, *others = frame.columns
+        first = (frame.iloc[:, 0] if is_pandas else frame[:, 0]).to_list()
+        if _are_row_names(first, list(map(str, others))):
+            corner, down = heading, Listed.checked(first)
+            frame = frame.iloc[:, 1:] if is_pandas else frame[:, 1:]
     is_single = all(str(kind) == "Float32" for kind in frame.dtypes)
     cells = np.asarray(frame.to_numpy(), dtype=np.float32 if is_single else None)
-    return down, Listed.checked(frame.columns), cells
+    return _Grid(corner, down, Listed.checked(frame.columns), cells)
 
 
 def _without_totals(down: Listed, across: Listed, cells: Array) -> tuple[Listed, Listed, Array]:
@@ -131,8 +156,9 @@ def _has_margins(cells: Array) -> bool:
     return min(table.shape) > 2 and all(are_sums)
 
 
-def _matrix(frame: Any) -> Matrix:
-    down, across, cells = _sides(frame)
+def _matrix(grid: _Grid) -> tuple[Array, Space]:
+    """The square matrix, with its columns in the order of its rows, and its states."""
+    _, down, across, cells = grid
     if down is not None and min(cells.shape) > 1:
         down, across, cells = _without_totals(down, across, cells)
     numbers = Listed(range(len(cells)))
@@ -157,7 +183,7 @@ def _matrix(frame: Any) -> Matrix:
     states = Listed(dict.fromkeys([*down, *across]))
     values = np.zeros((len(states), len(states)), dtype=cells.dtype)
     values[: len(down), list(map(states.index, across))] = cells
-    return Matrix(values, states)
+    return _blanks_as_zero(values), states
 
 
 def _blanks_as_zero(values: Array) -> Array:
@@ -170,21 +196,43 @@ def _blanks_as_zero(values: Array) -> Array:
     return values
 
 
-def contents(frame: Any, space: Space | None) -> tuple[Rows | Array, Space | None]:
+def _only_rows_sum_to_one(values: Array) -> bool:
+    try:
+        table = values.astype(float)
+    except (TypeError, ValueError):
+        return False
+    return np.allclose(table.sum(axis=1), 1) and not np.allclose(table.sum(axis=0), 1)
+
+
+def _sign_of_transpose(grid: _Grid, top: Hashable, values: Array) -> str | None:
+    """`top` is the heading of the column names, which a crosstab or a pivot has."""
+    if grid.corner is not None and top is not None:
+        axes = [grid.corner, top]
+        if headings.Ends(1, 0) == (headings.end_columns(axes) or headings.ordered_columns(axes)):
+            return f"The rows are headed {grid.corner!r}, and the columns {top!r}."
+        if headings.direction(top) == "later":
+            return None
+    sign = headings.sign_of_transpose(grid.corner, grid.down or (), grid.across)
+    # As in a file, a corner may head the columns, so the sums overrule it.
+    return None if sign is None or _only_rows_sum_to_one(values) else sign
+
+
+def contents(frame: Any, space: Space | None) -> Contents:
     """The moves by name, or else the matrix with its states, in the order of `space` if given."""
     frame = frame.collect() if is_a(frame, "polars", "LazyFrame") else frame
     if (moves := _moves(frame)) is not None:
-        return moves, space
-    values, states = _matrix(frame)
-    values = _blanks_as_zero(values)
+        return Contents(moves, space)
+    grid = _grid(frame)
+    values, states = _matrix(grid)
+    sign = _sign_of_transpose(grid, getattr(frame.columns, "name", None), values)
     if space is None:
-        return values, states
+        return Contents(values, states, sign)
     if space.size == len(states) and set(space) == set(states):
         order = list(map(states.index, space))
-        return values[np.ix_(order, order)], space
+        return Contents(values[np.ix_(order, order)], space, sign)
     if states != tuple(range(len(states))):
         raise InvalidChainError(
             f"The frame's states are {some(states)}, not {some(space)}. To rename them, pass "
             "frame.to_numpy()."
         )
-    return values, space
+    return Contents(values, space, sign)

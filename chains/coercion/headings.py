@@ -17,6 +17,8 @@ _LATER = {
 # These name an end of something, and so give a direction only beside a word for the other end.
 _NEED_A_PARTNER = {"source", "src", "origin", "start", "last", "initial", "target", "end", "final"}
 _DIRECTION_PREFIX = re.compile(rf"^({'|'.join(sorted(_EARLIER | _PRESENT | _LATER))})[ _:]+")
+# The number that ends a heading. In "t-2" and "lag2" it counts back in time.
+_TIME_OFFSET = re.compile(r"(?P<back>(?<![a-z])(t ?(-|minus)|lag|prev)[ _]?)?(?P<steps>\d+)\W*$")
 # Pairs of headings whose direction is a convention of matrices and graphs.
 _CONVENTIONS = [
     ("i", "j"),
@@ -68,16 +70,28 @@ def _subject(heading: Hashable) -> list[str]:
     return [word for word in words(heading) if word not in _EARLIER | _PRESENT | _LATER]
 
 
-def rows_are_later(corner: Hashable) -> bool:
+def _rows_are_later(corner: Hashable) -> bool:
     """Whether the corner of a matrix says that its rows are the states entered.
 
     A bare `to` may as well head the columns.
 
-    >>> rows_are_later("to/from"), rows_are_later("next_state"), rows_are_later("to")
+    >>> _rows_are_later("to/from"), _rows_are_later("next_state"), _rows_are_later("to")
     (True, True, False)
     """
     is_named = direction(corner) == "later" and bool(_subject(corner))
     return is_named or re.match(r"to\W+from", str(corner), re.IGNORECASE) is not None
+
+
+def sign_of_transpose(
+    corner: Hashable, down: Sequence[Hashable], across: Iterable[Hashable]
+) -> str | None:
+    """What, in a matrix's corner or its names, says that its rows are the states entered."""
+    if _rows_are_later(corner):
+        return f"The corner says {corner!r}."
+    rows_enter = all(direction(name) == "later" for name in down)
+    if down and rows_enter and set(map(direction, across)) == {"earlier"}:
+        return f"The rows have names such as {down[0]!r}."
+    return None
 
 
 def end_columns(headings: Sequence[Hashable]) -> Ends | None:
@@ -128,8 +142,9 @@ def ordered_columns(headings: Sequence[Hashable]) -> Ends | None:
             return Ends(lowered.index(source), lowered.index(target))
     by_stem: dict[str, list[tuple[int, int]]] = {}
     for k, heading in enumerate(lowered):
-        offset = re.search(r"((?<![a-z])t ?(?:-|minus)[ _]?)?(\d+)\W*$", heading)
-        number = 0 if offset is None else -int(offset[2]) if offset[1] else int(offset[2])
+        offset, number = _TIME_OFFSET.search(heading), 0
+        if offset is not None:
+            number = -int(offset["steps"]) if offset["back"] else int(offset["steps"])
         stem = "".join(w for w in words(heading) if w.isalpha() and w not in ("plus", "minus"))
         by_stem.setdefault(stem, []).append((number, k))
     pairs = [sorted(found) for stem, found in by_stem.items() if stem and len(found) == 2]

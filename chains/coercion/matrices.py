@@ -1,5 +1,6 @@
 """Every form in which a transition matrix may be given."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from chains.arithmetic.floats import FLOAT
 from chains.coercion import frames, scalars
 from chains.coercion.names import is_a
 from chains.coercion.validation import Namer, checked_entries, checked_floats
-from chains.errors import InvalidChainError
+from chains.errors import ChainWarning, InvalidChainError
 from chains.spaces import Listed, Space
 from chains.storage.base import Entries, Storage
 from chains.storage.build import compact
@@ -172,6 +173,21 @@ def _from_rows(matrix: Any, space: Space | None) -> Array:
     return array.reshape(len(matrix), len(matrix[0]))
 
 
+def _from_frame(
+    frame: Any, space: Space | None, arithmetic: Arithmetic | None, normalize: bool
+) -> tuple[Storage, Space | None]:
+    table, states, sign_of_transpose = frames.contents(frame, space)
+    stored = to_storage(table, states, arithmetic, normalize)
+    if sign_of_transpose is not None:
+        warnings.warn(
+            f'{sign_of_transpose} The rows were taken as the "from" states. If they are not, '
+            "transpose the table before its rows are normalised. If they are, rename the headings.",
+            ChainWarning,
+            stacklevel=4,
+        )
+    return stored
+
+
 def to_storage(
     matrix: Any,
     space: Space | None,
@@ -190,8 +206,8 @@ def to_storage(
     if is_a(matrix, "networkx", "Graph"):
         matrix = _from_graph(matrix)
     if frames.is_frame(matrix):
-        matrix, space = frames.contents(matrix, space)
-    elif is_a(matrix, "sympy", "MatrixBase"):
+        return _from_frame(matrix, space, arithmetic, normalize)
+    if is_a(matrix, "sympy", "MatrixBase"):
         matrix = matrix.tolist()
     if isinstance(matrix, Mapping) and not sparse.issparse(matrix):
         space, rows, columns, values = _from_mapping(matrix, space)

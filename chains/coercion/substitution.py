@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from chains._support.display import brief
 from chains._support.simplest import simplest_fraction
 from chains.arithmetic import arithmetics
 from chains.arithmetic.floats import FLOAT
@@ -15,6 +16,10 @@ from chains.storage.base import Storage
 
 def substitute(storage: Storage, space: Space, values: Mapping[Any, Any]) -> Storage:
     """Checked storage after the substitution, in the arithmetic that is left."""
+    if not hasattr(values, "items"):
+        raise InvalidArgumentError(
+            f"values is {brief(values)}; give a dict from each symbol, or its name, to its value."
+        )
     rows, columns, entries = storage.entries
     symbols = {s for entry in entries for s in getattr(entry, "free_symbols", ())}
     replacements: dict[Any, Any] = {}

@@ -36,6 +36,7 @@ def _refuse_entry(name: Namer, row: int, column: int, value: Any) -> InvalidChai
 
 
 def _cure(totals: Array, row: int, exact: bool) -> tuple[str | None, str]:
+    """The reader's option that would mend these row sums, if there is one, and the advice."""
     if totals[row] == 0:
         return "absorbing", "If that state is absorbing, put a 1 on its diagonal."
     if totals[row] == np.inf:

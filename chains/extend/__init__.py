@@ -8,8 +8,10 @@ from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.rational import EXACT
-from chains.chain import align, as_chain, unify
+from chains.chain import align, as_chain
 from chains.coercion import arguments, names, scalars
+from chains.coercion.vectors import unify
+from chains.coercion.weights import checked_weights
 from chains.solvers.closed import class_laws
 from chains.spaces import DerivedSpace, Listed, Space
 from chains.storage import algebra
@@ -17,7 +19,7 @@ from chains.storage.base import Storage
 from chains.storage.build import store
 from chains.storage.convert import in_arithmetic, stored_as
 from chains.storage.operator import KnownProperties, OperatorStorage
-from chains.target import as_target, checked_weights, law_on, unify_target
+from chains.target import as_target, law_on, unify_target
 
 __all__ = [
     "EXACT",

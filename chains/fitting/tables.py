@@ -8,7 +8,7 @@ from scipy import sparse
 
 from chains._support.display import brief
 from chains.arithmetic import arithmetics
-from chains.coercion import frames, headings, scalars
+from chains.coercion import frames, scalars
 from chains.errors import InvalidArgumentError
 from chains.fitting.counting import Counts, placed, tallied
 from chains.formats.draft import Draft
@@ -51,16 +51,15 @@ def _from_matrix(table: Any, states: Space | None) -> Draft:
 
 
 def in_memory(table: Any, request: Request) -> Draft:
-    states, corner = None, ""
+    states, sign_of_transpose = None, None
     if frames.is_frame(table):
-        corner = table.index.name if hasattr(table, "index") else ""
-        table, states = frames.contents(table, None)
+        table, states, sign_of_transpose = frames.contents(table, None)
     if isinstance(table, Mapping):
         return _from_mapping(table)
     draft = _from_matrix(table, states)
-    if headings.rows_are_later(corner) and not request.rows_are_sources:
+    if sign_of_transpose is not None and not request.rows_are_sources:
         note = (
-            f'The rows are headed {corner!r}, and were taken as the "from" states. If they are '
+            f'{sign_of_transpose} The rows were taken as the "from" states. If they are '
             'not, pass the transpose. If they are, say so with fit_counts(source="rows").'
         )
         draft.notes.append(Doubt(note))

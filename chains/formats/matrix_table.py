@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 
 from chains._support.display import brief, some
-from chains.coercion.headings import TOTAL, direction, matched, rows_are_later
+from chains.coercion.headings import TOTAL, matched, sign_of_transpose
 from chains.errors import FormatError
 from chains.formats import numerals
 from chains.formats.draft import Draft
@@ -175,12 +175,8 @@ def _sign_of_transpose(frame: Frame) -> str | None:
     header, side, body, columns = frame
     if not header or side is None:
         return None
-    if rows_are_later(header.cell(side)):
-        return f"The corner says {header.cell(side)!r}."
     down, across = [row.cell(side) for row in body], map(header.cell, columns)
-    if set(map(direction, down)) == {"later"} and set(map(direction, across)) == {"earlier"}:
-        return f"The rows have names such as {down[0]!r}."
-    return None
+    return sign_of_transpose(header.cell(side), down, across)
 
 
 def read(rows: list[Row], request: Request) -> Draft:

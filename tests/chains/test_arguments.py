@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 
 import chains
+import samplers
 from chains import Chain, Product, Target, gallery
 from chains._support.cache import Cache
-from chains.chain import differences_on, start_on
+from chains.coercion.vectors import differences_on, start_on
 from tests.support import assert_close
 
 P = [[0.5, 0.5, 0.0], [0.2, 0.3, 0.5], [0.1, 0.0, 0.9]]
@@ -89,6 +90,20 @@ def test_a_row_of_a_run_is_a_state():
     assert chain.select(np.flatnonzero(chain.mask(last))) == [tuple(last)]
     with pytest.raises(chains.ChainError, match="a state or a law"):
         chains.simulate(Chain(np.eye(2), [(0, 1), (1, 0)]), 2, [1, 0])
+
+
+@pytest.mark.parametrize("weights", [{"a": 1, "b": 0, "c": 3}, [1, 0, 3]])
+def test_a_target_may_start_a_chain_on_its_support(weights):
+    target = Target(weights)
+    chain = Chain([[1, 0], [0, 1]], target.support[::-1])
+    assert list(chains.distribution(chain, target, 1)) == [Fraction(3, 4), Fraction(1, 4)]
+
+
+def test_a_law_on_the_base_of_a_lifted_chain_is_not_counted_once_for_each_direction():
+    lifted = samplers.lifted([1, 1, 1], lambda x: (x + 1) % 3, lambda x: (x - 1) % 3).chain()
+    assert list(["1/6"] * 6 @ lifted) == [Fraction(1, 6)] * 6
+    with pytest.raises(chains.ChainError, match="3 values, and there are 6 states"):
+        ["1/3"] * 3 @ lifted
 
 
 def test_a_start_state_on_a_float_chain_makes_no_fractions():

@@ -39,6 +39,11 @@ x = sympy.Symbol("x")
         (Chain(NAMED).to_networkx(), "exact"),
         (pd.DataFrame([[0.25, 0.75], [0.5, 0.5]], index=["a", "b"], columns=["b", "a"]), "float"),
         (pd.DataFrame(FLOATS, columns=["a", "b"]), "float"),
+        (pd.DataFrame(FLOATS).rename_axis("from"), "float"),
+        (
+            pd.DataFrame({"lag2": list("aabb"), "lag1": list("abab"), "p": np.ravel(FLOATS)}),
+            "float",
+        ),
         (pd.DataFrame([[0.25, 0.75], [0.5, 0.5]], index=[1, 2], columns=["2", "1"]), "float"),
     ],
 )
@@ -105,6 +110,13 @@ def test_a_bad_matrix_is_diagnosed(matrix, message):
         (lambda c: chains.is_invariant(c, [1, 1]), "2 weights"),
         (lambda c: c @ Chain(FLOATS), "different states"),
         (lambda c: Chain.from_function(lambda k: {k + 1: 1}, 0, max_states=50), "Bound the space"),
+        (lambda c: c.subs([(x, 1)]), "give a dict"),
+        (lambda c: chains.lump(c, lambda state: {"odd": state % 2}), "hashable name"),
+        (lambda c: gallery.birth_death(0.5, 0.5), "up is 0.5; give a list"),
+        (lambda c: gallery.birth_death([0.5], {1: 0.5}), "down is .*; give a list"),
+        (lambda c: chains.path_probability(c, {3, 1}), "in order"),
+        (lambda c: chains.first_passage_law(FLOATS, 0, 1, 10**15), "Ask for fewer"),
+        (lambda c: chains.distance_to_stationarity(FLOATS, 10**15), "Ask for fewer"),
         (lambda c: Target([0, 0]), "all zero"),
         (lambda c: Target({"a": -1}), "'a' is negative.*log=True"),
         (lambda c: Target([math.nan], log=True), "NaN"),
@@ -113,6 +125,27 @@ def test_a_bad_matrix_is_diagnosed(matrix, message):
 def test_a_bad_argument_is_diagnosed(call, message):
     with pytest.raises(chains.ChainError, match=message):
         call(gallery.nonreversible())
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("from", "to"), ("state", "next_state"), ("prev_page", "page"), ("grade_t0", "grade_t1")],
+)
+def test_a_crosstab_whose_rows_are_the_states_entered_gets_a_warning(before, after):
+    left, entered = pd.Series(list("aaabc"), name=before), pd.Series(list("bbcca"), name=after)
+    chain = Chain(pd.crosstab(left, entered), normalize=True)
+    assert chain.probability("a", "b") == pytest.approx(2 / 3)
+    for normalize in (False, "index"):
+        with pytest.warns(chains.ChainWarning, match=f"rows are headed '{after}'") as caught:
+            Chain(pd.crosstab(entered, left, normalize=normalize), normalize=True)
+        assert caught[0].filename == __file__
+
+
+def test_a_corner_alone_gets_a_warning_unless_only_the_rows_sum_to_one():
+    counts = pd.DataFrame({"next_state": ["a", "b"], "a": [3, 2], "b": [1, 2]})
+    with pytest.warns(chains.ChainWarning, match="next_state"):
+        Chain(counts, normalize=True)
+    assert Chain(counts.set_index("next_state") / 4).matrix.tolist() == FLOATS
 
 
 @pytest.mark.parametrize("store", [np.array, sparse.csr_array])
@@ -142,6 +175,7 @@ def test_sets_of_states():
     ends = np.array([True, False, False, True])
     for goal in ("end", ["a", "d"], {"a", "d"}, ends, ends.tolist(), lambda s: s in "ad"):
         assert chain.as_dict(chains.hitting_time(chain, goal)) == {"a": 0, "b": 2, "c": 2, "d": 0}
+    assert chain.mask(np.array("c")).tolist() == [False, False, True, False]
     with pytest.raises(chains.ChainError, match="both a state and a label"):
         chains.hitting_time(chain, "b")
 
