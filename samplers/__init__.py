@@ -4,7 +4,8 @@ from samplers import general
 from samplers.combinatorial import alignments, matchings, trees
 from samplers.estimators import autocorrelation, estimate
 from samplers.intervals import Estimate
-from samplers.kernels.base import FiniteKernel, Kernel
+from samplers.kernel import Kernel
+from samplers.kernels.base import FiniteKernel
 from samplers.kernels.clusters import swendsen_wang, wolff
 from samplers.kernels.combinators import cycle, lazy, mixture, shuffled
 from samplers.kernels.lifting import lifted

@@ -21,8 +21,9 @@ from chains.extend import Listed
 from chains.typing import Array, State
 from samplers.kernels.base import FiniteKernel
 from samplers.kernels.moves import Choose, UniformChoices
+from samplers.messages import RUN_INSTEAD
 
-MOST_LISTED = 200_000
+_MOST_LISTED = 200_000
 
 
 class Uniform(Target):
@@ -42,11 +43,10 @@ class Uniform(Target):
 
     @cached_property
     def states(self) -> Listed:  # type: ignore[override]
-        listed = Listed(islice(self._every(), MOST_LISTED + 1))
-        if len(listed) > MOST_LISTED:
+        listed = Listed(islice(self._every(), _MOST_LISTED + 1))
+        if len(listed) > _MOST_LISTED:
             raise TooLargeError(
-                f"There are more than {MOST_LISTED:,} states to list. Analyse a smaller instance "
-                "exactly, and use run() on this one."
+                f"There are more than {_MOST_LISTED:,} states to list. {RUN_INSTEAD}"
             )
         return listed
 

@@ -1,4 +1,4 @@
-"""The asymptotic variance σ² of runs, and how far back they remember, from their autocovariances.
+"""The asymptotic variance σ² of runs, and how long their correlation lasts.
 
 The method is Geyer's initial positive sequence (1992), with two guards against stopping too soon:
 
@@ -32,7 +32,7 @@ class LongRun(NamedTuple):
 
 
 def autocovariances(runs: Array) -> Array:
-    """About the mean of all the runs, so that runs that disagree show as slow mixing."""
+    """At every lag, about the mean of all runs, so that runs that disagree show as slow mixing."""
     from scipy import fft
 
     n, mean = runs.shape[1], runs.mean()
@@ -47,7 +47,7 @@ def batch_means(runs: Array, size: int) -> Array:
 
 
 def _initial_sequence(runs: Array, size: int) -> LongRun:
-    """From the means of batches of `size`, in the units of single values."""
+    """Geyer's estimate from the means of batches of `size`, in the units of single values."""
     means = batch_means(runs, size)
     smooth = (means[:, 1:] + means[:, :-1]) / 2
     covariances = autocovariances(smooth)
@@ -65,7 +65,7 @@ def _initial_sequence(runs: Array, size: int) -> LongRun:
 
 
 def long_run(runs: Array) -> LongRun:
-    """From the shortest batches whose σ² is not contradicted by longer ones."""
+    """The estimate from the shortest batches whose σ² is not contradicted by longer ones."""
     from scipy.special import fdtrc
 
     found, size, suspected = _initial_sequence(runs, 1), _BATCH_GROWTH, 0.0

@@ -11,7 +11,8 @@ from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains.typing import Array
 from samplers.families import family_of
-from samplers.pointwise import OnPoints, PointFunction, number, shown
+from samplers.messages import shown
+from samplers.pointwise import OnPoints, PointFunction, number
 
 
 class _Continuous(Protocol):
@@ -33,7 +34,7 @@ def is_distribution(given: object) -> bool:
 
 
 class Distribution:
-    """One of `scipy.stats`. With vectors as its parameters, its coordinates are independent."""
+    """A distribution of `scipy.stats`. With vector parameters, its coordinates are independent."""
 
     def __init__(self, given: Any, name: str) -> None:
         if not (is_distribution(given) and (hasattr(given, "rvs") or hasattr(given, "sample"))):
@@ -64,7 +65,7 @@ class Distribution:
         )
 
     def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A row for each, and their log densities."""
+        """`count` points, with a row for each, and their log densities."""
         if self._family is not None:
             points, logs = self._family.draws((count, *self.shape), rng)
             return points, self._summed(logs)
@@ -144,7 +145,7 @@ class LogDensity:
         return found
 
     def over(self, points: Array) -> Array:
-        """At each row."""
+        """The log density at each row."""
         known = self.distribution
         logs = self._on_points(points) if known is None else known.log_density(points)
         if not logs.max(initial=0) < math.inf:

@@ -14,7 +14,8 @@ from chains import InvalidArgumentError, PrecisionError
 from chains._support import options
 from chains.typing import Array
 from samplers.correlation import LongRun, autocovariances, batch_means, long_run
-from samplers.intervals import Estimate, skewness_of_mean, warn, warn_if_rare
+from samplers.intervals import Estimate, skewness_of_mean, warn_if_rare
+from samplers.messages import warn
 
 METHODS = ("batch_means", "initial_sequence", "thinning")
 # A run shorter than this many autocorrelation times cannot estimate that time.
@@ -96,25 +97,25 @@ class _Variance(NamedTuple):
     bias: float = 0.0  # The share by which σ² is understated, and for which the interval allows.
 
 
-def _by_batch_means(runs: Array, memory: LongRun, size: int | None) -> _Variance:
+def _by_batch_means(runs: Array, correlation: LongRun, size: int | None) -> _Variance:
     n, bias = runs.shape[1], 0.0
     if size is None:
         longest = n // math.ceil(_LEAST_BATCHES / len(runs))
-        size = max(math.isqrt(n), min(math.ceil(memory.mean_lag / _DEFAULT_BIAS), longest))
-        bias = min(memory.mean_lag / size, _TOLERATED_BIAS)
+        size = max(math.isqrt(n), min(math.ceil(correlation.mean_lag / _DEFAULT_BIAS), longest))
+        bias = min(correlation.mean_lag / size, _TOLERATED_BIAS)
     means = batch_means(runs, size)
-    least_size = memory.mean_lag / _TOLERATED_BIAS
+    least_size = correlation.mean_lag / _TOLERATED_BIAS
     return _Variance(size * means.var(ddof=1), means.size - 1, least_size, bias)
 
 
-def _by_thinning(runs: Array, memory: LongRun, stride: int | None) -> _Variance:
-    time = memory.limit / runs.var()
+def _by_thinning(runs: Array, correlation: LongRun, stride: int | None) -> _Variance:
+    tau = correlation.limit / runs.var()
     if stride is None:
-        stride = max(min(math.ceil(2 * time), runs.shape[1] // 2), 1)
-    limit, least_stride = stride * runs[:, ::stride].var(ddof=1), time / 1.5
+        stride = max(min(math.ceil(2 * tau), runs.shape[1] // 2), 1)
+    limit, least_stride = stride * runs[:, ::stride].var(ddof=1), tau / 1.5
     if stride >= least_stride:  # A stride in step with a cycle sees only part of the variance.
-        limit = max(limit, memory.limit)
-    return _Variance(limit, memory.degrees, least_stride)
+        limit = max(limit, correlation.limit)
+    return _Variance(limit, correlation.degrees, least_stride)
 
 
 def estimate(
@@ -182,23 +183,23 @@ def estimate(
         warn("Every value is the same. If f is not constant, the run is stuck or too short.")
         return Estimate.of(runs[0, 0], 0, runs.size, 0, level, rhat)
 
-    memory, variance = long_run(runs), runs.var()
-    time = memory.limit / variance
+    correlation, variance = long_run(runs), runs.var()
+    tau = correlation.limit / variance
     if method == "batch_means":
-        found = _by_batch_means(runs, memory, size)
+        found = _by_batch_means(runs, correlation, size)
     elif method == "thinning":
-        found = _by_thinning(runs, memory, size)
+        found = _by_thinning(runs, correlation, size)
     else:
-        found = _Variance(max(memory.limit, variance / n), memory.degrees)
+        found = _Variance(max(correlation.limit, variance / n), correlation.degrees)
     # Batches two autocorrelation times long are nearly independent, and each holds a whole visit.
-    skewness = skewness_of_mean(batch_means(runs, max(min(round(2 * time), n // 4), 1)))
+    skewness = skewness_of_mean(batch_means(runs, max(min(round(2 * tau), n // 4), 1)))
 
-    if n < _ENOUGH_TIMES * time:
+    if n < _ENOUGH_TIMES * tau:
         warn(
-            f"The run is too short: {n:,} values, with an autocorrelation time of {time:,.0f} or "
-            f"more. The interval is likely too narrow; run {_ENOUGH_TIMES * time:,.0f} or more."
+            f"The run is too short: {n:,} values, with an autocorrelation time of {tau:,.0f} or "
+            f"more. The interval is likely too narrow; run {_ENOUGH_TIMES * tau:,.0f} or more."
         )
-    elif memory.degrees < _ENOUGH_DEGREES:
+    elif correlation.degrees < _ENOUGH_DEGREES:
         warn(
             f"The run is too short: its {n:,} values drift, and stay correlated over much of its "
             "length. The interval is likely too narrow; run longer, or drop a longer burn-in."
@@ -206,12 +207,12 @@ def estimate(
     elif size is not None and size < found.least_size:
         warn(
             f"The batches are too short for this method: {size:,} values each, with an "
-            f"autocorrelation time of about {time:,.0f}. The interval is likely too narrow; raise "
+            f"autocorrelation time of about {tau:,.0f}. The interval is likely too narrow; raise "
             f"batch_size to {math.ceil(found.least_size):,} or more, or leave it out."
         )
     else:
         warn_if_rare(skewness, runs.size, _FOUR_VISITS)
-    error = math.sqrt(max(found.limit / (1 - found.bias), memory.suspected) / runs.size)
+    error = math.sqrt(max(found.limit / (1 - found.bias), correlation.suspected) / runs.size)
     return Estimate.of(
         runs.mean(),
         found.limit,

@@ -46,7 +46,7 @@ class Family(NamedTuple):
     shapes: dict[str, float]
 
     def draws(self, size: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
-        """With the log density of each coordinate."""
+        """An array of draws, and the log density of each coordinate."""
         draw, log_density = _STANDARD[self.name]
         points = draw(rng, size, **self.shapes)
         logs = log_density(points, **self.shapes)

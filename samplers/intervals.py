@@ -6,17 +6,14 @@ limit: the `d` with `d² = t²(s² + g·s·d)`, where `g` is the skewness of the
 rare events that is Wilson's limit (1927).
 """
 
-import inspect
 import math
-import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from chains import ChainWarning
 from chains.extend import scalars
 from chains.typing import Array
+from samplers.messages import warn
 
 # The mean of k equal rare events has skewness 1/√k. From 100 events on, Student's interval covers
 # as it is. Where one event outweighs the rest, nothing tells how large the unseen ones are.
@@ -88,7 +85,7 @@ class Estimate:
             The confidence level of the interval.
         degrees, skewness, least_error
             These shape the interval alone: the degrees of freedom of σ², the skewness of the mean,
-            and an error that stands in for a standard error that is below it.
+            and the least standard error that the interval allows for.
 
         Returns
         -------
@@ -116,14 +113,6 @@ class Estimate:
         return cls(mean, limit, error, (mean - below, mean + above), ess, rhat)
 
 
-def warn(message: str) -> None:
-    """A `ChainWarning` at the nearest caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ChainWarning, stacklevel=level)
-
-
 def skewness_of_mean(terms: Array) -> float:
     """For independent terms: `Σd³ / (Σd²)^1.5`, where `d` is a term less their mean."""
     if not np.ptp(terms):
@@ -133,9 +122,9 @@ def skewness_of_mean(terms: Array) -> float:
     return float((squares * deviations).sum() / squares.sum() ** 1.5)
 
 
-def warn_if_rare(skewness: float, n: int, limit: float = _SEVERE_SKEWNESS) -> None:
+def warn_if_rare(skewness: float, n: int, severe: float = _SEVERE_SKEWNESS) -> None:
     """Warn if a few of `n` values make nearly all of the variance, as `skewness` shows."""
-    if abs(skewness) > limit and n >= _FEW_VALUES:
+    if abs(skewness) > severe and n >= _FEW_VALUES:
         warn(
             f"The estimate rests on a few extreme values among {n:,}: a rare event, or a "
             "heavy tail. They cannot show the size of the error, so the interval may be too "
@@ -152,7 +141,7 @@ def unseen_error(spread: float, n: float) -> float:
 
 
 def constant_estimate(value: float, n: int, level: float, ess: float) -> Estimate:
-    """From `n` independent draws, worth `ess`, at all of which `f` has the same value."""
+    """The estimate from `n` draws, worth `ess`, at all of which `f` has the same value."""
     if value != 1:
         warn(
             f"f is {value:g} at every one of the {n:,} draws. If it is not constant, the places "

@@ -12,23 +12,13 @@ from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains.extend import accuracy
 from chains.typing import Array
+from samplers.messages import shown
 
 # Points to a call: few enough that the function's temporary arrays stay in the cache.
 CHUNK = 2**15
 
 # Of a float, a vector, or an array with a point in each row: its author chooses which.
 PointFunction: TypeAlias = Callable[[Any], ArrayLike]
-
-
-def shown(point: ArrayLike) -> str:
-    """A point for a message."""
-    return brief(np.asarray(point).tolist(), 200)
-
-
-def read_only(array: Array) -> Array:
-    """A view that cannot be written to, of an array that the caller owns and will not change."""
-    array.flags.writeable = False
-    return array.view()
 
 
 def number(value: object, name: str, point: ArrayLike) -> float:
@@ -65,7 +55,7 @@ class _Watched(np.ndarray):
 
 
 class OnPoints:
-    """`function` of each row. It gets many rows at a time while that is seen to be the same."""
+    """`function` of each row. It is given many rows at a time, while single calls agree."""
 
     def __init__(self, function: PointFunction, name: str) -> None:
         if not callable(function):
@@ -105,7 +95,7 @@ class OnPoints:
             self._takes_many = False
 
     def _agrees(self, points: Array, values: Array) -> bool:
-        """At the first row and at the extreme ones, until a good many points have been seen."""
+        """Whether single calls give the same `values`, at the first row and the extreme ones."""
         if not self._takes_one or self._left_to_check <= 0:
             return True
         self._left_to_check -= len(points)
@@ -136,7 +126,7 @@ class OnPoints:
 
 
 class FiniteOnPoints(OnPoints):
-    """The same, for a function whose mean is wanted."""
+    """`OnPoints` for a function whose mean is wanted, so that its values must be finite."""
 
     def __call__(self, points: Array) -> Array:
         values = super().__call__(points)

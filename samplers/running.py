@@ -13,7 +13,7 @@ from chains._support.progress import Progress
 from chains._support.schedule import Schedule
 from chains.extend import Listed, arguments, arithmetics, names
 from chains.typing import Array, Seed, State, StateFunction
-from samplers.kernels.base import Kernel
+from samplers.kernel import Kernel
 from samplers.models.countable import CountableTarget
 from samplers.models.joint import JointTarget
 

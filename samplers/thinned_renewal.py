@@ -23,10 +23,12 @@ from chains.extend import EXACT, FLOAT, Arithmetic, Storage, arithmetics, scalar
 from chains.typing import Array, Number, Numbers, State, TargetLike
 from samplers.densities import DensityLike, DistributionLike
 from samplers.general.base import Point, ProposalKernel
-from samplers.kernels.base import FiniteKernel, Kernel
+from samplers.kernel import Kernel
+from samplers.kernels.base import FiniteKernel
 from samplers.kernels.categorical import Categorical
+from samplers.messages import from_log
 from samplers.weighted.renewal import checked_threshold, require_reach
-from samplers.weighted.sources import FiniteSource, RealSource, from_log, source
+from samplers.weighted.sources import FiniteSource, RealSource, as_source
 from samplers.weights import converted
 
 _MOST_DRAWS = 1_000_000
@@ -38,11 +40,13 @@ _TERMS_OF_OVERHEAD = 16
 Chance: TypeAlias = float | Fraction
 
 
-def _remainders(sizes: list[int], chances: list[Chance], goal: int) -> Iterator[tuple[int, Chance]]:
-    """Each `r` with `R(r)`, in whole units."""
+def _remainders(
+    sizes: list[int], chances: list[Chance], threshold: int
+) -> Iterator[tuple[int, Chance]]:
+    """Each `r` with `R(r)`, for whole weights `sizes` that are drawn with these `chances`."""
     # `waiting` is a heap of the remainders in `found`, negated so that the largest comes first.
-    waiting, terms = [-goal], 0
-    found: dict[int, Chance] = {goal: 1}
+    waiting, terms = [-threshold], 0
+    found: dict[int, Chance] = {threshold: 1}
     while waiting:
         left = -heapq.heappop(waiting)
         terms += len(sizes) ** 2 + _TERMS_OF_OVERHEAD
@@ -63,14 +67,15 @@ def _remainders(sizes: list[int], chances: list[Chance], goal: int) -> Iterator[
 class FiniteRenewal(FiniteKernel):
     """Draws off the support add nothing to the sum, and so are never made."""
 
-    def __init__(self, origin: FiniteSource, threshold: Number) -> None:
-        self.target, self._source, self._threshold = origin.target, origin, threshold
+    def __init__(self, source: FiniteSource, threshold: Number) -> None:
+        self.target, self._source = source.target, source
+        self._threshold = np.array([threshold])
 
     @cached_property
     def _step_cache(self) -> tuple[dict[State, float], Categorical]:
         """Each state's weight as a share of the threshold, and the proposal on the support."""
         pi, q, _ = self._source.laws(FLOAT)
-        shares = pi / q / converted(np.array([self._threshold]), FLOAT)
+        shares = pi / q / converted(self._threshold, FLOAT)
         if (log_mean := float(FLOAT.log((q * shares).sum() / q.sum()))) < -math.log(_MOST_DRAWS):
             raise TooLargeError(f"A step takes {from_log(-log_mean)} draws. Lower the threshold.")
         support, capped = self.target.support, np.minimum(FLOAT.floats(shares), 1e300).tolist()
@@ -87,9 +92,7 @@ class FiniteRenewal(FiniteKernel):
 
     @property
     def own_arithmetic(self) -> Arithmetic:
-        return arithmetics.common(
-            self._source.arithmetic, arithmetics.of(np.array([self._threshold]))
-        )
+        return arithmetics.common(self._source.arithmetic, arithmetics.of(self._threshold))
 
     @property
     def row_width(self) -> int:
@@ -99,14 +102,16 @@ class FiniteRenewal(FiniteKernel):
     def is_ergodic(self) -> bool:
         return True
 
-    def _overlaps(self, weights: Array, chances: Array, goal: Fraction, floats: bool) -> Numbers:
+    def _overlaps(
+        self, weights: Array, chances: Array, threshold: Fraction, floats: bool
+    ) -> Numbers:
         """The sum over `r`, for each two weights. Sums are compared exactly even in floats."""
-        unit = math.lcm(goal.denominator, *(w.denominator for w in weights))
+        unit = math.lcm(threshold.denominator, *(w.denominator for w in weights))
         sizes = np.array([int(w * unit) for w in weights], dtype=object)
         least, both = np.minimum.outer(sizes, sizes), np.add.outer(sizes, sizes)
         shares: list[Chance] = [float(chance) for chance in chances] if floats else list(chances)
         total: Any = 0
-        for left, chance in _remainders(sizes.tolist(), shares, int(goal * unit)):
+        for left, chance in _remainders(sizes.tolist(), shares, int(threshold * unit)):
             overlap = np.maximum(np.minimum(np.minimum(least, left), both - left), 0)
             # As a share of the lesser weight, an overlap fits a float however large the units.
             total = total + (overlap / least if floats else overlap) * chance
@@ -116,24 +121,24 @@ class FiniteRenewal(FiniteKernel):
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         pi, q, _ = self._source.laws(EXACT)
-        goal, size = np.asarray(converted(np.array([self._threshold]), EXACT))[0], len(pi)
+        threshold, size = np.asarray(converted(self._threshold, EXACT))[0], len(pi)
         w, q = np.asarray(pi / q), q / q.sum()
         weights, kinds = np.unique(w, return_inverse=True)
         chances = np.asarray(EXACT.sum_by(q, kinds, len(weights)))
-        overlaps = self._overlaps(weights, chances, goal, arithmetic is FLOAT)
+        overlaps = self._overlaps(weights, chances, threshold, arithmetic is FLOAT)
         rows, columns = np.divmod(np.arange(size * size), size)
         # An entry for each pair of states, then each state's chance of staying without a draw.
         values = arithmetic.lift(arithmetic.zeros(size * size + size))
         values[:-size] = overlaps[kinds[rows], kinds[columns]] * converted(q, arithmetic)[columns]
         values[:-size] = values[:-size] / converted(w, arithmetic)[rows]
-        values[-size:] = converted(np.maximum(w - goal, 0) / w, arithmetic)
+        values[-size:] = converted(np.maximum(w - threshold, 0) / w, arithmetic)
         at = np.arange(size)
         return self.stored(arithmetic, np.append(rows, at), np.append(columns, at), values)
 
 
 class RealRenewal(ProposalKernel):
-    def __init__(self, origin: RealSource, log_threshold: float) -> None:
-        super().__init__(origin)
+    def __init__(self, source: RealSource, log_threshold: float) -> None:
+        super().__init__(source)
         self._log_threshold = log_threshold
 
     def states(self, x: Point, rng: np.random.Generator, ahead: int) -> Iterator[Point]:
@@ -205,10 +210,10 @@ def renewal_kernel(
     >>> print(*renewal_kernel([1, 2, 3], [2, 1, 1], 1).chain().matrix[1])
     7/32 33/64 17/64
     """
-    origin, log_value = source(target, proposal), checked_threshold(threshold, log_threshold)
-    if isinstance(origin, RealSource):
-        return RealRenewal(origin, log_value)
+    source, log_value = as_source(target, proposal), checked_threshold(threshold, log_threshold)
+    if isinstance(source, RealSource):
+        return RealRenewal(source, log_value)
     if threshold is None and abs(log_value) > 700:
         raise InvalidArgumentError("A finite target is normalised: give a threshold nearer to 1.")
-    goal = math.exp(log_value) if threshold is None else scalars.single(threshold, "threshold")
-    return FiniteRenewal(origin, goal)
+    value = math.exp(log_value) if threshold is None else scalars.single(threshold, "threshold")
+    return FiniteRenewal(source, value)

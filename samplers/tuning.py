@@ -25,7 +25,7 @@ from chains.extend import (
     as_chain,
 )
 from chains.typing import Array, ChainLike, StateFunction
-from samplers.kernels.base import Kernel
+from samplers.kernel import Kernel
 from samplers.kernels.site_by_site import SiteBySite
 
 # The search keeps every weight above this, since without some kernel the mixture may be reducible.
@@ -66,7 +66,7 @@ class _Problem:
         except NotUniqueError:
             raise NotUniqueError(
                 "Even together, these kernels have several closed classes, so no mixture of them "
-                "has one stationary law. Add a kernel that joins the classes."
+                "has one stationary distribution. Add a kernel that joins the classes."
             ) from None
         target, each = Target(logs, log=True), [Chain.from_storage(part, None) for part in parts]
         for name, chain in zip(kernels, each, strict=True):
@@ -101,7 +101,7 @@ class _Problem:
         return np.array(slopes)
 
     def _objective(self, roots: Array) -> tuple[float, Array]:
-        """With its gradient, in the square roots of weights that need not sum to one.
+        """The objective and its gradient, in the square roots of weights that need not sum to one.
 
         `⟨f, L⁻¹ f⟩` falls in proportion to the total weight. So its logarithm plus that total is
         least where the total is one, and the search needs no constraint.
@@ -137,8 +137,8 @@ def best_weights(
     Parameters
     ----------
     kernels
-        Kernels or chain-likes with one stationary law, which each may be reducible. Or one `gibbs`
-        or `metropolis_within_gibbs` kernel with a random scan, for its scan weights.
+        Kernels or chain-likes with one stationary distribution; each may be reducible. Or one
+        `gibbs` or `metropolis_within_gibbs` kernel with a random scan, for its scan weights.
     f
         A function of state that is not constant.
 

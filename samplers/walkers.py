@@ -29,7 +29,7 @@ class Walker(ABC):
     most_items = 1024
 
     def expect(self, steps: int) -> None:
-        """Hear how many steps will be taken in all."""
+        """Prepare for this many steps in all, by compiling if that pays."""
         return
 
     @abstractmethod
@@ -37,10 +37,12 @@ class Walker(ABC):
         """Move on, and give the kept states in whatever form is cheapest."""
 
     @abstractmethod
-    def states(self, kept: Any) -> Array: ...
+    def states(self, kept: Any) -> Array:
+        """What `advance` kept, as the array that `run` gives."""
 
     @abstractmethod
-    def values(self, kept: Any, f: Callable[[Any], Any]) -> Array: ...
+    def values(self, kept: Any, f: Callable[[Any], Any]) -> Array:
+        """The values of `f` at what `advance` kept."""
 
 
 def values_of(f: Callable[[Any], Any], states: Sequence[Any]) -> Array:

@@ -51,11 +51,16 @@ def support_weights(target: Target, arithmetic: Arithmetic) -> Numbers:
     # Log weights that differ only by rounding get one and the same fraction.
     logs = target.relative_table[target.support_positions]
     order = np.argsort(logs)
-    slack = 8 * FLOAT.rounding * target.log_rounding(target.support_positions[order])
+    slack = 8 * FLOAT.rounding * log_magnitudes(target)[order]
     fresh = np.diff(logs[order], prepend=-np.inf) > slack
     weights[order] = weights[order[fresh][np.cumsum(fresh) - 1]]
     powers = [EXACT.array(2).item() ** int(exponent) for exponent in weights.exponent]
     return arithmetic.array(rationalize(weights.mantissa) * powers)
+
+
+def log_magnitudes(target: Target) -> Array:
+    """For each state of the support, the size of the numbers rounded into its log weight."""
+    return target.log_rounding(target.support_positions)
 
 
 def exponentials(logs: Array, arithmetic: Arithmetic) -> Numbers:

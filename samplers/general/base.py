@@ -14,8 +14,9 @@ from chains._support.schedule import Piece
 from chains.typing import Array
 from samplers.densities import LogDensity
 from samplers.estimators import finite_values
-from samplers.kernels.base import Kernel
-from samplers.pointwise import CHUNK, shown
+from samplers.kernel import Kernel
+from samplers.messages import shown
+from samplers.pointwise import CHUNK
 from samplers.walkers import Walker, values_of
 from samplers.weighted.sources import RealSource
 
@@ -98,10 +99,10 @@ class RealKernel(Kernel):
         return found.copy() if isinstance(found, np.ndarray) else found
 
     def walker(self, x: Point) -> Walker:
-        return _Follower(self, x)
+        return _RealWalker(self, x)
 
 
-class _Follower(Walker):
+class _RealWalker(Walker):
     """Takes states from a kernel's endless run."""
 
     def __init__(self, kernel: RealKernel, x: Point) -> None:
@@ -128,10 +129,10 @@ class _Follower(Walker):
 
 
 class ProposalKernel(RealKernel):
-    """One that draws from a fixed proposal."""
+    """A kernel that draws from one fixed proposal."""
 
-    def __init__(self, origin: RealSource) -> None:
-        self._source, self.target = origin, origin.target
+    def __init__(self, source: RealSource) -> None:
+        self._source, self.target = source, source.target
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
         if shape != (theirs := self._source.proposal.shape):
@@ -147,7 +148,7 @@ class ProposalKernel(RealKernel):
         return self.log_density(x) - offered
 
     def offers(self, rng: np.random.Generator, ahead: int) -> Iterator[tuple[Point, float]]:
-        """Draws with their log weights."""
+        """Endless draws from the proposal, each with its log weight."""
         while True:
             points, logs = self._source.draws(ahead, rng)
             yield from zip(rows(points), logs.tolist(), strict=True)

@@ -11,9 +11,9 @@ from chains._support.display import brief
 from chains._support.schedule import generator
 from chains.typing import Array, Number, Seed
 from samplers.general.base import Point, RealKernel
-from samplers.kernels.base import Kernel
+from samplers.kernel import Kernel
 from samplers.kernels.scans import Scan, checked_blocks
-from samplers.pointwise import shown
+from samplers.messages import shown
 
 Conditional = Callable[[Array, np.random.Generator], ArrayLike]
 # One coordinate, or several that are drawn together.

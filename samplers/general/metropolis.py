@@ -12,7 +12,7 @@ from chains.typing import Array
 from samplers.densities import DensityLike, DistributionLike, LogDensity
 from samplers.estimators import finite_values
 from samplers.general.base import Point, ProposalKernel, RealKernel, rows
-from samplers.kernels.base import Kernel
+from samplers.kernel import Kernel
 from samplers.weighted.sources import RealSource
 
 

@@ -38,7 +38,7 @@ def tie_tolerance(magnitude: Magnitude) -> Magnitude:
 def _chances(
     rule: str, there: Flow, back: Flow, smaller: Callable[[Flow, Flow], Flow]
 ) -> tuple[Flow, Flow]:
-    """Of accepting and of rejecting, from `π(x) q(x, y)` and `π(y) q(y, x)`."""
+    """The chances of accepting and of rejecting, from `π(x) q(x, y)` and `π(y) q(y, x)`."""
     if rule == "barker":
         return back / (there + back), there / (there + back)
     carried = smaller(there, back)
@@ -46,14 +46,14 @@ def _chances(
 
 
 def chance(rule: str, log_ratio: float, magnitude: float) -> float:
-    """Of accepting one move."""
+    """The chance of accepting one move. `magnitude` is the size of the logs behind the ratio."""
     tie = abs(log_ratio) <= tie_tolerance(magnitude)
     back = 1.0 if tie else math.exp(min(log_ratio, 700))
     return float(_chances(rule, 1.0, back, min)[0])
 
 
 def accepts(probability: float, rng: np.random.Generator) -> bool:
-    """A certain outcome uses no random number."""
+    """Whether a move is accepted. A certain outcome uses no random number."""
     return probability == 1 or (probability > 0 and rng.random() < probability)
 
 
@@ -96,7 +96,7 @@ class Outcomes(NamedTuple):
         return np.tile(self.rows, 2), np.concatenate([self.columns, instead]), values
 
     def proposals(self, weights: Numbers) -> Proposals:
-        """Their mean numbers, from a state drawn in proportion to `weights`."""
+        """The mean numbers of proposals, from a state drawn in proportion to `weights`."""
         law = (weights / weights.sum())[self.rows]
         accepted = (law * self.accepted).sum()
         rejected = 0 if self.rejected is None else (law * self.rejected).sum()

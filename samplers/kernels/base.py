@@ -1,20 +1,18 @@
-"""What every kernel is: a step, and on a finite target also a matrix."""
+"""What every kernel on a finite target is: a step, and its matrix in any arithmetic and storage."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chains import Chain, InvalidArgumentError, PrecisionError, Product, Target
+from chains import Chain, InvalidArgumentError, PrecisionError, Target
 from chains._support import memory, options
 from chains._support.display import brief, count
 from chains._support.memory import require_listing
-from chains._support.schedule import generator
-from chains._support.states import freeze
 from chains.extend import (
     EXACT,
     FLOAT,
@@ -28,12 +26,15 @@ from chains.extend import (
     store,
     stored_as,
 )
-from chains.typing import Array, Indices, Number, Numbers, Seed, State, TargetLike, Vector
+from chains.typing import Array, Indices, Number, Numbers, State
+from samplers.kernel import Kernel, Repeated
 from samplers.kernels.acceptance import Proposals
+from samplers.kernels.arguments import checked_start
+from samplers.messages import RUN_INSTEAD
 from samplers.models.joint import JointTarget
 from samplers.models.orbits import Orbits, orbits_of
 from samplers.models.symmetries import Symmetry
-from samplers.walkers import BaseStateWalker, RepeatingWalker, StepWalker, Walker
+from samplers.walkers import BaseStateWalker, Walker
 from samplers.weights import positive_law
 
 if TYPE_CHECKING:
@@ -41,86 +42,8 @@ if TYPE_CHECKING:
 
 # Past this many states, a kernel that can do without its matrix does.
 _MATRIX_STATES = 4096
-# The same for orbits, whose rows can be dearer to find.
+# Past this many orbits it does so too. Their rows can be dearer to find.
 _MATRIX_ORBITS = 1024
-
-
-class Kernel(ABC):
-    """A transition kernel, one step of a Markov chain: `kernel(x, rng)` is the next state.
-
-    Attributes
-    ----------
-    target
-        The distribution that the kernel is meant to sample, or `None` if it does not know it.
-
-    Examples
-    --------
-    >>> samplers.from_moves([1, 1], lambda x: {1 - x: 1})(0)
-    1
-    """
-
-    target: Any
-
-    @abstractmethod
-    def step(self, x: Any, rng: np.random.Generator) -> Any:
-        """Take one step.
-
-        Parameters
-        ----------
-        x
-            A state that `checked` has passed.
-        rng
-            A NumPy generator.
-
-        Returns
-        -------
-        state
-            The next state.
-        """
-
-    @abstractmethod
-    def checked(self, x: Any) -> Any:
-        """Check a start, and raise if the kernel cannot start from it.
-
-        Parameters
-        ----------
-        x
-            The start, as the user gave it.
-
-        Returns
-        -------
-        state
-            `x` in the form that `step` takes.
-        """
-
-    def walker(self, x: Any) -> Walker:
-        """The walker that `run` drives.
-
-        Parameters
-        ----------
-        x
-            A start that `checked` has passed.
-
-        Returns
-        -------
-        Walker
-        """
-        return StepWalker(self.step, x, getattr(self.target, "known_states", None))
-
-    def __call__(self, x: Any, rng: Seed = None) -> Any:
-        return self.step(self.checked(x), generator(rng))
-
-    def __pow__(self, steps: int) -> Kernel:
-        return Repeated(self, steps)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).copy().items() if not name.endswith("_cache")
-        }
-
-    def __repr__(self) -> str:
-        where = f"for {self.target!r}" if isinstance(self.target, Target) else "on real vectors"
-        return f"<{type(self).__name__} kernel {where}>"
 
 
 class FiniteKernel(Kernel):
@@ -158,22 +81,22 @@ class FiniteKernel(Kernel):
 
     @property
     def own_arithmetic(self) -> Arithmetic:
-        """That of the kernel's parameters, its target apart."""
+        """The arithmetic of the kernel's parameters, other than its target."""
         return EXACT
 
     @property
     def row_width(self) -> int:
-        """A bound on the entries in a row, where one is known without building them."""
+        """About how many entries a row has, for refusing a matrix early; 1 if that is unknown."""
         return 1
 
     @property
     def keeps_target(self) -> bool:
-        """Whether the target is invariant by the way that the kernel is made."""
+        """Whether the target is invariant by construction."""
         return True
 
     @property
     def is_ergodic(self) -> bool:
-        """Whether the way that it is made shows it to be irreducible, and able to stay anywhere."""
+        """Whether by construction it is irreducible, and every state has a self-loop."""
         return False
 
     @property
@@ -328,8 +251,8 @@ class FiniteKernel(Kernel):
 
     def _on_states(self, arithmetic: Arithmetic, storage: str | None) -> Storage:
         support = self.target.support
-        suits = storage is None and arithmetic is FLOAT and support.size > _MATRIX_STATES
-        if storage == "operator" or (suits and self.needs_no_matrix):
+        is_large = storage is None and arithmetic is FLOAT and support.size > _MATRIX_STATES
+        if storage == "operator" or (is_large and self.needs_no_matrix):
             require_listing(support, 48, "A few vectors on each")
             law = positive_law(self.target)
             if storage == "operator" or law is not None:
@@ -338,14 +261,16 @@ class FiniteKernel(Kernel):
 
     def _matrix_free(self, law: Array | None) -> Storage:
         known = KnownProperties(
-            law if self.keeps_target else None, self.is_ergodic, self.is_ergodic
+            law if self.keeps_target else None,
+            irreducible=self.is_ergodic,
+            aperiodic=self.is_ergodic,
         )
         return OperatorStorage(self.operator(law), known, partial(self._matrix, FLOAT, None))
 
     def _matrix(self, arithmetic: Arithmetic, storage: str | None) -> Storage:
         size = self.target.support.size
         entries = size * (size if storage == "dense" else min(size, self.row_width))
-        cure = "Analyse a smaller instance exactly, and use run() on this one."
+        cure = RUN_INSTEAD
         if self.needs_no_matrix:
             cure = "With storage='operator', whatever needs only products with vectors still works."
         memory.require(
@@ -378,11 +303,8 @@ class FiniteKernel(Kernel):
         if arithmetic is FLOAT:
             size = support.size
             keys, groups = np.unique(rows * size + columns, return_inverse=True)
-            rows, columns, values = (
-                keys // size,
-                keys % size,
-                FLOAT.lift(values).sum_by(groups, len(keys)),
-            )
+            rows, columns = np.divmod(keys, size)
+            values = FLOAT.lift(values).sum_by(groups, len(keys))
             underflows = values.narrow() < accuracy.TINY
             if underflows.any():
                 k = underflows.argmax()
@@ -393,27 +315,6 @@ class FiniteKernel(Kernel):
                     "arithmetic='exact', or leave the rarest states out of the target."
                 )
         return store(arithmetic, support.size, rows, columns, values)
-
-
-class Repeated(Kernel):
-    """`kernel ** steps`."""
-
-    def __init__(self, kernel: Kernel, steps: int) -> None:
-        self._kernel, self._steps = kernel, options.whole(steps, "The power")
-        self.target = kernel.target
-
-    def checked(self, x: Any) -> Any:
-        return self._kernel.checked(x)
-
-    def step(self, x: Any, rng: np.random.Generator) -> Any:
-        for _ in range(self._steps):
-            x = self._kernel.step(x, rng)
-        return x
-
-    def walker(self, x: Any) -> Walker:
-        if not self._steps:
-            return super().walker(x)
-        return RepeatingWalker(self._kernel.walker(x), self._steps)
 
 
 class FiniteRepeated(Repeated, FiniteKernel):
@@ -442,7 +343,7 @@ class FiniteRepeated(Repeated, FiniteKernel):
 
     @property
     def row_width(self) -> int:
-        return int(self._kernel.row_width ** min(self._steps, 64))  # More than fits already.
+        return int(self._kernel.row_width ** min(self._steps, 64))  # No matrix is wider than 2⁶⁴.
 
     @property
     def keeps_target(self) -> bool:
@@ -455,28 +356,3 @@ class FiniteRepeated(Repeated, FiniteKernel):
     @property
     def needs_no_matrix(self) -> bool:
         return self._kernel.needs_no_matrix
-
-
-def off_support(start: State) -> InvalidArgumentError:
-    return InvalidArgumentError(
-        f"The start {brief(start)} is off the target's support: its weight is zero. "
-        "Start from a state of positive weight."
-    )
-
-
-def checked_start(target: Target, x: Any) -> State:
-    """`x` as a state on the support. It may be a list or an array, such as an image."""
-    state = freeze(x) if isinstance(x, np.ndarray | np.generic | list | set) else x
-    space = target.known_states
-    if isinstance(space, Product) and isinstance(x, np.ndarray | list) and state not in space:
-        state = freeze(np.ravel(x))  # An image.
-    if target.log_weight(state) == -math.inf:
-        if space is not None:
-            space.index(state)
-        raise off_support(state)
-    return state
-
-
-def kernel_target(given: TargetLike) -> Target:
-    """The target that a kernel keeps. A vector's states are `0..n-1` for good, as their names."""
-    return given if isinstance(given, Target) else Target(cast(Vector, given))

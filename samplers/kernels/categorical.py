@@ -1,22 +1,16 @@
-"""Drawing from finitely many outcomes, and keeping the laws that were worked out."""
+"""Drawing from finitely many outcomes."""
 
 import bisect
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-Key = TypeVar("Key")
-Value = TypeVar("Value")
-
-# How many states' worth of worked-out moves a kernel keeps.
-REMEMBERED = 2**16
-
 
 class Categorical:
-    """Draws from finitely many outcomes, given their log weights."""
+    """The distribution with these log weights, which need not be normalised."""
 
     def __init__(self, logs: Mapping[Any, float]) -> None:
         # The rarest come first, where the running total is small enough to show them.
@@ -31,10 +25,3 @@ class Categorical:
 
     def log_chance(self, outcome: Any) -> float:
         return self._logs.get(outcome, -math.inf) - self._top - self._log_total
-
-
-def remember(cache: dict[Key, Value], key: Key, value: Value, cost: int) -> Value:
-    """Keep `value`, unless the cache already holds enough things of this cost."""
-    if len(cache) * max(cost, 16) < 16 * REMEMBERED:
-        cache[key] = value
-    return value

@@ -25,7 +25,9 @@ from chains.extend import (
 )
 from chains.typing import Array, Indices, Numbers, State, TargetLike
 from samplers.kernels import acceptance, cluster_updates
-from samplers.kernels.base import FiniteKernel, kernel_target
+from samplers.kernels.arguments import kernel_target
+from samplers.kernels.base import FiniteKernel
+from samplers.messages import RUN_INSTEAD
 from samplers.models.factors import Factors, summed
 from samplers.models.pairs import PairModel, pair_model
 from samplers.models.symmetries import Symmetry
@@ -61,7 +63,7 @@ def _partitions(model: PairModel, arithmetic: Arithmetic) -> tuple[Indices, Numb
         memory.require(
             50 * sites * values * (float(values) ** clusters).sum(),
             f"Listing the clusters of {count(model.space.size)} states",
-            "Analyse a smaller instance exactly, and use run() on this one.",
+            RUN_INSTEAD,
         )
     return firsts, weights
 

@@ -2,139 +2,116 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from chains import Chain, InvalidArgumentError, Target
 from chains._support.display import brief
-from chains.extend import FLOAT, Arithmetic, Storage, algebra, align, arithmetics, scalars
+from chains.extend import Arithmetic, Storage, algebra, align, arithmetics, scalars
 from chains.typing import Array, Number
-from samplers.kernels import composition
+from samplers.kernel import Kernel
 from samplers.kernels.acceptance import Proposals
-from samplers.kernels.base import FiniteKernel, Kernel
-from samplers.kernels.categorical import Categorical
+from samplers.kernels.base import FiniteKernel
+from samplers.kernels.scans import Scan, refuse_state_dependence
 from samplers.models.symmetries import Symmetry
-from samplers.weights import converted
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
+
+_SCANS = {"mixture": "random", "cycle": "systematic", "shuffled": "shuffled"}
 
 # Finite parts make a finite kernel.
 Kind = TypeVar("Kind", FiniteKernel, Kernel)
 
 
 class Combined(Kernel):
-    """`how` is "mixture", "cycle" or "shuffled". A part that is `None` stays put."""
+    """Takes its parts in the order of a scan. A part that is `None` stays put."""
 
-    def __init__(self, how: str, parts: Sequence[Kernel | None], weights: Array) -> None:
-        self.how, self.parts, self.weights = how, tuple(parts), weights
-        self._lead: Kernel = next(part for part in parts if part is not None)
-        targets = [part.target for part in parts if part is not None]
+    def __init__(self, scan: Scan, parts: Sequence[Kernel | None]) -> None:
+        self._scan, self._parts = scan, tuple(parts)
+        self._kernels = tuple(part for part in parts if part is not None)
+        targets = (kernel.target for kernel in self._kernels)
         self.target = next((target for target in targets if target is not None), None)
 
     def checked(self, x: Any) -> Any:
-        for part in self.parts:
-            x = x if part is None else part.checked(x)
+        for kernel in self._kernels:
+            x = kernel.checked(x)
         return x
 
-    @cached_property
-    def _categorical(self) -> Categorical:
-        return Categorical(dict(enumerate(FLOAT.log(converted(self.weights, FLOAT)).tolist())))
-
     def step(self, x: Any, rng: np.random.Generator) -> Any:
-        order: Iterable[int] = range(len(self.parts))
-        if self.how == "mixture":
-            order = [self._categorical.draw(rng)]
-        elif self.how == "shuffled":
-            order = rng.permutation(len(self.parts))
-        for k in order:
-            part = self.parts[k]
+        for k in self._scan.order(rng):
+            part = self._parts[k]
             if part is not None:
                 x = part.step(x, rng)
         return x
 
 
 class FiniteCombined(Combined, FiniteKernel):
-    parts: tuple[FiniteKernel | None, ...]
+    _parts: tuple[FiniteKernel | None, ...]
+    _kernels: tuple[FiniteKernel, ...]
 
     def checked(self, x: Any) -> Any:
-        return self._lead.checked(x)
+        return self._kernels[0].checked(x)
 
     @property
     def own_arithmetic(self) -> Arithmetic:
-        parts = [part for part in self.parts if part is not None]
-        targets = [arithmetics.of(part.target.table) for part in parts]
-        own = [part.own_arithmetic for part in parts]
-        return arithmetics.common(arithmetics.of(self.weights), *targets, *own)
+        targets = [arithmetics.of(kernel.target.table) for kernel in self._kernels]
+        own = [kernel.own_arithmetic for kernel in self._kernels]
+        return arithmetics.common(arithmetics.of(self._scan.weights), *targets, *own)
 
     @property
     def row_width(self) -> int:
-        widths = [part.row_width for part in self.parts if part is not None]
-        return sum(widths) if self.how == "mixture" else math.prod(widths)
+        widths = [kernel.row_width for kernel in self._kernels]
+        return sum(widths) if self._scan.name == "random" else math.prod(widths)
 
     @property
     def keeps_target(self) -> bool:
-        return all(part is None or part.keeps_target for part in self.parts)
+        return all(kernel.keeps_target for kernel in self._kernels)
 
     @property
     def needs_no_matrix(self) -> bool:
-        parts = [part for part in self.parts if part is not None]
-        return self._has_one_order and all(part.needs_no_matrix for part in parts)
+        return self._has_one_order and all(kernel.needs_no_matrix for kernel in self._kernels)
 
     @property
     def _has_one_order(self) -> bool:
-        return all(
-            part is None or part.target.support == self.target.support for part in self.parts
-        )
+        """Whether all the kernels list their states in the same order."""
+        return all(kernel.target.support == self.target.support for kernel in self._kernels)
 
     def operator(self, law: Array | None) -> "LinearOperator":
         from scipy.sparse import eye_array
         from scipy.sparse.linalg import aslinearoperator
 
-        from samplers.kernels import operators
-
         if not self._has_one_order:
             return super().operator(law)
+        size = self.target.support.size
         parts = [
-            aslinearoperator(eye_array(self.target.support.size))
-            if part is None
-            else part.operator(law)
-            for part in self.parts
+            aslinearoperator(eye_array(size)) if part is None else part.operator(law)
+            for part in self._parts
         ]
-        if self.how == "mixture":
-            return operators.at_random(parts, self.weights)
-        return operators.in_turn(parts) if self.how == "cycle" else operators.InAnyOrder(parts)
+        return self._scan.operator(parts)
 
     def proposals(self, arithmetic: Arithmetic) -> Proposals:
         # To hold is to propose the current state.
         each = [
             Proposals.all_accepted(arithmetic) if part is None else part.proposals(arithmetic)
-            for part in self.parts
+            for part in self._parts
         ]
-        if self.how == "mixture":
-            return composition.proposals_at_random(each, self.weights, arithmetic)
-        return Proposals.total(each)
+        return self._scan.proposals(each, arithmetic)
 
     def has_symmetry(self, symmetry: Symmetry) -> bool:
-        return all(part is None or part.has_symmetry(symmetry) for part in self.parts)
+        return all(kernel.has_symmetry(symmetry) for kernel in self._kernels)
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         built: dict[int, Storage] = {}
-        for part in self.parts:
-            if part is not None and id(part) not in built:
-                chain = Chain.from_storage(part.build(arithmetic), part.target.support)
+        for kernel in self._kernels:
+            if id(kernel) not in built:
+                chain = Chain.from_storage(kernel.build(arithmetic), kernel.target.support)
                 like = Chain.from_storage(chain.storage, self.target.support)
-                built[id(part)] = align(chain, like).storage
-        any_part = built[id(self._lead)]
-        parts = [
-            algebra.power(any_part, 0) if part is None else built[id(part)] for part in self.parts
-        ]
-        if self.how == "mixture":
-            return composition.at_random(parts, self.weights)
-        return (
-            composition.in_turn(parts) if self.how == "cycle" else composition.in_any_order(parts)
+                built[id(kernel)] = align(chain, like).storage
+        first = built[id(self._kernels[0])]
+        return self._scan.matrix(
+            [algebra.power(first, 0) if part is None else built[id(part)] for part in self._parts]
         )
 
 
@@ -145,11 +122,11 @@ def _same_target(a: object, b: object) -> bool:
 
 
 def _combine(
-    how: str, given: Iterable[Kind], weights: Sequence[Number] | None = None, hold: bool = False
+    name: str, given: Iterable[Kind], weights: Sequence[Number] | None = None, hold: bool = False
 ) -> Kind:
     kernels: list[Kernel] = list(given) if isinstance(given, Iterable) else []
     if not kernels:
-        raise InvalidArgumentError(f"{how}() takes a list of one or more kernels.")
+        raise InvalidArgumentError(f"{name}() takes a list of one or more kernels.")
     first = 0  # The first that knows its target.
     for k, kernel in enumerate(kernels):
         if not isinstance(kernel, Kernel):
@@ -165,8 +142,8 @@ def _combine(
             first = k
     finite = all(isinstance(kernel, FiniteKernel) for kernel in kernels)
     parts = (None, *kernels) if hold else tuple(kernels)
-    shares = composition.mixing_weights(weights, len(parts), "kernel")
-    return cast(Kind, (FiniteCombined if finite else Combined)(how, parts, shares))
+    scan = Scan(_SCANS[name], len(parts), weights, "kernel")
+    return cast(Kind, (FiniteCombined if finite else Combined)(scan, parts))
 
 
 def mixture(kernels: Iterable[Kind], weights: Sequence[Number] | None = None) -> Kind:
@@ -265,7 +242,7 @@ def lazy(kernel: Kind, hold: Number = "1/2") -> Kind:
     >>> chains.period(lazy(samplers.from_moves([1, 1], lambda x: {1 - x: 1})))
     1
     """
-    composition.refuse_state_dependence([hold])
+    refuse_state_dependence([hold])
     stay = scalars.single(hold, "hold")
     if not scalars.is_sympy(stay) and not 0 <= stay <= 1:
         raise InvalidArgumentError(f"hold is {hold}; it must be between 0 and 1.")

@@ -16,10 +16,11 @@ from chains._support.states import freeze
 from chains.extend import Arithmetic, Storage
 from chains.typing import State, TargetLike
 from samplers.kernels import acceptance
-from samplers.kernels.base import FiniteKernel, checked_start, kernel_target
-from samplers.kernels.categorical import remember
+from samplers.kernels.arguments import checked_start, kernel_target
+from samplers.kernels.base import FiniteKernel
+from samplers.kernels.caches import remember
 from samplers.models.joint import JointTarget
-from samplers.weights import support_weights
+from samplers.weights import log_magnitudes, support_weights
 
 Move = Callable[[Any], State]
 
@@ -68,8 +69,7 @@ class Lifted(FiniteKernel):
         here, direction = x
         move = self._move_cache.get(x)
         if move is None:
-            cost = len(here) if isinstance(here, tuple | frozenset) else 1
-            move = remember(self._move_cache, x, self._move(here, direction), cost)
+            move = remember(self._move_cache, x, self._move(here, direction), here)
         there, chance = move
         return (there, direction) if acceptance.accepts(chance, rng) else (here, -direction)
 
@@ -82,7 +82,7 @@ class Lifted(FiniteKernel):
         inside = heads >= 0
         heads = np.where(inside, heads, tails)
         weights = support_weights(self._base, arithmetic)
-        sizes = self._base.log_rounding(self._base.support_positions)
+        sizes = log_magnitudes(self._base)
         return acceptance.outcomes(
             "metropolis",
             arithmetic,

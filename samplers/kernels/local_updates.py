@@ -35,7 +35,7 @@ _ORDERS = {"random": _Order.AT_RANDOM, "shuffled": _Order.SHUFFLED}
 class Plan(NamedTuple):
     """Everything the loop reads. Each `x_starts` cuts the array after it into rows."""
 
-    # An `_Order` and an `Update`, as plain numbers, which numba takes in far sooner.
+    # An `_Order` and an `Update`, as plain integers, which numba passes far faster than enums.
     mode: int
     update: int
     tie: float

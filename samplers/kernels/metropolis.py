@@ -2,22 +2,23 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 
-from chains import Chain, ChainWarning, InvalidArgumentError, Target
+from chains import Chain, InvalidArgumentError, Target
 from chains._support import options
 from chains._support.display import brief
 from chains._support.states import freeze
 from chains.extend import Arithmetic, Storage, law_on
 from chains.typing import HasProbabilities, Number, State, TargetLike, Vector
-from samplers.kernels import acceptance as rules
-from samplers.kernels.base import FiniteKernel, Kernel, kernel_target, off_support
-from samplers.kernels.categorical import remember
+from samplers.kernel import Kernel
+from samplers.kernels import acceptance as rules  # `acceptance` is an argument here.
+from samplers.kernels.arguments import kernel_target, off_support
+from samplers.kernels.base import FiniteKernel
+from samplers.kernels.caches import remember
 from samplers.kernels.proposals import (
     FixedProposal,
     InformedProposal,
@@ -26,8 +27,9 @@ from samplers.kernels.proposals import (
     Proposal,
     as_proposal,
 )
+from samplers.messages import warn
 from samplers.models.countable import NO_LIST_OF_STATES, CountableTarget
-from samplers.weights import support_weights
+from samplers.weights import log_magnitudes, support_weights
 
 Predicate: TypeAlias = Callable[[Any], object]
 
@@ -36,7 +38,7 @@ _MOST_UNTRUNCATED, _MOST_TRUNCATED = 2_000, 2_000_000
 
 
 class ProposeAndAccept(Kernel):
-    """The step, which needs no list of the states."""
+    """The Metropolis–Hastings step, which needs no list of the states."""
 
     target: Target
 
@@ -46,11 +48,9 @@ class ProposeAndAccept(Kernel):
         self._warned = False
 
     def _warn_one_way(self, x: State, y: State) -> None:
-        warnings.warn(
+        warn(
             f"The proposal can move {brief(x)} → {brief(y)} but never {brief(y)} → {brief(x)}, so "
-            "that move is always rejected. The kernel is valid, but may not reach every state.",
-            ChainWarning,
-            stacklevel=4,
+            "that move is always rejected. The kernel is valid, but may not reach every state."
         )
 
     @cached_property
@@ -77,8 +77,7 @@ class ProposeAndAccept(Kernel):
             return x
         chance = self._chance_cache.get((x, y))
         if chance is None:
-            cost = len(x) if isinstance(x, tuple | frozenset) else 1
-            chance = remember(self._chance_cache, (x, y), self._chance(x, y), cost)
+            chance = remember(self._chance_cache, (x, y), self._chance(x, y), x)
         return y if rules.accepts(chance, rng) else x
 
 
@@ -97,6 +96,7 @@ class MetropolisHastings(ProposeAndAccept, FiniteKernel):
         inside = columns >= 0
         keys = np.where(inside, rows * support.size + columns, -1)
         order, wanted = np.argsort(keys), columns * support.size + rows
+        # For each move x → y, the place of y → x, if that is proposed too.
         mirror = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
         two_way = inside & (keys[mirror] == wanted)
         one_way = inside & ~two_way
@@ -105,9 +105,9 @@ class MetropolisHastings(ProposeAndAccept, FiniteKernel):
             self._warn_one_way(support[rows[k]], support[columns[k]])
         columns = np.where(inside, columns, rows)
         there = weights[rows] * forth
-        back = there[mirror] * arithmetic.array(two_way.astype(int).tolist())
-        sizes = self.target.log_rounding(self.target.support_positions)
-        magnitudes = sizes[rows] + sizes[columns] + self._proposal.log_rounding
+        back = there[mirror] * arithmetic.indicator(two_way)
+        sizes = log_magnitudes(self.target)
+        magnitudes = sizes[rows] + sizes[columns] + self._proposal.log_magnitude
         return rules.outcomes(
             self._rule, arithmetic, rows, columns, forth, (there, back), magnitudes
         )
@@ -120,7 +120,7 @@ class MetropolisHastings(ProposeAndAccept, FiniteKernel):
 
 
 class CountableMetropolisHastings(ProposeAndAccept):
-    """On a target with no list of states. A truncation of it has a matrix."""
+    """Metropolis–Hastings on a target with no list of states. A truncation has a matrix."""
 
     target: CountableTarget
 
@@ -168,9 +168,9 @@ class CountableMetropolisHastings(ProposeAndAccept):
     ) -> Chain:
         """The matrix on the states that `start` reaches, as in `Chain.from_function`.
 
-        A move to a state that fails `truncate` stays put, so the stationary law is the target
-        restricted to the others. The search is given up past `max_states`: by default 2,000,000
-        with a truncation, and 2,000 without.
+        A move to a state that fails `truncate` stays put, so the stationary distribution is the
+        target restricted to the others. The search is given up past `max_states`: by default
+        2,000,000 with a truncation, and 2,000 without.
         """
         kept, beyond = self._search(start, truncate, max_states)
         wider = self._restricted([*kept, *beyond]).chain(arithmetic=arithmetic)
@@ -184,7 +184,7 @@ class CountableMetropolisHastings(ProposeAndAccept):
         )
 
     def acceptance_rate(self, *, start: object = None, truncate: Predicate | None = None) -> Number:
-        """That of the truncated kernel, for which a move that is turned back is a rejection."""
+        """The rate of the truncated kernel, for which a move that is turned back is a rejection."""
         kept, _ = self._search(start, truncate, None)
         return self._restricted(kept).acceptance_rate()
 

@@ -12,7 +12,8 @@ from chains import InvalidArgumentError, Target
 from chains._support.display import brief
 from chains.extend import Arithmetic, Storage, accuracy, scalars
 from chains.typing import State, TargetLike
-from samplers.kernels.base import FiniteKernel, kernel_target
+from samplers.kernels.arguments import kernel_target
+from samplers.kernels.base import FiniteKernel
 from samplers.kernels.proposals import Proposal
 
 Choose = Callable[[Sequence[Any]], Any]

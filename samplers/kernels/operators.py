@@ -1,20 +1,49 @@
-"""The operators of kernels taken at random, in turn, or in a random order. No matrix is formed."""
+"""Matrix-free forms of kernels taken at random, in turn, in a random order, or side by side."""
 
 import functools
 import math
 import operator
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from chains._support import memory
 from chains.extend import FLOAT, Storage
 from chains.typing import Array
-from samplers.kernels.composition import by_subsets
+from samplers.kernels.composition import by_subsets, require_subsets
 from samplers.weights import converted
 
 
+class RealOperator(LinearOperator):
+    """An operator whose products are written for flat, real vectors."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(float, (size, size))
+
+    @abstractmethod
+    def right(self, vector: Array) -> Array:
+        """`P v`."""
+
+    @abstractmethod
+    def left(self, law: Array) -> Array:
+        """`μ P`."""
+
+    def _matvec(self, vector: Array) -> Array:
+        return _by_parts(self.right, vector.ravel())
+
+    def _rmatvec(self, law: Array) -> Array:
+        return _by_parts(self.left, law.ravel())
+
+
+def _by_parts(product: Callable[[Array], Array], vector: Array) -> Array:
+    if np.iscomplexobj(vector):
+        return product(vector.real) + 1j * product(vector.imag)
+    return product(vector)
+
+
 def shares_of(weights: Array) -> list[float]:
+    """The weights, normalised in floats."""
     floats = converted(weights, FLOAT)
     return list(FLOAT.plain(floats / floats.sum()).tolist())
 
@@ -39,12 +68,7 @@ class InAnyOrder(LinearOperator):
 
     def __init__(self, parts: Sequence[LinearOperator]) -> None:
         super().__init__(float, parts[0].shape)
-        count, size = len(parts), self.shape[0]
-        memory.require(
-            16 * size * math.comb(count, count // 2),
-            f"The mean over all orders of {count} kernels on {size:,} states",
-            "Use a random or a systematic scan, or fewer and larger blocks.",
-        )
+        require_subsets(len(parts), self.shape[0], 8 * self.shape[0])
         self._parts = parts
 
     def _mean(self, products: list[Callable[[Array], Array]], vector: Array) -> Array:
@@ -65,8 +89,8 @@ class SideBySide(LinearOperator):
     """The Kronecker product of the parts: each acts on its own axis of the vector."""
 
     def __init__(self, parts: Sequence[Storage]) -> None:
-        self._parts, self._sides = parts, [part.size for part in parts]
-        super().__init__(float, (math.prod(self._sides),) * 2)
+        super().__init__(float, (math.prod(part.size for part in parts),) * 2)
+        self._parts = parts
 
     def _matvec(self, vector: Array) -> Array:
         for part in self._parts:  # Each turn moves the first axis to the end.

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from chains._support import batches, compiling, memory
 from chains._support.display import count
@@ -23,6 +22,7 @@ from chains.extend import (
 from chains.typing import Array, Indices, Numbers
 from samplers.kernels import acceptance
 from samplers.kernels.acceptance import Update
+from samplers.kernels.operators import RealOperator
 from samplers.models import words
 from samplers.models.orbits import Orbits
 from samplers.models.pairs import PairModel
@@ -50,11 +50,11 @@ def _scatter(flips: words.Flips, chances: Array, law: Array, made: Array) -> Non
             made[flips.orbits[orbit, site]] += chance * law[orbit]
 
 
-class OrbitFlips(LinearOperator):
+class OrbitFlips(RealOperator):
     """Site `i` is updated with chance `shares[i]`. The model has one coupling for all its bonds."""
 
     def __init__(self, model: PairModel, orbits: Orbits, shares: Array, update: Update) -> None:
-        super().__init__(float, (orbits.size, orbits.size))
+        super().__init__(orbits.size)
         floats = arithmetics.of(model.fields).floats
         self._coupling = floats(model.couplings[:1]).sum()
         self._fields = floats(model.fields[:, 1])
@@ -111,27 +111,23 @@ class OrbitFlips(LinearOperator):
         return store(FLOAT, len(heads), rows[present], columns[present], values[present])
 
     def storage(self, is_irreducible: bool) -> Storage:
-        """Matrix-free, unless floats cannot hold the stationary law."""
+        """The chain on orbits: matrix-free, unless floats cannot hold its stationary law."""
         law = self._law()
         if law is None:
             return self._matrix()
         known = KnownProperties(law, is_irreducible, aperiodic=bool(self._holds.any()))
         return OperatorStorage(self, known, self._matrix)
 
-    def _matvec(self, vector: Array) -> Array:
-        if np.iscomplexobj(vector):
-            return self._matvec(vector.real) + 1j * self._matvec(vector.imag)
-        given = np.array(vector.ravel(), dtype=float)  # So that one compiled form serves all.
+    def right(self, vector: Array) -> Array:
+        given = np.array(vector, dtype=float)  # So that one compiled form serves all.
         made = self._holds * given
         rows_from = partial(compiling.compiled(_gather), self._flips, self._chances, given, made)
         with ThreadPoolExecutor(batches.cores()) as pool:
             list(pool.map(rows_from, range(0, len(made), _ROWS_AT_ONCE)))
         return made
 
-    def _rmatvec(self, law: Array) -> Array:
-        if np.iscomplexobj(law):
-            return self._rmatvec(law.real) + 1j * self._rmatvec(law.imag)
-        given = np.array(law.ravel(), dtype=float)
+    def left(self, law: Array) -> Array:
+        given = np.array(law, dtype=float)
         made = self._holds * given
         compiling.compiled(_scatter)(self._flips, self._chances, given, made)
         return made

@@ -17,8 +17,10 @@ from chains._support.display import brief
 from chains._support.states import freeze
 from chains.extend import EXACT, FLOAT, Arithmetic, arithmetics, names, scalars
 from chains.typing import Array, Indices, Numbers, State
-from samplers.kernels.categorical import Categorical, remember
-from samplers.weights import converted, exponentials, support_weights
+from samplers.kernels.arguments import positions_in
+from samplers.kernels.caches import remember
+from samplers.kernels.categorical import Categorical
+from samplers.weights import converted, exponentials, log_magnitudes, support_weights
 
 
 @dataclass(frozen=True)
@@ -106,8 +108,7 @@ class Proposal:
         found = self._cache.get(x)
         if found is None:
             logs = self.log_row(x)
-            cost = len(logs) * (len(x) if isinstance(x, tuple | frozenset) else 1)
-            found = remember(self._cache, x, Categorical(logs), cost)
+            found = remember(self._cache, x, Categorical(logs), x, len(logs))
         return found
 
     @cached_property
@@ -120,9 +121,8 @@ class Proposal:
             heads += list(row)
             weights += list(row.values())
         values = self._checked(weights, lambda k: (support[rows[k]], heads[k]))
-        found = list(map(support.find, heads))
-        strays = {k: heads[k] for k, position in enumerate(found) if position is None}
-        columns = np.array([-1 if position is None else position for position in found])
+        columns = positions_in(support, heads)
+        strays = {k: heads[k] for k in np.flatnonzero(columns < 0).tolist()}
         return Listing(np.array(rows), columns, values, strays)
 
     @property
@@ -130,7 +130,7 @@ class Proposal:
         return arithmetics.of(self.listing.weights)
 
     @property
-    def log_rounding(self) -> float:
+    def log_magnitude(self) -> float:
         """The size of the log weights behind the proposal, if it has any."""
         return 0.0
 
@@ -211,15 +211,14 @@ class FixedProposal(Proposal):
     @cached_property
     def listing(self) -> Listing:
         size = self._target.support.size
-        found = [self._target.support.find(y) for y in self._law.support]
-        columns = np.array([-1 if position is None else position for position in found])
+        columns = positions_in(self._target.support, self._law.support)
         return Listing(
-            np.arange(size).repeat(len(found)), np.tile(columns, size), self._law.table, {}
+            np.arange(size).repeat(len(columns)), np.tile(columns, size), self._law.table, {}
         )
 
     @property
-    def log_rounding(self) -> float:
-        return 2 * float(self._law.log_rounding(self._law.support_positions).max())
+    def log_magnitude(self) -> float:
+        return 2 * float(log_magnitudes(self._law).max())
 
     def weights(self, arithmetic: Arithmetic) -> Numbers:
         places = np.tile(np.arange(self._law.support.size), self._target.support.size)
@@ -302,5 +301,5 @@ class InformedProposal(NeighbourProposal):
         return arithmetic.smaller(here, there) / here
 
     @property
-    def log_rounding(self) -> float:
-        return 2 * float(self._target.log_rounding(self._target.support_positions).max())
+    def log_magnitude(self) -> float:
+        return 2 * float(log_magnitudes(self._target).max())

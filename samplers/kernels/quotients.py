@@ -7,10 +7,10 @@ So a row is that of the orbit's representative, summed over each orbit.
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from chains.extend import FLOAT, KnownProperties, OperatorStorage, Storage, store
 from chains.typing import Array
+from samplers.kernels.operators import RealOperator
 from samplers.models.orbits import Orbits
 
 # Up to this many orbits, their rows are read off a matrix-free chain, with a product for each.
@@ -27,24 +27,22 @@ def _matrix(whole: Storage, orbits: Orbits) -> Storage:
     return store(whole.arithmetic, orbits.size, orbits.labels[rows], orbits.labels[columns], values)
 
 
-class _Quotient(LinearOperator):
+class _Quotient(RealOperator):
     def __init__(self, whole: Storage, orbits: Orbits) -> None:
-        super().__init__(float, (orbits.size, orbits.size))
+        super().__init__(orbits.size)
         self._whole, self._labels, self._positions = whole, orbits.labels, orbits.positions
 
-    def _matvec(self, vector: Array) -> Array:
-        return self._whole.matvec(vector.ravel()[self._labels])[self._positions]
+    def right(self, vector: Array) -> Array:
+        return self._whole.matvec(vector[self._labels])[self._positions]
 
-    def _rmatvec(self, law: Array) -> Array:
-        if np.iscomplexobj(law):
-            return self._rmatvec(law.real) + 1j * self._rmatvec(law.imag)
+    def left(self, law: Array) -> Array:
         on_representatives = np.zeros(self._whole.size)
-        on_representatives[self._positions] = law.ravel()
+        on_representatives[self._positions] = law
         return np.bincount(self._labels, self._whole.rmatvec(on_representatives))
 
 
 def quotient(whole: Storage, orbits: Orbits) -> Storage:
-    """Matrix-free if `whole` is."""
+    """The chain on the orbits. It is matrix-free if `whole` is."""
     if not isinstance(whole, OperatorStorage):
         return _matrix(whole, orbits)
     known = whole.known

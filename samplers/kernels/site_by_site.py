@@ -16,10 +16,12 @@ from chains._support.display import some
 from chains._support.memory import require_listing
 from chains.extend import FLOAT, Arithmetic, Storage, arithmetics, stored_as
 from chains.typing import Array, Indices, Number, Numbers, State, TargetLike
-from samplers.kernels import acceptance, composition, local_updates
+from samplers.kernels import acceptance, local_updates
 from samplers.kernels.acceptance import Outcomes, Proposals, Update
-from samplers.kernels.base import FiniteKernel, kernel_target
-from samplers.kernels.categorical import Categorical, remember
+from samplers.kernels.arguments import kernel_target
+from samplers.kernels.base import FiniteKernel
+from samplers.kernels.caches import remember
+from samplers.kernels.categorical import Categorical
 from samplers.kernels.local_updates import Plan
 from samplers.kernels.scans import Scan, checked_blocks
 from samplers.models.factors import FactorModel
@@ -27,12 +29,14 @@ from samplers.models.orbits import Orbits
 from samplers.models.pairs import pair_model
 from samplers.models.symmetries import Symmetry
 from samplers.walkers import Walker
-from samplers.weights import support_weights
+from samplers.weights import log_magnitudes, support_weights
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 _LARGEST_BLOCK = 2**22
+# Where weights are zero or tiny, the products need a sparse matrix for each block.
+_MOST_STATES_BY_BLOCK_MATRICES = 2**22
 
 
 class _Choices(NamedTuple):
@@ -141,7 +145,7 @@ class SiteBySite(FiniteKernel):
             choices = self._choice_cache.get((k, x))
             if choices is None:
                 choices = self._choices(k, x)
-                remember(self._choice_cache, (k, x), choices, self.sizes[k] * len(x))
+                remember(self._choice_cache, (k, x), choices, x, self.sizes[k])
             y = choices.proposal.draw(rng)
             if acceptance.accepts(choices.chances.get(y, 1), rng):
                 x = y
@@ -169,7 +173,7 @@ class SiteBySite(FiniteKernel):
     def _block_outcomes(
         self, arithmetic: Arithmetic, weights: Numbers, groups: Indices, size: int
     ) -> Outcomes:
-        """Those of updating a block with `size` values, for each pair of states in one group."""
+        """The outcomes of updating a block of `size` values: a move for each pair in one group."""
         members, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
         widths = counts[groups]
         rows = np.arange(len(groups)).repeat(widths)
@@ -190,7 +194,7 @@ class SiteBySite(FiniteKernel):
             rows, columns = rows[offered], columns[offered]
             others = arithmetic.sum_by(weights[columns], rows, len(groups))
             proposed, flows = weights[columns] / others[rows], (others[columns], others[rows])
-        sizes = self.target.log_rounding(self.target.support_positions)
+        sizes = log_magnitudes(self.target)
         magnitudes = sizes[rows] + sizes[columns]
         return acceptance.outcomes(
             "metropolis", arithmetic, rows, columns, proposed, flows, magnitudes
@@ -213,9 +217,7 @@ class SiteBySite(FiniteKernel):
             require_listing(self.target.support, 200 * max(self.sizes), "The proposals from each")
             weights = support_weights(self.target, arithmetic)
             each = [block.proposals(weights) for block in self._outcomes(arithmetic)]
-        if self.scan.name == "random":
-            return composition.proposals_at_random(each, self.scan.weights, arithmetic)
-        return Proposals.total([each[k] for k in self.scan.sweep])
+        return self.scan.proposals(each, arithmetic)
 
     def build(self, arithmetic: Arithmetic) -> Storage:
         return self.scan.matrix(self._block_matrices(arithmetic))
@@ -255,30 +257,25 @@ class SiteBySite(FiniteKernel):
         return self.target.support is self.space and self.scan.name != "shuffled"
 
     def operator(self, law: Array | None) -> "LinearOperator":
-        from samplers.kernels import operators
+        from samplers.kernels.operators import shares_of
         from samplers.kernels.site_products import Rule, SiteUpdates
 
         scan = self.scan
         if law is None or self.target.support is not self.space:
-            if self.target.support.size > _LARGEST_BLOCK:
+            if self.target.support.size > _MOST_STATES_BY_BLOCK_MATRICES:
                 raise TooLargeError(
                     "Without a matrix, a target needs positive weights within 1e140 of each other."
                 )
-            parts = [stored_as(part, "operator").matrix for part in self._block_matrices(FLOAT)]
-        else:
-            size = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
-            rule = Rule(self.update.value, float(acceptance.tie_tolerance(2 * size)))
-            updates = functools.partial(SiteUpdates, self.space.shape, law, rule=rule)
-            if scan.name == "random":
-                return updates(self.blocks, operators.shares_of(scan.weights))
-            if scan.name != "shuffled":
-                return updates([self.blocks[k] for k in scan.sweep], None)
-            parts = [updates([block], None) for block in self.blocks]
+            matrices = self._block_matrices(FLOAT)
+            return scan.operator([stored_as(part, "operator").matrix for part in matrices])
+        magnitude = self.target.log_rounding(np.array([law.argmin(), law.argmax()])).max()
+        rule = Rule(self.update.value, float(acceptance.tie_tolerance(2 * magnitude)))
+        updates = functools.partial(SiteUpdates, self.space.shape, law, rule=rule)
         if scan.name == "random":
-            return operators.at_random(parts, scan.weights)
+            return updates(self.blocks, shares_of(scan.weights))
         if scan.name == "shuffled":
-            return operators.InAnyOrder(parts)
-        return operators.in_turn([parts[k] for k in scan.sweep])
+            return scan.operator([updates([block], None) for block in self.blocks])
+        return updates([self.blocks[k] for k in scan.sweep], None)
 
 
 def gibbs(

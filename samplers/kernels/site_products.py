@@ -11,11 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from chains._support import batches, compiling
 from chains.typing import Array, Indices
 from samplers.kernels.acceptance import Update
+from samplers.kernels.operators import RealOperator
 
 _ROWS, _COLUMNS = 512, 32
 # Tiles are handed out about this many entries at a time, between which Ctrl-C is heard.
@@ -160,7 +160,7 @@ def _update_tiles(
                 made[np.uint64(corner + rows[i] + columns[j])] = out[i, j]
 
 
-class SiteUpdates(LinearOperator):
+class SiteUpdates(RealOperator):
     """The blocks' updates in turn, or with `shares` one at random."""
 
     def __init__(
@@ -171,7 +171,7 @@ class SiteUpdates(LinearOperator):
         shares: Sequence[float] | None,
         rule: Rule,
     ) -> None:
-        super().__init__(float, (len(weights), len(weights)))
+        super().__init__(len(weights))
         self._weights, self._rule, self._in_turn = weights, rule, shares is None
         if shares is None:
             updates = [(block, 0.0) for block in blocks]
@@ -198,15 +198,11 @@ class SiteUpdates(LinearOperator):
                     given.flags.writeable = False
         return made
 
-    def _matvec(self, vector: Array) -> Array:
-        if np.iscomplexobj(vector):
-            return self._matvec(vector.real) + 1j * self._matvec(vector.imag)
-        return self._make(self._ahead, np.ascontiguousarray(vector.ravel(), dtype=float))
+    def right(self, vector: Array) -> Array:
+        return self._make(self._ahead, np.ascontiguousarray(vector, dtype=float))
 
-    def _rmatvec(self, law: Array) -> Array:
-        if np.iscomplexobj(law):
-            return self._rmatvec(law.real) + 1j * self._rmatvec(law.imag)
+    def left(self, law: Array) -> Array:
         # Each update is its own reversal, so the reversal of the whole only reverses their order.
-        made = self._make(self._back, law.ravel() / self._weights)
+        made = self._make(self._back, law / self._weights)
         made *= self._weights
         return made

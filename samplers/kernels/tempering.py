@@ -17,12 +17,13 @@ from chains import InvalidArgumentError
 from chains._support import memory
 from chains._support.display import brief, count, some
 from chains.extend import FLOAT, Arithmetic, Storage, algebra, arithmetics, names, store, stored_as
-from chains.typing import Array, Indices, State
+from chains.typing import Array, State
 from samplers.kernels import acceptance
+from samplers.kernels.arguments import positions_in
 from samplers.kernels.base import FiniteKernel
-from samplers.kernels.categorical import remember
+from samplers.kernels.caches import remember
 from samplers.models.joint import JointTarget, outer
-from samplers.weights import support_weights
+from samplers.weights import log_magnitudes, support_weights
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -76,27 +77,22 @@ class ParallelTempering(FiniteKernel):
         pair = k, states[k], states[k + 1]
         chance = self._swap_cache.get(pair)
         if chance is None:
-            cost = 2 * len(x[0]) if isinstance(x[0], tuple | frozenset) else 2
-            chance = remember(self._swap_cache, pair, self._swap_chance(*pair), cost)
+            chance = remember(self._swap_cache, pair, self._swap_chance(*pair), x[0], 2)
         if acceptance.accepts(chance, rng):
             states[k], states[k + 1] = states[k + 1], states[k]
         return tuple(states)
 
-    def _places(self, source: int, goal: int) -> Indices:
-        """For each state of one replica's support, its position in another's, or −1."""
-        found = map(self.target.parts[goal].support.find, self.target.parts[source].support)
-        return np.array([-1 if place is None else place for place in found])
-
     def _swaps(self, arithmetic: Arithmetic) -> Iterator[acceptance.Outcomes]:
-        """Those of each pair of neighbours, given that it is the pair chosen."""
+        """For each pair of neighbours, the outcomes of proposing to swap them."""
         space, parts = self.target.states, self.target.parts
         rows = np.arange(space.size)
         places = np.unravel_index(rows, space.shape)
         weights = [support_weights(part, arithmetic) for part in parts]
-        sizes = [part.log_rounding(part.support_positions) for part in parts]
+        sizes = [log_magnitudes(part) for part in parts]
         for k in range(len(parts) - 1):
             x, y = places[k], places[k + 1]
-            new_x, new_y = self._places(k + 1, k)[y], self._places(k, k + 1)[x]
+            first, second = parts[k].support, parts[k + 1].support
+            new_x, new_y = positions_in(first, second)[y], positions_in(second, first)[x]
             inside = (new_x >= 0) & (new_y >= 0)
             new_x, new_y = np.where(inside, new_x, x), np.where(inside, new_y, y)
             columns = np.ravel_multi_index(

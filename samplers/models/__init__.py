@@ -1,1 +1,1 @@
-"""Ready-made targets, and samplers of combinatorial objects."""
+"""Targets with structure, which need no list of their states; and their symmetries."""

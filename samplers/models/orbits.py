@@ -12,6 +12,7 @@ from chains._support.display import brief, count
 from chains._support.frozen import cached_array
 from chains.extend import FLOAT, DerivedSpace, accuracy, arguments, arithmetics, names, scalars
 from chains.typing import Array, Indices, Numbers, State, StateFunction, StateSet
+from samplers.messages import RUN_INSTEAD
 from samplers.models import words
 from samplers.models.lattices import Lattice
 from samplers.models.pairs import pair_model
@@ -47,7 +48,7 @@ class Orbits(DerivedSpace):
         memory.require(
             (5 * sites + 150) * (space.size // order),
             f"A chain on {count(space.size // order)} orbits or more",
-            "Analyse a smaller instance exactly, and use run() on this one.",
+            RUN_INSTEAD,
         )
         self.positions = words.representatives(group) if values == 2 else np.unique(self._least)
 
@@ -92,7 +93,7 @@ class Orbits(DerivedSpace):
         return place if place < self.size and self.positions[place] == position else None
 
     def _reader(self, f: StateFunction, named: Mapping[Any, Any] | None) -> Reader:
-        """What gives the values of `f` at any positions in the base."""
+        """A function that gives the values of `f` at any positions in the base."""
         if named is not None:
             by_position = {self._space.index(state): value for state, value in named.items()}
             return lambda positions: [by_position.get(k, 0) for k in positions.tolist()]
@@ -181,7 +182,7 @@ class Orbits(DerivedSpace):
 
 
 def orbits_of(target: Target, kernel_has: Callable[[Symmetry], bool]) -> Orbits:
-    """Those of the symmetries that both a model on a grid and a kernel have."""
+    """The orbits of the symmetries that both a model on a grid and a kernel have."""
     if not isinstance(target, Lattice):
         raise InvalidArgumentError(
             "symmetry=True needs a kernel on the states of a grid: those of ising(), potts() or "
@@ -190,7 +191,7 @@ def orbits_of(target: Target, kernel_has: Callable[[Symmetry], bool]) -> Orbits:
     if target.space.size > 2**words.MOST_SITES:
         raise TooLargeError(
             f"Orbits are found among at most 2**{words.MOST_SITES} states, and this grid has "
-            f"{count(target.space.size)}. Analyse a smaller one exactly, and use run() on this one."
+            f"{count(target.space.size)}. {RUN_INSTEAD}"
         )
     model = pair_model(target, "symmetry=True")
     return Orbits(target.space, shared_group(target.shape, model, kernel_has))

@@ -136,7 +136,7 @@ def _fill(
 
 
 def single_flips(group: Group, words: Indices, bonds: Indices) -> Flips:
-    """For the representatives `words`, on a model with these bonds."""
+    """The flips of the representatives `words`, on a model with these bonds."""
     maps = Maps.of(group)
     sites, count = maps.site_images.shape
     neighbours = np.zeros(sites, dtype=np.int64)

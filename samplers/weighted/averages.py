@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chains.typing import Array
-from samplers.intervals import Estimate, constant_estimate, warn, warn_if_rare
+from samplers.intervals import Estimate, constant_estimate, warn_if_rare
+from samplers.messages import warn
 from samplers.weighted.census import Census, corrected
 
 # Below this effective size the delta method fails: heavy draws pull the mean onto themselves.
@@ -15,7 +16,7 @@ _ENOUGH_ESS = 10
 
 
 class Average(NamedTuple):
-    """With `I` the weighted mean of `f`, and each `E` a plain mean over the draws."""
+    """Moments of a sample. `I` is the weighted mean of `f`, and each `E` a plain mean of draws."""
 
     mean: float  # I
     variance: float  # E[w (f − I)²] / E w
@@ -34,7 +35,10 @@ class Average(NamedTuple):
 def average(
     f: Callable[[Array], Array], batches: Iterable[tuple[Array, Array]], top: float, anchor: float
 ) -> Average:
-    """Weights are in units of `exp(top)`. `anchor`, a typical value, keeps an offset harmless."""
+    """The moments of batches of draws and log weights, with the weights in units of `exp(top)`.
+
+    `anchor` is a typical value of `f`. It is subtracted first, so that an offset costs no digits.
+    """
     # With g = (f − anchor)/unit, entry [j, k] is the sum of wʲ gᵏ.
     sums, n, unit = np.zeros((4, 4)), 0, 0.0
     for draws, logs in batches:
@@ -72,7 +76,7 @@ def average(
 
 
 def _dot(a: Array, b: Array) -> float:
-    """Without BLAS, whose threads cost more than a short sum does."""
+    """The dot product without BLAS, whose threads cost more than a short sum does."""
     return float(np.einsum("i,i", a, b))
 
 

@@ -14,16 +14,17 @@ from chains._support.schedule import generator
 from chains.extend import arithmetics
 from chains.typing import Array, Number, Seed, StateFunction, TargetLike
 from samplers.densities import DensityLike, DistributionLike
-from samplers.intervals import Estimate, constant_estimate, skewness_of_mean, warn, warn_if_rare
+from samplers.intervals import Estimate, constant_estimate, skewness_of_mean, warn_if_rare
+from samplers.messages import from_log, warn
 from samplers.pointwise import CHUNK
 from samplers.weighted import tails
 from samplers.weighted.averages import average, relative, weighted_estimate
 from samplers.weighted.census import corrected
-from samplers.weighted.sources import FiniteSource, Source, from_log, source
+from samplers.weighted.sources import FiniteSource, Source, as_source
 
 
 class _WeightSums(NamedTuple):
-    """In units of the largest weight."""
+    """`Σw` and `Σw²`, in units of the largest weight."""
 
     weights: float
     squares: float
@@ -50,15 +51,15 @@ class WeightedSample:
     (0.7, 6.0)
     """
 
-    def __init__(self, origin: Source, draws: Array, logs: Array) -> None:
-        self._source, self._draws, self._logs = origin, draws, logs
+    def __init__(self, source: Source, draws: Array, logs: Array) -> None:
+        self._source, self._draws, self._logs = source, draws, logs
         self._heaviest, n = int(logs.argmax()), len(logs)
         self._top = float(logs[self._heaviest])
         if self._top == -math.inf:
             raise InvalidArgumentError(
                 f"None of the {n:,} draws is on the target's support. Use a proposal nearer to it."
             )
-        self.tail_index = origin.judge(logs, n)
+        self.tail_index = source.checked_tail_index(logs, n)
         self._widening = tails.widening(logs, self.tail_index)
 
     @cached_property
@@ -211,9 +212,9 @@ def importance_sample(
     ----------
     Robert and Casella, Monte Carlo Statistical Methods, second edition, 2004.
     """
-    origin, n = source(target, proposal), options.whole(n, "n", 2)
-    origin.require_memory(n)
-    return WeightedSample(origin, *origin.draws(n, generator(rng)))
+    source, n = as_source(target, proposal), options.whole(n, "n", 2)
+    source.require_memory(n)
+    return WeightedSample(source, *source.draws(n, generator(rng)))
 
 
 @dataclass(frozen=True)
@@ -276,10 +277,10 @@ def importance_error(target: TargetLike, proposal: TargetLike, f: StateFunction)
     >>> print(error.variance, error.plain_variance, error.bias, error.weight_variance)
     16/27 97/18 -4/9 1/2
     """
-    origin = FiniteSource(target, proposal)
-    values = origin.on_support(f)
-    arithmetic = arithmetics.common(origin.arithmetic, arithmetics.of(values))
-    (pi, q, wasted), values = origin.laws(arithmetic), arithmetic.array(values)
+    source = FiniteSource(target, proposal)
+    values = source.on_support(f)
+    arithmetic = arithmetics.common(source.arithmetic, arithmetics.of(values))
+    (pi, q, wasted), values = source.laws(arithmetic), arithmetic.array(values)
     w, mean = pi / q, (pi * values).sum()
     centred = arithmetic.centred(pi, values).values
     # Sums of squares, since a second moment less a squared mean would cancel.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support import memory, options
+from chains._support.frozen import read_only
 from chains._support.schedule import generator
 from chains.extend import accuracy
 from chains.typing import Array, Seed
@@ -17,8 +18,9 @@ from samplers import estimators
 from samplers.correlation import batch_means
 from samplers.densities import DistributionLike
 from samplers.estimators import finite_values
-from samplers.intervals import Estimate, constant_estimate, independent_estimate, unseen_error, warn
-from samplers.pointwise import FiniteOnPoints, PointFunction, read_only
+from samplers.intervals import Estimate, constant_estimate, independent_estimate, unseen_error
+from samplers.messages import warn
+from samplers.pointwise import FiniteOnPoints, PointFunction
 
 # With fewer, the bias from fitting β is no longer small beside the standard error.
 _VALUES_TO_A_CONTROL = 5
@@ -66,12 +68,12 @@ def _each(given: ArrayLike, count: int, name: str) -> Array:
 
 class _Fit(NamedTuple):
     beta: Array
-    rank: int = 0  # The number of controls that say something of their own.
+    rank: int = 0  # The number of linearly independent controls.
     inflation: float = 1.0  # What the error in β multiplies the variance of the mean by.
 
 
 def _fitted(values: Array, controls: Array) -> _Fit:
-    """By least squares. The controls have true mean zero, so the estimate is the intercept."""
+    """β by least squares. The controls have true mean zero, so the estimate is the intercept."""
     varies, beta = np.ptp(controls, axis=0) > 0, np.zeros(controls.shape[1])
     offsets = controls.mean(axis=0)
     centred = (controls - offsets)[:, varies]
@@ -85,7 +87,7 @@ def _fitted(values: Array, controls: Array) -> _Fit:
 
 
 def _is_correlated(series: Array) -> bool:
-    """Between neighbours, or between neighbouring batches, by over four standard errors."""
+    """Whether neighbouring values, or batches, are correlated by over four standard errors."""
     for size in (1, math.isqrt(len(series)) // 4 + 1):
         means = batch_means(series[None], size)[0]
         centred = (means - means.mean()) / np.ptp(series)
@@ -98,7 +100,7 @@ def _is_correlated(series: Array) -> bool:
 
 
 def _warn_of_misuse(adjusted: Array, controls: Array, fitted: int) -> None:
-    """Of what would make independent errors too small."""
+    """Warn of what would make the standard error of independent values too small."""
     offsets, deviations = controls.mean(axis=0), controls.std(axis=0)
     is_off = (np.abs(offsets) > 8 * deviations / math.sqrt(len(adjusted))) & (
         np.ptp(controls, axis=0) > 0
@@ -119,7 +121,7 @@ def _warn_of_misuse(adjusted: Array, controls: Array, fitted: int) -> None:
 
 
 def _without_variance(mean: float, values: Array, n: int, level: float) -> Estimate:
-    """From `n` equal terms made of these `values` of f: an exact answer, or an unseen exception."""
+    """The estimate from `n` equal terms. It is exact, unless an exception was never drawn."""
     if not np.ptp(values):
         return constant_estimate(mean, n, level, n)
     least_error = unseen_error(np.ptp(values), n)

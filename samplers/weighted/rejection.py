@@ -13,9 +13,9 @@ from chains.extend import accuracy
 from chains.typing import Array, Seed, StateFunction, TargetLike
 from samplers.densities import DensityLike, DistributionLike
 from samplers.intervals import Estimate
-from samplers.pointwise import shown
+from samplers.messages import from_log, shown
 from samplers.weighted.averages import average, weighted_estimate
-from samplers.weighted.sources import PILOT, FiniteSource, Source, from_log, logarithm, source
+from samplers.weighted.sources import PILOT, FiniteSource, Source, as_source, logarithm
 
 
 class RejectionSample:
@@ -35,13 +35,13 @@ class RejectionSample:
     (0.5, 2.3)
     """
 
-    def __init__(self, origin: Source, kept: Array, draws: int) -> None:
-        self._source, self._kept = origin, kept
+    def __init__(self, source: Source, kept: Array, draws: int) -> None:
+        self._source, self._kept = source, kept
         self.draws, self.acceptance_rate = draws, len(kept) / draws
 
     @cached_property
     def points(self) -> Array:
-        """A row for each, read-only."""
+        """A row for each point, read-only."""
         return self._source.points(self._kept)
 
     def __len__(self) -> int:
@@ -73,11 +73,11 @@ class RejectionSample:
         return weighted_estimate(moments, self._source.census(f, weighted=False), level)
 
 
-def _require_bound(origin: Source, draws: Array, logs: Array, log_bound: float) -> None:
+def _require_bound(source: Source, draws: Array, logs: Array, log_bound: float) -> None:
     k = int(logs.argmax())
     if logs[k] > log_bound + accuracy.TOLERANCE + accuracy.SUM_ROUNDING * abs(log_bound):
-        point = origin.point(draws[k])
-        place = f"state {point!r}" if isinstance(origin, FiniteSource) else shown(point)
+        point = source.point(draws[k])
+        place = f"state {point!r}" if isinstance(source, FiniteSource) else shown(point)
         raise InvalidArgumentError(
             f"The bound {from_log(log_bound)} is false: at {place}, π/q is {from_log(logs[k])}. "
             "Raise the bound. If there is none, use importance_sample() or renewal_sample()."
@@ -132,21 +132,21 @@ def rejection_sample(
     ----------
     Robert and Casella, Monte Carlo Statistical Methods, second edition, 2004.
     """
-    origin, n, rng = source(target, proposal), options.whole(n, "n", 1), generator(rng)
-    most, top = origin.most_draws(max_draws, n), logarithm(bound, log_bound, "bound")
-    origin.require_memory(n)
-    if isinstance(origin, FiniteSource):
-        top = float(origin.log_weights.max()) if top is None else top
-        _require_bound(origin, np.arange(len(origin.chances)), origin.log_weights, top)
+    source, n, rng = as_source(target, proposal), options.whole(n, "n", 1), generator(rng)
+    most, top = source.most_draws(max_draws, n), logarithm(bound, log_bound, "bound")
+    source.require_memory(n)
+    if isinstance(source, FiniteSource):
+        top = float(source.log_weights.max()) if top is None else top
+        _require_bound(source, np.arange(len(source.chances)), source.log_weights, top)
     elif top is None:
         raise InvalidArgumentError("A log density needs bound=, which no π/q exceeds.")
     kept: list[Array] = []
     accepted, used, log_sum = 0, 0, -math.inf
     with Progress("sampling", n, "point") as progress:
         while accepted < n:
-            count = min(origin.batch, max(2 * n, used, 64), most - used)
-            draws, logs = origin.draws(count, rng)
-            _require_bound(origin, draws, logs, top)
+            count = min(source.batch, max(2 * n, used, 64), most - used)
+            draws, logs = source.draws(count, rng)
+            _require_bound(source, draws, logs, top)
             chosen = np.flatnonzero(-rng.standard_exponential(count) < logs - top)[: n - accepted]
             kept.append(draws[chosen])
             accepted += len(chosen)
@@ -163,4 +163,4 @@ def rejection_sample(
                     f"take more than max_draws, {most:,}. Use a lower bound or a proposal nearer "
                     "the target, or importance_sample() or a Markov chain."
                 )
-    return RejectionSample(origin, np.concatenate(kept), used)
+    return RejectionSample(source, np.concatenate(kept), used)

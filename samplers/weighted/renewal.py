@@ -19,9 +19,10 @@ from chains._support.schedule import generator
 from chains.typing import Array, Number, Seed, StateFunction, TargetLike
 from samplers.densities import DensityLike, DistributionLike
 from samplers.intervals import Estimate
+from samplers.messages import from_log
 from samplers.weighted import tails
 from samplers.weighted.averages import average, weighted_estimate
-from samplers.weighted.sources import PILOT, Source, from_log, logarithm, source
+from samplers.weighted.sources import PILOT, Source, as_source, logarithm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,7 @@ class RenewalEstimate(Estimate):
 
 
 def require_reach(log_sum: float, used: int, most: int) -> None:
-    """Give up on a threshold, of which `used` draws have covered the share `exp(log_sum)`."""
+    """Refuse a threshold that is out of reach: `used` draws covered the share `exp(log_sum)`."""
     if used >= most or (used >= PILOT and math.log(used / (2 * most)) > log_sum):
         share = "none" if log_sum == -math.inf else from_log(log_sum)
         raise TooLargeError(
@@ -74,14 +75,14 @@ class RenewalSample:
     (10, True)
     """
 
-    def __init__(self, origin: Source, log_threshold: float, seed: list[int], most: int) -> None:
-        self._source, self._log_threshold = origin, log_threshold
+    def __init__(self, source: Source, log_threshold: float, seed: list[int], most: int) -> None:
+        self._source, self._log_threshold = source, log_threshold
         self._seed, self._most = seed, most
         self.draws, self._top = 0, -math.inf
         for draws, logs in self._batches():
             self.draws, self._top = self.draws + len(draws), max(self._top, float(logs.max()))
         self._last = draws[-1:].copy()
-        self.point = origin.point(draws[-1])
+        self.point = source.point(draws[-1])
 
     def _batches(self) -> Iterator[tuple[Array, Array]]:
         rng, used, log_sum = np.random.default_rng(self._seed), 0, -math.inf
@@ -114,12 +115,12 @@ class RenewalSample:
         -------
         RenewalEstimate
         """
-        origin, n = self._source, self.draws
+        source, n = self._source, self.draws
         if n < 10:
             raise InvalidArgumentError(
                 f"The threshold was passed after {n} draws, too few to estimate an error. Raise it."
             )
-        function = origin.function(f)
+        function = source.function(f)
         longest = np.zeros(0)  # The log weights of the longest batch, which show their tail.
 
         def batches() -> Iterator[tuple[Array, Array]]:
@@ -129,8 +130,8 @@ class RenewalSample:
                 yield draws, logs
 
         moments = average(function, batches(), self._top, function(self._last)[0])
-        widening = tails.widening(longest, origin.judge(longest, n))
-        found = weighted_estimate(moments, origin.census(f, weighted=True), level, widening)
+        widening = tails.widening(longest, source.checked_tail_index(longest, n))
+        found = weighted_estimate(moments, source.census(f, weighted=True), level, widening)
         mu, square, cube = moments.weight, moments.square, moments.cube
         y_square = found.asymptotic_variance * mu**2  # E[Y²]
         if not y_square:
@@ -191,6 +192,6 @@ def renewal_sample(
     >>> round(found.mean, 1)
     3.0
     """
-    origin, seed = source(target, proposal), generator(rng).integers(2**63, size=4).tolist()
+    source, seed = as_source(target, proposal), generator(rng).integers(2**63, size=4).tolist()
     log_threshold = checked_threshold(threshold, log_threshold)
-    return RenewalSample(origin, log_threshold, seed, origin.most_draws(max_draws))
+    return RenewalSample(source, log_threshold, seed, source.most_draws(max_draws))

@@ -6,13 +6,14 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from chains import InvalidArgumentError, Target
 from chains._support import memory, options
 from chains._support.display import brief
+from chains._support.frozen import read_only
 from chains.extend import (
     FLOAT,
     Arithmetic,
@@ -26,8 +27,8 @@ from chains.extend import (
 )
 from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
-from samplers.intervals import warn
-from samplers.pointwise import CHUNK, FiniteOnPoints, PointFunction, read_only, shown
+from samplers.messages import from_log, shown, warn
+from samplers.pointwise import CHUNK, FiniteOnPoints, PointFunction
 from samplers.weighted import tails
 from samplers.weighted.census import Census
 from samplers.weights import support_weights
@@ -39,30 +40,31 @@ _CENSUS_CALLS = 4096
 
 
 class Source(ABC):
-    """A draw is a point in whatever form is cheapest."""
+    """Draws points from the proposal. A *draw* is a point in whatever form is cheapest."""
 
-    # Numbers to a point.
+    # How many numbers one point has.
     width = 1
     # The logarithm of what has been divided out of the target's weights.
     log_scale = 0.0
 
     @abstractmethod
     def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """With their log weights."""
+        """`count` draws, and their log weights."""
 
     @abstractmethod
     def points(self, draws: Array) -> Array:
         """A row for each draw, read-only."""
 
     @abstractmethod
-    def point(self, draw: Any) -> Any: ...
+    def point(self, draw: Any) -> Any:
+        """One draw as the user's state or point."""
 
     @abstractmethod
     def function(self, f: StateFunction) -> Callable[[Array], Array]:
         """`f` as a function from draws of positive weight to finite floats."""
 
     @abstractmethod
-    def judge(self, logs: Array, n: int) -> float:
+    def checked_tail_index(self, logs: Array, n: int) -> float:
         """The tail index of some of `n` log weights, with a warning if they are unsound."""
 
     def census(self, f: StateFunction, *, weighted: bool) -> Census | None:
@@ -78,7 +80,7 @@ class Source(ABC):
 
     @property
     def batch(self) -> int:
-        """As many draws as take little memory."""
+        """How many draws to handle at a time."""
         return max(CHUNK // self.width, 64)
 
     def require_memory(self, count: int) -> None:
@@ -89,10 +91,18 @@ class Source(ABC):
         )
 
     def most_draws(self, given: int | None, n: int = 1) -> int:
-        """By default, as many as take some seconds."""
+        """The limit on the draws for `n` points. The default takes some seconds."""
         if given is None:
             return max(200_000_000 // self.width, 100 * n)
         return options.whole(given, "max_draws", 1)
+
+
+class Laws(NamedTuple):
+    """The target and the proposal on the target's support, in working form."""
+
+    pi: Numbers
+    q: Numbers
+    wasted: Numbers  # The mass of q off the support.
 
 
 class FiniteSource(Source):
@@ -121,14 +131,14 @@ class FiniteSource(Source):
             *(arithmetics.of(law.table) for law in (self.target, self.proposal))
         )
 
-    def laws(self, arithmetic: Arithmetic) -> tuple[Numbers, Numbers, Numbers]:
-        """π and q on the target's support, and the mass of q elsewhere."""
+    def laws(self, arithmetic: Arithmetic) -> Laws:
         pi, q = (support_weights(law, arithmetic) for law in (self.target, self.proposal))
         q = q / q.sum()
-        return pi / pi.sum(), q[self._places], q[np.delete(np.arange(len(q)), self._places)].sum()
+        wasted = q[np.delete(np.arange(len(q)), self._places)].sum()
+        return Laws(pi / pi.sum(), q[self._places], wasted)
 
     def on_support(self, f: StateFunction) -> Array:
-        """`f` need not be defined off the support."""
+        """The values of `f` on the target's support. It need not be defined elsewhere."""
         if callable(f):
             return arguments.evaluate(f, self.target.support)
         return arguments.evaluate(f, self.target.states)[self.target.support_positions]
@@ -139,7 +149,7 @@ class FiniteSource(Source):
 
     @cached_property
     def log_weights(self) -> Array:
-        """Of each draw that there can be."""
+        """The log weight of each state of the proposal's support."""
         pi, q, _ = self.laws(FLOAT)
         logs = np.full(self.proposal.support.size, -math.inf)
         logs[self._places] = FLOAT.log(pi / q)
@@ -157,11 +167,11 @@ class FiniteSource(Source):
     @cached_property
     def _log_chances(self) -> Array:
         """log π, on the target's support."""
-        return np.asarray(FLOAT.log(self.laws(FLOAT)[0]))
+        return np.asarray(FLOAT.log(self.laws(FLOAT).pi))
 
     @cached_property
     def _log_mean_square(self) -> float:
-        """Of the weights."""
+        """`log E w²`."""
         return float(np.logaddexp.reduce(self._log_chances + self.log_weights[self._places]))
 
     def weight_variance(self) -> float:
@@ -179,7 +189,7 @@ class FiniteSource(Source):
         is_complete = len(chosen) == len(log_chances)
         return Census(log_chances[chosen], log_weights[chosen], values, is_complete)
 
-    def judge(self, logs: Array, n: int) -> float:
+    def checked_tail_index(self, logs: Array, n: int) -> float:
         if (square := self._log_mean_square) > math.log(n + 1):
             warn(
                 f"The weights' exact variance is about {from_log(square)}, more than the {n:,} "
@@ -275,7 +285,7 @@ class RealSource(Source):
             )
         return points, self.target.over(points) - offered
 
-    def judge(self, logs: Array, n: int) -> float:
+    def checked_tail_index(self, logs: Array, n: int) -> float:
         index = tails.tail_index(logs)
         if index > 0.5 and tails.is_led_by_one(logs):
             warn(
@@ -295,20 +305,15 @@ class RealSource(Source):
         return FiniteOnPoints(cast(PointFunction, f), "f")  # It refuses the other forms.
 
 
-def source(target: Any, proposal: Any) -> FiniteSource | RealSource:
+def as_source(target: Any, proposal: Any) -> FiniteSource | RealSource:
     is_real = not isinstance(target, Target) and (callable(target) or is_distribution(target))
     return RealSource(target, proposal) if is_real else FiniteSource(target, proposal)
 
 
 def logarithm(value: Number | None, log_value: float | None, name: str) -> float | None:
-    """Of a positive number that may be given as itself or as its logarithm."""
+    """The logarithm of an argument that is given as `name` or as `log_name`, if it is given."""
     if value is not None and log_value is not None:
         raise InvalidArgumentError(f"Give either {name} or log_{name}, not both.")
     if value is not None:
         return math.log(scalars.real(value, name, 0))
     return None if log_value is None else scalars.real(log_value, f"log_{name}")
-
-
-def from_log(log_value: float) -> str:
-    """A positive number for a message, whatever its size."""
-    return f"{math.exp(log_value):.6g}" if abs(log_value) < 700 else f"exp({log_value:.6g})"
