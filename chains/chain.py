@@ -411,8 +411,9 @@ def reordered(chain: Chain, space: Space) -> Storage:
     if chain.states == space:
         return chain.storage
     places = np.array([space.index(state) for state in chain.states])
-    rows, columns, values = chain.storage.entries
-    return store(chain.storage.arithmetic, len(chain), places[rows], places[columns], values)
+    storage, (rows, columns, values) = chain.storage, chain.storage.entries
+    tails, heads = places[rows], places[columns]
+    return store(storage.arithmetic, len(chain), tails, heads, values, single=storage.single)
 
 
 def on_subset(chain: Chain, members: Indices, storage: Storage) -> Chain:

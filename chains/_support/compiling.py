@@ -19,10 +19,10 @@ _steps_asked: dict[Callable[..., Any], float] = collections.defaultdict(float)
 
 
 def part(function: Function) -> Function:
-    """Marks a function that inner loops call. It counts no references, so it may not allocate, and
-    may return an array only to another part.
+    """Marks a function that inner loops call, so that it is compiled into them.
 
-    Keep it in the file of its callers, whose date keys their cache.
+    It is compiled without reference counts, so it may not allocate, and may return an array only
+    to another part. Keep it in its callers' file: numba recompiles them only if that file changes.
     """
     return part_in_place_of(function)(function)
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import Any, Self
 
+# Seconds of work before a bar appears.
 PATIENCE = 1.5
 
 

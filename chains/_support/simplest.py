@@ -11,7 +11,7 @@ from chains.typing import Array
 def simplest_between(low: Fraction, high: Fraction) -> Fraction:
     """The fraction of least denominator strictly between two, by their continued fractions."""
     a, b, c, d = low.numerator, low.denominator, high.numerator, high.denominator
-    p, q, r, s = 1, 0, 0, 1
+    p, q, r, s = 1, 0, 0, 1  # p/q and r/s are the last two convergents that the ends share.
     while True:
         whole = a // b
         if (whole + 1) * d < c:

@@ -14,8 +14,8 @@ from chains._support.frozen import read_only
 from chains.analysis.all_pairs import absorption_probabilities, transient_visits
 from chains.chain import Chain, as_chain, reordered
 from chains.labelled import Labelled
+from chains.solvers.checks import require_same_chain
 from chains.solvers.passage import accumulated
-from chains.solvers.stepping import require_same_chain
 from chains.spaces import Listed
 from chains.typing import Array, ChainLike, State
 

@@ -7,7 +7,6 @@ from chains.analysis.structure import period
 from chains.chain import as_chain
 from chains.errors import NotUniqueError
 from chains.solvers import checks
-from chains.solvers.stepping import fewest_steps_to
 from chains.typing import ChainLike, State
 
 
@@ -41,7 +40,8 @@ def cyclic_classes(chain: ChainLike) -> list[list[State]]:
     length = period(chain)
     if length == 1:
         return [chain.select(members)]
-    phases = -fewest_steps_to(storage, int(members[0])) % length
+    first = np.arange(storage.size) == members[0]
+    phases = -storage.distances(first, ~first) % length
     # The second opinion: the mean phase after a step is the next phase.
     now, later = (arithmetic.array((1 + (phases + lag) % length).tolist()) for lag in (0, 1))
     tolerance = ROW_SLACK + storage.tolerance

@@ -136,6 +136,6 @@ def lump(chain: ChainLike, key: Any) -> Chain:
         raise InvalidArgumentError(f"The chain is not lumpable: {obstacle}. Split that block.")
     sums = _into_blocks(chain.storage, block, len(names))
     rows, into, values = sums.where(np.isin(sums.rows, np.unique(block, return_index=True)[1]))
-    return Chain.from_storage(
-        store(chain.storage.arithmetic, len(names), block[rows], into, values), names
-    )
+    arithmetic, single = chain.storage.arithmetic, chain.storage.single
+    lumped = store(arithmetic, len(names), block[rows], into, values, single=single)
+    return Chain.from_storage(lumped, names)

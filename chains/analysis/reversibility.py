@@ -198,6 +198,7 @@ def reversal(chain: ChainLike) -> Chain:
         places[columns],
         places[rows],
         law[rows] * values / law[columns],
+        single=storage.single,
     )
     if len(kept) == len(chain):
         return chain.with_storage(backward)

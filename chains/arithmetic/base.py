@@ -19,7 +19,7 @@ class Centred:
         self.values = shifted - (law * shifted).sum()
 
     @property
-    def size(self) -> Numbers:
+    def magnitude(self) -> Numbers:
         """How large the terms were that made each value, which bounds its rounding."""
         return abs(self._shifted) + (self._law * abs(self._shifted)).sum()
 
@@ -94,7 +94,7 @@ class Arithmetic(ABC):
         return ~self.nonzero(a - b)
 
     def accurate(self, estimate: Callable[[], tuple[Operand, Operand]], tolerance: float) -> Mask:
-        """Where the error is within `tolerance` of the size. Only floats ask for the two."""
+        """Where the error is within `tolerance` of the magnitude. Only floats call `estimate`."""
         return np.ones((), dtype=bool)
 
     def clip(self, values: Array, low: float, high: float = np.inf) -> Array:
@@ -107,6 +107,12 @@ class Arithmetic(ABC):
         for place in np.ndindex(*matrix.shape):
             matrix[place] = table[place[0]][place[1]]
         return matrix
+
+    def padded(self, values: Numbers, places: Indices, size: int) -> Numbers:
+        """A working vector of this size, with `values` at `places` and zeros elsewhere."""
+        full = self.lift(self.zeros(size))
+        full[places] = values
+        return full
 
     def heaviest(self, values: Numbers) -> int:
         """The index of the largest value, where rounding makes that matter."""

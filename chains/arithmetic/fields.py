@@ -12,6 +12,7 @@ from chains.accuracy import SAMPLE_DIGITS, SAMPLE_ZERO
 from chains.errors import PrecisionError
 from chains.typing import Array
 
+# Each comparison doubles the cases to be tried.
 _MOST_COMPARISONS = 10
 
 

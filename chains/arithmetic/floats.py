@@ -65,8 +65,8 @@ class FloatArithmetic(Arithmetic):
         return np.asarray(abs(a - b) <= (abs(a) + abs(b)) * (tolerance / 2))
 
     def accurate(self, estimate: Callable[[], tuple[Operand, Operand]], tolerance: float) -> Mask:
-        error, size = estimate()
-        return np.asarray(Wide.of(error) <= Wide.of(size) * tolerance)
+        error, magnitude = estimate()
+        return np.asarray(Wide.of(error) <= Wide.of(magnitude) * tolerance)
 
     def clip(self, values: Array, low: float, high: float = np.inf) -> Array:
         return np.asarray(np.clip(values, low, high))

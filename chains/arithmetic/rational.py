@@ -10,6 +10,7 @@ from chains.arithmetic.base import ErrorFreeArithmetic
 from chains.arithmetic.wide import Wide
 from chains.typing import Array, Numbers, Operand
 
+# The longest denominator that a power of a matrix may have.
 _MOST_BITS = 300_000
 
 

@@ -202,7 +202,7 @@ def write(chain: Chain) -> bytes:
         "format": NAME,
         "version": VERSION,
         "arithmetic": chain.arithmetic,
-        "precision": "single" if getattr(storage, "single", False) else "full",
+        "precision": "single" if storage.single else "full",
         "storage": "sparse" if isinstance(storage, SparseStorage) else "dense",
         "size": len(chain),
         "states": None

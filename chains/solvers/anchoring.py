@@ -91,17 +91,12 @@ class _ByAnchor(Equilibrium):
     def potential(self, f: Array) -> Estimated:
         arithmetic, base = self._storage.arithmetic, self._base
         centred = arithmetic.centred(base.law, f)
-        b = centred.values[base.rest]
-
-        def spread(on_rest: Numbers) -> Numbers:
-            full = arithmetic.lift(arithmetic.zeros(len(f)))
-            full[base.rest] = on_rest
-            return full
+        rest, solver, size = base.rest, base.solver, len(f)
 
         def error() -> Numbers:
-            return spread(base.solver.right_error(b, centred.size[base.rest]))
+            return arithmetic.padded(solver.right_error(centred.magnitude[rest]), rest, size)
 
-        return Estimated(spread(base.solver.right(b)), error)
+        return Estimated(arithmetic.padded(solver.right(centred.values[rest]), rest, size), error)
 
     def moments(self, fs: Sequence[Array]) -> Moments:
         arithmetic, base = self._storage.arithmetic, self._base
@@ -111,8 +106,9 @@ class _ByAnchor(Equilibrium):
         static = [[(law * f.values * h.values).sum() for f in centred] for h in centred]
 
         def errors() -> Numbers:
-            sizes = [(law * f.size)[rest] for f in centred], [f.size[rest] for f in centred]
-            return arithmetic.stack(base.solver.form_errors(us, vs, *sizes))
+            u_magnitudes = [(law * f.magnitude)[rest] for f in centred]
+            v_magnitudes = [f.magnitude[rest] for f in centred]
+            return arithmetic.stack(base.solver.form_errors(us, vs, u_magnitudes, v_magnitudes))
 
         return Moments(
             arithmetic.stack(base.solver.forms(us, vs)), arithmetic.stack(static), errors

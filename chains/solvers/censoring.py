@@ -29,9 +29,7 @@ def _direct_moves(storage: Storage, watched: Indices) -> Entries:
         block = storage.block(watched, watched)
         tails, heads = np.nonzero(block > 0)
         return Entries(tails, heads, block[tails, heads])
-    places, (rows, columns, chances) = storage.places(watched), storage.entries
-    moves = Entries(places[rows], places[columns], chances)
-    return moves.where((moves.rows >= 0) & (moves.columns >= 0))
+    return storage.entries.among(storage.places(watched))
 
 
 def _tall_block(storage: Storage, rows: Indices, columns: Indices) -> Array:
@@ -74,4 +72,4 @@ def stochastic_complement(storage: Storage, watched: Indices, hidden: Indices) -
     totals = arithmetic.sum_by(values, rows, len(watched))
     if not arithmetic.close(totals, 1, 2 * (ROW_SLACK + storage.tolerance) + 4 * error).all():
         raise checks.failure("the censored chain")
-    return store(arithmetic, len(watched), rows, columns, values)
+    return store(arithmetic, len(watched), rows, columns, values, single=storage.single)

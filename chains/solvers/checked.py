@@ -1,8 +1,7 @@
 """A float solver whose every answer meets the second opinion of `checks`."""
 
-import numpy as np
-
 from chains.arithmetic.base import Table
+from chains.arithmetic.floats import FLOAT
 from chains.arithmetic.wide import Wide
 from chains.solvers import checks
 from chains.solvers.interface import Solver, Vectors
@@ -21,35 +20,30 @@ class CheckedSolver(Solver):
     def relative_error(self) -> float:
         return self._solver.relative_error
 
-    def _padded(self, values: Wide) -> Wide:
-        full = Wide(np.zeros(self._size))
-        full[self._inside] = values
-        return full
-
-    def _require(self, x: Wide, b: Wide, size: Wide, flow: bool) -> None:
-        values, reward = self._padded(x), self._padded(b)
-        scale = values if size is x else self._padded(size)
+    def _require(self, x: Wide, b: Wide, magnitude: Wide, flow: bool) -> None:
+        values, reward = (FLOAT.padded(part, self._inside, self._size) for part in (x, b))
+        scale = values if magnitude is x else FLOAT.padded(magnitude, self._inside, self._size)
         error = self.relative_error
         if not self._equations.hold(values, reward, scale, on=self._inside, flow=flow, error=error):
             raise checks.failure("the solution of a linear system")
 
     def _confirm(self, x: Wide, b: Wide, flow: bool = False) -> Wide:
-        """Check the solution `x` for `b`. Gives the size against which it was measured.
+        """Check the solution `x` for `b`. Gives the magnitude against which it was measured.
 
-        Where `b` has both signs, `x` may cancel to nothing, so that size is the solution for `|b|`.
+        Where `b` has both signs, `x` may cancel to nothing, so that is the solution for `|b|`.
         """
         is_signed, moduli = bool((b.mantissa < 0).any()), abs(b)
         if len(b.shape) == 2:
             weights = checks.combination(x)
             x, b = (x * weights).sum(axis=1), (b * weights).sum(axis=1)
             moduli = (moduli * weights).sum(axis=1) if is_signed else b
-        size = x
+        magnitude = x
         if is_signed:
             solve = self._solver.left if flow else self._solver.right_as_stored
-            size = Wide.of(solve(moduli))
-            self._require(size, moduli, size, flow)
-        self._require(x, b, size, flow)
-        return size
+            magnitude = Wide.of(solve(moduli))
+            self._require(magnitude, moduli, magnitude, flow)
+        self._require(x, b, magnitude, flow)
+        return magnitude
 
     def right(self, b: Numbers) -> Wide:
         given = Wide.of(b)
@@ -63,8 +57,8 @@ class CheckedSolver(Solver):
         self._confirm(x, given, flow=True)
         return x
 
-    def right_error(self, b: Numbers, size: Numbers) -> Numbers:
-        return self._solver.right_error(b, size)
+    def right_error(self, magnitude: Numbers) -> Numbers:
+        return self._solver.right_error(magnitude)
 
     def forms(self, us: Vectors, vs: Vectors) -> Table:
         """Each form must also be the inner product of `u` with a checked solution for `v`."""
@@ -77,5 +71,7 @@ class CheckedSolver(Solver):
                     raise checks.failure("the asymptotic variance")
         return forms
 
-    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
-        return self._solver.form_errors(us, vs, u_sizes, v_sizes)
+    def form_errors(
+        self, us: Vectors, vs: Vectors, u_magnitudes: Vectors, v_magnitudes: Vectors
+    ) -> Table:
+        return self._solver.form_errors(us, vs, u_magnitudes, v_magnitudes)

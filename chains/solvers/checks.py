@@ -20,7 +20,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from chains.accuracy import EPSILON, EQUATION_TOLERANCE, FLOW_TOLERANCE, TINY
+from chains.accuracy import EPSILON, EQUATION_TOLERANCE, FLOW_TOLERANCE, ROW_SLACK, TINY
 from chains.arithmetic.wide import Wide
 from chains.errors import InternalCheckError
 from chains.storage.base import Storage
@@ -102,36 +102,36 @@ class Equations:
         terms = values[listed.col] * np.where(listed.row == listed.col, 0.0, listed.data)
         return terms.sum_by(listed.row, self._size)
 
-    def _in_one_unit(self, values: Wide, reward: Wide, size: Wide) -> list[Array] | None:
+    def _in_one_unit(self, values: Wide, reward: Wide, magnitude: Wide) -> list[Array] | None:
         """The three as plain floats, unless their range is too wide for that."""
-        present = size.exponent[size.mantissa != 0]
+        present = magnitude.exponent[magnitude.mantissa != 0]
         top = int(present.max()) if len(present) else 0
         if not self._is_operator and top - present.min(initial=top) > _TOP - _BOTTOM:
             return None
         unit = top if self._is_operator else top - _TOP
-        return [Wide(x.mantissa, x.exponent - unit).narrow() for x in (values, reward, size)]
+        return [Wide(x.mantissa, x.exponent - unit).narrow() for x in (values, reward, magnitude)]
 
     def _within_plain(
-        self, values: Array, reward: Operand, size: Operand, flow: bool, tolerance: float
+        self, values: Array, reward: Operand, magnitude: Operand, flow: bool, tolerance: float
     ) -> Mask:
         defect = self.moved(values, flow=flow)
         defect += np.asarray(reward)
         defect -= values * self.leaving
-        return np.abs(defect, out=defect) <= np.asarray(size) * self.leaving * tolerance + TINY
+        return np.abs(defect, out=defect) <= np.asarray(magnitude) * self.leaving * tolerance + TINY
 
     def _within_wide(
-        self, values: Wide, reward: Wide, size: Wide, flow: bool, tolerance: float
+        self, values: Wide, reward: Wide, magnitude: Wide, flow: bool, tolerance: float
     ) -> Mask:
-        if (plain := self._in_one_unit(values, reward, size)) is not None:
+        if (plain := self._in_one_unit(values, reward, magnitude)) is not None:
             return self._within_plain(plain[0], plain[1], plain[2], flow, tolerance)
         defect = values * self.leaving - self._moved_wide(values, flow) - reward
-        return abs(defect) <= size * self.leaving * tolerance
+        return abs(defect) <= magnitude * self.leaving * tolerance
 
     def hold(
         self,
         values: Numbers,
         reward: Operand,
-        size: Operand,
+        magnitude: Operand,
         *,
         on: Indices | Mask | None = None,
         flow: bool = False,
@@ -139,16 +139,16 @@ class Equations:
     ) -> bool:
         """Whether the equations hold at the states `on`, or at all.
 
-        `size` is at least the modulus of `values`, and `error` is their estimated error relative
-        to it, where that is more than rounding. Plain floats must be of moderate range.
+        `magnitude` is at least the modulus of `values`, and `error` is their estimated error
+        relative to it, where that is more than rounding. Plain floats must be of moderate range.
         """
         tolerance = self.tolerance + 4 * error
         with np.errstate(all="ignore"):
             if isinstance(values, np.ndarray):
-                within = self._within_plain(values, reward, size, flow, tolerance)
+                within = self._within_plain(values, reward, magnitude, flow, tolerance)
             else:
                 within = self._within_wide(
-                    Wide.of(values), Wide.of(reward), Wide.of(size), flow, tolerance
+                    Wide.of(values), Wide.of(reward), Wide.of(magnitude), flow, tolerance
                 )
         checked = within if on is None else within[on]
         return np.count_nonzero(checked) == len(checked)
@@ -176,14 +176,14 @@ def require_stationary(storage: Storage, law: Numbers, error: float = 0) -> None
 def require_variance(
     storage: Storage, variance: float, law: Array, vectors: Array, anchor: int
 ) -> None:
-    """The rows of `vectors` are `f − πf`, the Poisson solution that gives this σ², and its size."""
-    centred, g, size = vectors
+    """The rows of `vectors` are `f − πf`, the Poisson solution for this σ², and its magnitude."""
+    centred, g, magnitude = vectors
     chain, weighted = equations(storage), law * centred
-    size = size + np.abs(centred)
-    allowed = 2 * chain.tolerance * np.abs(weighted).dot(size)
-    size[anchor] = np.inf  # Its equation follows from the others, but with their rounding.
+    magnitude = magnitude + np.abs(centred)
+    allowed = 2 * chain.tolerance * np.abs(weighted).dot(magnitude)
+    magnitude[anchor] = np.inf  # Its equation follows from the others, but with their rounding.
     if not (
-        chain.hold(g, centred, size)
+        chain.hold(g, centred, magnitude)
         and abs(2 * weighted.dot(g) - weighted.dot(centred) - variance) <= allowed
     ):
         raise failure("the asymptotic variance")
@@ -226,6 +226,14 @@ def require_same_moves(storage: Storage, parts: Sequence[tuple[Indices, Storage]
                 raise failure("the chain on a closed class")
 
 
+def require_same_chain(storage: Storage, permuted: Storage, order: Indices) -> None:
+    """State `k` of `permuted` must move as state `order[k]` of `storage` does."""
+    probe = storage.arithmetic.array(range(1, storage.size + 1))
+    expected, found = storage.matvec(probe)[order], permuted.matvec(probe[order])
+    if not storage.arithmetic.close(expected, found, ROW_SLACK + storage.tolerance).all():
+        raise failure("the reordered chain")
+
+
 def require_passage_times(storage: Storage, times: Array, inside: Indices, error: float) -> None:
     """On `inside`, each column of mean times must be one more than the mean of the next step's."""
     if not storage.arithmetic.rounding:
@@ -242,12 +250,12 @@ def wrong_passage_times(storage: Storage, times: Array) -> Indices:
     if not storage.arithmetic.rounding:
         return np.zeros(0, dtype=int)
     chain = equations(storage)
-    size = times * np.reshape(chain.leaving, (-1, 1))
+    magnitude = times * np.reshape(chain.leaving, (-1, 1))
     moved = (
         np.column_stack([*map(chain.moved, times.T)])
         if storage.is_matrix_free
         else chain.moved(times)
     )
-    within = np.abs(size - 1 - moved) <= size * chain.tolerance
+    within = np.abs(magnitude - 1 - moved) <= magnitude * chain.tolerance
     np.fill_diagonal(within, times.diagonal() == 0)
     return np.flatnonzero(~within.all(axis=0))

@@ -44,7 +44,7 @@ def equilibrium(storage: Storage) -> Equilibrium:
 
 def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
     """Each closed class, with the chain on it."""
-    if len(storage.partition.closed) == 1:
+    if storage.partition.count == 1:
         return [(storage.partition.closed_members[0], storage)]
 
     def split() -> list[tuple[Indices, Storage]]:
@@ -63,7 +63,7 @@ def closed_parts(storage: Storage) -> list[tuple[Indices, Storage]]:
 def class_laws(storage: Storage) -> Numbers:
     """Each state's mass under the law of its own closed class; zero if it is transient."""
     arithmetic, partition = storage.arithmetic, storage.partition
-    if len(partition.closed) == 1:
+    if partition.count == 1:
         return equilibrium(storage).law.copy()
     laws = arithmetic.lift(arithmetic.zeros(storage.size))
     laws[partition.recurrent] = arithmetic.ones(1)[0]

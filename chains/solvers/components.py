@@ -12,7 +12,8 @@ from chains.solvers import checks, select
 from chains.solvers.elimination import component_loops as loops
 from chains.solvers.elimination.component_loops import Problem, Solution
 from chains.storage.base import Storage
-from chains.storage.sparse import SparseStorage
+from chains.storage.build import as_sparse
+from chains.storage.floats import FloatStorage
 from chains.typing import Array, Mask
 
 # A component with more heads than this is left to sparse elimination.
@@ -22,18 +23,18 @@ _MOST_HEADS = 64
 def _solved(storage: Storage, goal: Mask, stop: Mask, reward: Array | None) -> Solution | None:
     if not select.tries_components(storage):
         return None
-    assert isinstance(storage, SparseStorage)
-    matrix, is_total = storage.stored, reward is not None
+    assert isinstance(storage, FloatStorage)
+    matrix, is_time = as_sparse(storage).stored, reward is not None
     gains = np.zeros(storage.size) if reward is None else np.array(reward)
     problem = Problem(matrix.indptr, matrix.indices, matrix.data, stop, gains)
-    values = np.zeros(storage.size) if is_total else goal.astype(float)
+    values = np.zeros(storage.size) if is_time else goal.astype(float)
     found, steps = Solution(values, goal.copy(), stop & ~goal), 15 * (matrix.nnz + storage.size)
     components = compiling.for_work(loops.find_components, steps)(problem)
     with np.errstate(all="ignore"):
         solve = compiling.for_work(loops.solve, steps)
-        if not solve(problem, components, found, is_total, _MOST_HEADS):
+        if not solve(problem, components, found, is_time, _MOST_HEADS):
             return None
-    solved = ~(stop | found.may_miss) if is_total else ~stop
+    solved = ~(stop | found.may_miss) if is_time else ~stop
     try:
         checks.require_first_steps(storage, values, gains, solved)
     except InternalCheckError:

@@ -52,7 +52,7 @@ def _by_squares(storage: Storage, fs: Sequence[Array]) -> tuple[Numbers, Mask]:
     increments = []
     for f in fs:
         g = Potential(storage, f)
-        g_error, f_error = g.error, g.centred.size * elimination_error(storage.size)
+        g_error, f_error = g.error, g.centred.magnitude * elimination_error(storage.size)
         increment = g.values[columns] - g.values[rows] + g.centred.values[rows]
         error = (g_error[columns] + g_error[rows]) * (rows != columns) + f_error[rows]
         increments.append((increment, error))

@@ -78,14 +78,16 @@ class FallbackSolver(Fallback[Solver], Solver):
     def left(self, b: Numbers) -> Numbers:
         return self._solved(lambda solver: solver.left(b))
 
-    def right_error(self, b: Numbers, size: Numbers) -> Numbers:
-        return self._ask(lambda solver: solver.right_error(b, size))
+    def right_error(self, magnitude: Numbers) -> Numbers:
+        return self._ask(lambda solver: solver.right_error(magnitude))
 
     def forms(self, us: Vectors, vs: Vectors) -> Table:
         return self._solved(lambda solver: solver.forms(us, vs))
 
-    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
-        return self._ask(lambda solver: solver.form_errors(us, vs, u_sizes, v_sizes))
+    def form_errors(
+        self, us: Vectors, vs: Vectors, u_magnitudes: Vectors, v_magnitudes: Vectors
+    ) -> Table:
+        return self._ask(lambda solver: solver.form_errors(us, vs, u_magnitudes, v_magnitudes))
 
 
 class FallbackEquilibrium(Fallback[Equilibrium], Equilibrium):

@@ -40,17 +40,19 @@ class Solver(ABC):
         """`right(b)` for the entries as they are, even if some stand for ones that underflowed."""
         return self.right(b)
 
-    def right_error(self, b: Numbers, size: Numbers) -> Numbers:
-        """How far off `right(b)` may be, if `b` was rounded while it had the given size."""
-        return size * 0
+    def right_error(self, magnitude: Numbers) -> Numbers:
+        """How far off `right(b)` may be, if `b` was summed from terms of this magnitude."""
+        return magnitude * 0
 
     def forms(self, us: Vectors, vs: Vectors) -> Table:
         """`u A⁻¹ v` for every `u` and `v`."""
         solved = [self.right(v) for v in vs]
         return [[(u * x).sum() for x in solved] for u in us]
 
-    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
-        """How far off `forms(us, vs)` may be, with sizes as in `right_error`."""
+    def form_errors(
+        self, us: Vectors, vs: Vectors, u_magnitudes: Vectors, v_magnitudes: Vectors
+    ) -> Table:
+        """How far off `forms(us, vs)` may be, with magnitudes as in `right_error`."""
         return [[u.sum() * 0 for _ in vs] for u in us]
 
 

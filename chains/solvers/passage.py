@@ -12,7 +12,6 @@ from chains.accuracy import PRODUCT_ROUNDING, TOLERANCE, elimination_error
 from chains.arithmetic.wide import Wide
 from chains.solvers import select
 from chains.solvers.interface import product_error
-from chains.storage import graphs
 from chains.storage.base import Storage
 from chains.typing import Indices, Mask, Numbers
 
@@ -52,7 +51,7 @@ def _by_increments(storage: Storage, inside: Indices, means: Wide) -> tuple[Wide
 
     change = means[columns] - means[rows]
     residual = step_mean(change + 1)
-    correction, correction_size = total(residual), total(abs(residual))
+    correction, correction_magnitude = total(residual), total(abs(residual))
     increment = change + 1 + (correction[columns] - correction[rows])
     variances = total(step_mean(increment * increment))
 
@@ -61,9 +60,11 @@ def _by_increments(storage: Storage, inside: Indices, means: Wide) -> tuple[Wide
 
     # Either the increments are accurate as they stand, or the refinement has made them so.
     plain_error = effect_of(at_both_ends(means) * solve_error)
-    rounding = (abs(change) + 1 + at_both_ends(correction_size)) * PRODUCT_ROUNDING
+    rounding = (abs(change) + 1 + at_both_ends(correction_magnitude)) * PRODUCT_ROUNDING
     terms = np.bincount(rows, minlength=size)
-    delta = step_mean(rounding) * terms + step_mean(at_both_ends(correction_size)) * solve_error
+    delta = (
+        step_mean(rounding) * terms + step_mean(at_both_ends(correction_magnitude)) * solve_error
+    )
     drift = total(delta * total(delta) * 2).sqrt()
     deviation = variances.sqrt()
     refined_error = product_error(deviation, drift, deviation, drift) + effect_of(rounding)
@@ -74,7 +75,7 @@ def _by_increments(storage: Storage, inside: Indices, means: Wide) -> tuple[Wide
 def _has_fixed_time(storage: Storage, goal: Mask) -> Mask:
     """The states from which every path to the goal has the same length."""
     rows, columns, _ = storage.entries
-    steps = graphs.distances(storage.graph, goal, ~goal)
+    steps = storage.distances(goal, ~goal)
     has_detour = np.bincount(rows, steps[columns] != steps[rows] - 1, storage.size) > 0
     return ~storage.reaching(has_detour & ~goal, ~goal)
 

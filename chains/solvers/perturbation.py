@@ -42,17 +42,15 @@ class _Adjoint:
         return rest, select.solver(storage, rest)
 
     def _visits(self, b: Numbers) -> Numbers:
-        arithmetic, (rest, solver) = self._storage.arithmetic, self._system
-        x = arithmetic.lift(arithmetic.zeros(self._storage.size))
-        x[rest] = solver.left(b[rest])
-        return x
+        rest, solver = self._system
+        return self._storage.arithmetic.padded(solver.left(b[rest]), rest, self._storage.size)
 
-    def solve(self, b: Numbers, size: Numbers) -> Estimated:
-        """`size` is how large the terms were that made each entry of `b`."""
+    def solve(self, b: Numbers, magnitude: Numbers) -> Estimated:
+        """`magnitude` is how large the terms were that made each entry of `b`."""
         x = self._visits(b)
 
         def error() -> Numbers:
-            bound = self._visits(size)
+            bound = self._visits(magnitude)
             relative = max(elimination_error(self._storage.size), self._system[1].relative_error)
             return (bound + self.law * bound.sum()) * relative
 
@@ -90,7 +88,7 @@ def variance_derivative(
     g = solution.values - (law * solution.values).sum()
     reward = centred * g * 2 - centred * centred
     shift, moved = adjoint.shift(Entries(rows, columns, rates))
-    weight = adjoint.solve(law * centred, law * solution.centred.size)
+    weight = adjoint.solve(law * centred, law * solution.centred.magnitude)
     steps = (g[columns] - g[rows]) * rates
     by_law, by_solution = shift.values * reward, weight.values[rows] * steps * 2
 

@@ -5,6 +5,8 @@ until the class is entered, plus the mean of `g` where that happens. An answer i
 estimated error is within `TOLERANCE` of its largest entry.
 """
 
+from functools import partial
+
 import numpy as np
 
 from chains._support.progress import Progress
@@ -33,20 +35,19 @@ class Potential:
         if len(self._transient) and storage.arithmetic.rounding:
             self._check_transient(abs(closed))
 
-    def _check_transient(self, closed_size: Numbers) -> None:
+    def _check_transient(self, closed_magnitude: Numbers) -> None:
         storage, reward = self._storage, self.centred.values
-        size = self._extended(closed_size, abs(reward))
+        magnitude = self._extended(closed_magnitude, abs(reward))
         error = select.solver(storage, self._transient).relative_error
         if not checks.equations(storage).hold(
-            self.values, reward, size, on=self._transient, error=error
+            self.values, reward, magnitude, on=self._transient, error=error
         ):
             raise checks.failure("the solution of the Poisson equation")
 
     def _extended(self, closed: Numbers, reward: Numbers) -> Numbers:
         """The total reward until the closed class is entered, and the given value there."""
         storage, transient = self._storage, self._transient
-        full = storage.arithmetic.lift(storage.arithmetic.zeros(storage.size))
-        full[self._members] = closed
+        full = storage.arithmetic.padded(closed, self._members, storage.size)
         if len(transient):
             b = (reward + storage.expected(full))[transient]
             full[transient] = select.solver(storage, transient).right(b)
@@ -62,7 +63,7 @@ class Potential:
         )
         return self._extended(
             closed + abs(self.values[self._members]) * relative_error,
-            self.centred.size * relative_error,
+            self.centred.magnitude * relative_error,
         )
 
 
@@ -85,16 +86,15 @@ class Visits:
             )
         arithmetic, base = storage.arithmetic, heavily_anchored(storage)
         self.law, rest, count = base.law, base.rest, len(base.rest)
-        self.own, self.times, self.weighted = (
-            arithmetic.lift(arithmetic.zeros(storage.size)) for _ in range(3)
-        )
-        self.times[rest] = base.solver.right(arithmetic.ones(count))  # V 1
-        self.weighted[rest] = base.solver.left(self.law[rest])  # π V
+        padded = partial(arithmetic.padded, places=rest, size=storage.size)
+        self.times = padded(base.solver.right(arithmetic.ones(count)))  # V 1
+        self.weighted = padded(base.solver.left(self.law[rest]))  # π V
+        self.own = padded(arithmetic.zeros(count))  # The diagonal of V.
         width = max(_CELLS // storage.size, 1)
         with Progress("solving", count, "column") as progress:
             for first in range(0, count, width):
                 rows = np.arange(first, min(first + width, count))
                 units = arithmetic.zeros((count, len(rows)))
                 units[rows, rows - first] = arithmetic.ones(1)[0]
-                self.own[rest[rows]] = base.solver.right(units)[rows, rows - first]  # diag V
+                self.own[rest[rows]] = base.solver.right(units)[rows, rows - first]
                 progress.advance(len(rows))

@@ -28,7 +28,7 @@ from chains.solvers.iterative.absorbing import IterativeSolver
 from chains.solvers.iterative.deep_wells import CensoredSolver
 from chains.solvers.iterative.jumps import jump_chain
 from chains.storage.base import Entries, Storage
-from chains.storage.build import as_sparse
+from chains.storage.build import DENSE_STATES, as_sparse
 from chains.storage.dense import DenseStorage
 from chains.storage.floats import FloatStorage
 from chains.storage.listed import ListedStorage
@@ -41,6 +41,8 @@ _SMALL_STATES = 128
 _DENSE_STATES = 1000
 # Up to this many, a sparse chain is made dense if its sparse elimination fails the check.
 _DENSE_RETRY_STATES = 5000
+# A dense chain counts as nearly acyclic with at most these: for each state, and in all.
+_FEW_MOVES, _FEW_TWO_WAY_MOVES = 4, 32
 # Multiplications: those always spent on sparse elimination, those spent on it for each entry of
 # the matrix, and those spent when iteration has failed.
 _CHEAP_WORK, _WORK_PER_ENTRY, _MOST_WORK = 5e10, 1e5, 2e13
@@ -114,8 +116,19 @@ def is_small(storage: Storage) -> bool:
     return is_plain and 1 < storage.size <= _SMALL_STATES
 
 
+def _is_nearly_acyclic(storage: DenseStorage) -> bool:
+    """A guess, from how few moves there are, and how few of them can be undone in one step."""
+    if np.count_nonzero(storage.stored > 0) > _FEW_MOVES * storage.size:
+        return False
+    rows, columns, _ = storage.entries.moves()
+    return bool(np.count_nonzero(storage.at(columns, rows)) <= _FEW_TWO_WAY_MOVES)
+
+
 def tries_components(storage: Storage) -> bool:
     """Whether hitting probabilities and times are first sought by `solvers.components`."""
+    if isinstance(storage, DenseStorage) and _SMALL_STATES < storage.size <= DENSE_STATES:
+        # A sparse model of this size is dense once it has been built or read.
+        return not storage.underflowed and _is_nearly_acyclic(storage)
     return isinstance(storage, SparseStorage) and not storage.underflowed
 
 
@@ -207,7 +220,8 @@ def eliminator(storage: Storage, inside: Indices) -> Solver:
     """Elimination on the sorted states `inside`, however much it fills in."""
     listed = storage.explicit
     if isinstance(listed, ListedStorage):
-        return _error_free(listed.arithmetic, listed.among(inside).moves(), listed.exits(inside))
+        moves = listed.entries.among(listed.places(inside)).moves()
+        return _error_free(listed.arithmetic, moves, listed.exits(inside))
     assert isinstance(listed, FloatStorage)
     first, second = _dense_elimination, _sparse_elimination
     if _elimination(listed, inside).method is Method.SPARSE:

@@ -11,9 +11,8 @@ from chains.accuracy import ROW_SLACK, TINY, UNDERFLOW_FLOOR
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.wide import Wide
 from chains.solvers import checks
-from chains.storage import graphs, searches
 from chains.storage.base import Storage
-from chains.typing import Array, Indices, Number, Numbers
+from chains.typing import Array, Number, Numbers
 
 
 def _probe(storage: Storage, flow: bool) -> tuple[Array, Array]:
@@ -70,19 +69,3 @@ def largest_shortfall(arithmetic: Arithmetic, ratios: Numbers) -> Number:
     if arithmetic.rounding:
         return float(1 - arithmetic.floats(ratios).min())
     return arithmetic.largest(1 - ratios.reshape(-1))
-
-
-def fewest_steps_to(storage: Storage, state: int) -> Indices:
-    """From each state, the length of a shortest path to `state`, or −1."""
-    goal = np.arange(storage.size) == state
-    if storage.is_matrix_free:
-        return searches.spread(storage.matvec, goal, ~goal)
-    return graphs.distances(storage.graph, goal, ~goal)
-
-
-def require_same_chain(storage: Storage, permuted: Storage, order: Indices) -> None:
-    """State `k` of `permuted` must move as state `order[k]` of `storage` does."""
-    probe = storage.arithmetic.array(range(1, storage.size + 1))
-    expected, found = storage.matvec(probe)[order], permuted.matvec(probe[order])
-    if not storage.arithmetic.close(expected, found, ROW_SLACK + storage.tolerance).all():
-        raise checks.failure("the reordered chain")

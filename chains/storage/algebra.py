@@ -23,10 +23,12 @@ from chains.storage.sparse import SparseStorage
 from chains.typing import Array
 
 
-def _float_storage(matrix: Any, underflowed: bool) -> FloatStorage:
+def _float_storage(matrix: Any, parts: Sequence[Storage], underflowed: bool = False) -> Storage:
+    """Storage for a matrix that was computed from these parts."""
+    single = any(part.single for part in parts)
     if isinstance(matrix, np.ndarray):
-        return DenseStorage(np.ascontiguousarray(matrix), underflowed=underflowed)
-    return SparseStorage(sparse.csr_array(matrix), underflowed=underflowed)
+        return DenseStorage(np.ascontiguousarray(matrix), single=single, underflowed=underflowed)
+    return SparseStorage(sparse.csr_array(matrix), single=single, underflowed=underflowed)
 
 
 def _float_product(first: FloatStorage, second: FloatStorage) -> Storage:
@@ -37,7 +39,7 @@ def _float_product(first: FloatStorage, second: FloatStorage) -> Storage:
             f"The product of two chains of {first.size:,} states",
             "Use distribution() to follow one law step by step.",
         )
-        if 50 * terms > first.size**3:
+        if 50 * terms > first.size**3:  # Then the dense product is quicker.
             first, second = as_dense(first), as_dense(second)
     with np.errstate(under="ignore"):
         matrix = first.stochastic @ second.stochastic
@@ -50,7 +52,8 @@ def _float_product(first: FloatStorage, second: FloatStorage) -> Storage:
         else:
             matrix = matrix.maximum(edges.astype(float) * TINIEST)
             lost_digits = bool(matrix.data.min() < TINY)
-    return _float_storage(matrix, first.underflowed or second.underflowed or lost_digits)
+    underflowed = first.underflowed or second.underflowed or lost_digits
+    return _float_storage(matrix, (first, second), underflowed)
 
 
 def _listed_product(first: Storage, second: Storage) -> Storage:
@@ -104,7 +107,7 @@ def with_clock(storage: Storage, period: int) -> Storage | None:
     size = storage.size
     if storage.is_matrix_free or len(storage.entries.rows) * period >= size**2:
         return None
-    rows, columns, values = storage.entries
+    rows, columns, values = storage.stochastic_entries()
     now = np.arange(period)[:, None]
     tails, heads = now * size + rows, (now + 1) % period * size + columns
     return store(
@@ -119,11 +122,12 @@ def mixture(parts: Sequence[Storage], weights: Array) -> Storage:
         total = floats[0].stored * weights[0]
         for weight, part in zip(weights[1:], floats[1:], strict=True):
             total += part.stored * weight
-        return _float_storage(total, False)
+        return _float_storage(total, parts)
     arithmetic = parts[0].arithmetic
     rows, columns, values = map(np.concatenate, zip(*(p.entries for p in parts), strict=True))
     shares = weights.repeat([len(part.entries.rows) for part in parts])
-    return store(arithmetic, parts[0].size, rows, columns, arithmetic.lift(values) * shares)
+    chances, single = arithmetic.lift(values) * shares, any(part.single for part in parts)
+    return store(arithmetic, parts[0].size, rows, columns, chances, single=single)
 
 
 def mean_product(firsts: Sequence[Storage], seconds: Sequence[Storage]) -> Storage:
@@ -144,7 +148,7 @@ def mean_product(firsts: Sequence[Storage], seconds: Sequence[Storage]) -> Stora
     for a, b in direct[1:]:
         total += a.stochastic @ b.stochastic
     total /= count
-    return _float_storage(total, False)
+    return _float_storage(total, [*firsts, *seconds])
 
 
 def squaring_pays(storage: Storage, steps: int) -> bool:

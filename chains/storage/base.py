@@ -30,6 +30,11 @@ class Entries(NamedTuple):
         """Those off the diagonal."""
         return self.where(self.rows != self.columns)
 
+    def among(self, places: Indices) -> Entries:
+        """Those between the states that have a place (see `Storage.places`), numbered by it."""
+        renumbered = Entries(places[self.rows], places[self.columns], self.values)
+        return renumbered.where((renumbered.rows >= 0) & (renumbered.columns >= 0))
+
 
 class Storage(ABC):
     """An immutable transition matrix. Higher layers keep what they work out in `cache`."""
@@ -37,6 +42,8 @@ class Storage(ABC):
     arithmetic: Arithmetic
     # How far apart two probabilities may be, relatively, and count as equal.
     tolerance: float = 0
+    # Whether the entries were given in float32, or computed from ones that were.
+    single = False
     is_matrix_free = False
 
     def __init__(self, size: int) -> None:
@@ -105,7 +112,7 @@ class Storage(ABC):
         return np.where(keys[found] == wanted, entries.values[found], self.arithmetic.zeros(1))
 
     def step_chances(self, rows: Indices, columns: Indices) -> Array:
-        """The same, with the self-loops that `rmatvec` uses."""
+        """As `at`, but with the self-loops that `rmatvec` uses."""
         return self.at(rows, columns)
 
     def mass_into(self, goal: Mask) -> Array:
@@ -152,9 +159,13 @@ class Storage(ABC):
         """The period of each class."""
         return graphs.periods(self.graph, self.partition)
 
+    def distances(self, goal: Mask, through: Mask) -> Indices:
+        """The fewest steps from each state to `goal` along a path inside `through`, or −1."""
+        return graphs.distances(self.graph, goal, through)
+
     def reaching(self, goal: Mask, through: Mask) -> Mask:
         """The goal, and the states from which a path inside `through` enters it."""
-        return graphs.distances(self.graph, goal, through) >= 0
+        return self.distances(goal, through) >= 0
 
     def require_steps(self, steps: int) -> None:
         """Refuse a number of steps whose result has too many digits to hold."""

@@ -6,6 +6,7 @@ from scipy import sparse
 from chains.accuracy import TINIEST, TINY
 from chains.arithmetic.base import Arithmetic, ErrorFreeArithmetic
 from chains.arithmetic.wide import Wide
+from chains.storage import graphs
 from chains.storage.base import Entries, Storage
 from chains.storage.dense import DenseStorage
 from chains.storage.floats import FloatStorage
@@ -18,9 +19,15 @@ DENSE_STATES = 1024
 
 
 def store(
-    arithmetic: Arithmetic, size: int, rows: Indices, columns: Indices, values: Numbers
+    arithmetic: Arithmetic,
+    size: int,
+    rows: Indices,
+    columns: Indices,
+    values: Numbers,
+    *,
+    single: bool = False,
 ) -> Storage:
-    """The matrix with these positive entries. Repeated places add up."""
+    """The matrix with these positive entries. Repeated places add up. See `Storage.single`."""
     if isinstance(arithmetic, ErrorFreeArithmetic):
         keys = np.asarray(rows, dtype=np.int64) * size + columns
         if (np.diff(keys) <= 0).any():
@@ -32,7 +39,7 @@ def store(
     # An entry below the range of floats stays an edge, and the solver is told.
     floats = np.maximum(Wide.of(values).narrow(), TINIEST)
     matrix = sparse.csr_array((floats, (rows, columns)), shape=(size, size))
-    return compact(SparseStorage(matrix, underflowed=bool((floats < TINY).any())))
+    return compact(SparseStorage(matrix, single=single, underflowed=bool((floats < TINY).any())))
 
 
 def as_dense(storage: FloatStorage) -> DenseStorage:
@@ -44,7 +51,9 @@ def as_dense(storage: FloatStorage) -> DenseStorage:
 def as_sparse(storage: FloatStorage) -> SparseStorage:
     if isinstance(storage, SparseStorage):
         return storage
-    matrix = sparse.csr_array(storage.stored)
+    places = np.flatnonzero(storage.stored != 0)  # Far quicker than SciPy's own conversion.
+    matrix = graphs.from_sorted(storage.size, *np.divmod(places, storage.size))
+    matrix.data = storage.stored.take(places)
     return SparseStorage(matrix, single=storage.single, underflowed=storage.underflowed)
 
 

@@ -36,7 +36,7 @@ class DenseStorage(FloatStorage):
 
     @cached_property
     def entries(self) -> Entries:
-        rows, columns = np.nonzero(self.stored)
+        rows, columns = np.divmod(np.flatnonzero(self.stored != 0), self.size)
         return Entries(rows, columns, self.stored[rows, columns])
 
     @cached_property
@@ -51,7 +51,7 @@ class DenseStorage(FloatStorage):
 
     @cached_property
     def periods(self) -> Indices:
-        if len(self.partition.closed) == 1 and self.stored.diagonal().any():
+        if self.partition.count == 1 and self.stored.diagonal().any():
             return np.ones(1, dtype=int)
         return graphs.periods(self.graph, self.partition)
 

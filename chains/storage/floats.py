@@ -40,8 +40,7 @@ _CANCELLED_LOOP = 1e-3
 class FloatStorage(Storage):
     """`stored` is the matrix as it was given, and is never written to.
 
-    `single` says that the input was float32, and `underflowed` that entries below 1e-308 stand for
-    smaller ones.
+    `underflowed` says that entries below 1e-308 stand for smaller ones.
     """
 
     arithmetic = FLOAT

@@ -16,12 +16,16 @@ NETWORKX_EDGES = 2_000
 class Partition:
     """The communicating classes, numbered in the order of their first states."""
 
-    labels: Indices
-    closed: Mask
+    labels: Indices  # The class of each state.
+    closed: Mask  # For each class.
 
     @classmethod
     def whole(cls, size: int) -> "Partition":
         return cls(np.zeros(size, dtype=np.int32), np.array([True]))
+
+    @property
+    def count(self) -> int:
+        return len(self.closed)
 
     def members_of(self, wanted: Mask) -> list[Indices]:
         """The states of each class that is marked."""
@@ -125,7 +129,7 @@ def periods(graph: sparse.csr_array, classes: Partition) -> Indices:
     inner = labels[rows] == labels[columns]
     rows, columns = rows[inner], columns[inner]
     depths = search(len(labels), rows, columns, np.unique(labels, return_index=True)[1])[0]
-    found = np.zeros(len(classes.closed), dtype=int)
+    found = np.zeros(classes.count, dtype=int)
     np.gcd.at(found, labels[rows], depths[rows] + 1 - depths[columns])
     return found
 

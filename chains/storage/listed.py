@@ -59,12 +59,6 @@ class ListedStorage(Storage):
                 "write out. Use a float chain: astype('float'), or subs() if it has symbols."
             )
 
-    def among(self, members: Indices) -> Entries:
-        """The entries between these states, numbered by their places in `members`."""
-        places = self.places(members)
-        rows, columns, values = self._entries
-        inner = Entries(places[rows], places[columns], values)
-        return inner.where((inner.rows >= 0) & (inner.columns >= 0))
-
     def restricted(self, members: Indices) -> Storage:
-        return ListedStorage(len(members), self.among(members), self.arithmetic)
+        entries = self._entries.among(self.places(members))
+        return ListedStorage(len(members), entries, self.arithmetic)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,7 @@ from chains.typing import Array, Indices, Mask, Numbers
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+T = TypeVar("T")
 # Up to this size, the entries can be read off by a product with each unit vector.
 LISTED_STATES = 4096
 
@@ -86,7 +87,8 @@ class OperatorStorage(Storage):
             )
         return _listed(self._operator)
 
-    def _or_by_entries(self, search: Callable[[], Any], listed: Callable[[Storage], Any]) -> Any:
+    def _or_by_entries(self, search: Callable[[], T], listed: Callable[[Storage], T]) -> T:
+        """`search()` by products; if that is too long, `listed` on the entries."""
         try:
             return search()
         except TooLargeError as refusal:
@@ -129,7 +131,7 @@ class OperatorStorage(Storage):
         return Wide(self.matvec(floats), exponent)
 
     def inflow(self, law: Numbers) -> tuple[Numbers, Numbers]:
-        """With the self-loops in both, if the entries cannot be had."""
+        """If the entries cannot be had, both masses include the self-loops."""
         try:
             return super().inflow(law)
         except TooLargeError:
@@ -151,29 +153,25 @@ class OperatorStorage(Storage):
     def partition(self) -> graphs.Partition:
         if self.known.irreducible:
             return graphs.Partition.whole(self.size)
-        found: graphs.Partition = self._or_by_entries(
-            lambda: searches.partition(self.size, self.matvec, self.rmatvec), lambda s: s.partition
+        return self._or_by_entries(
+            lambda: searches.partition(self.size, self.matvec, self.rmatvec),
+            lambda listed: listed.partition,
         )
-        return found
 
     @cached_property
     def periods(self) -> Indices:
         if self.known.irreducible and self.known.aperiodic:
             return np.ones(1, dtype=int)
-        labels, classes = self.partition.labels, range(len(self.partition.closed))
-        return np.asarray(
-            self._or_by_entries(
-                lambda: [searches.period(self.rmatvec, labels == k) for k in classes],
-                lambda listed: listed.periods,
-            )
+        labels, classes = self.partition.labels, range(self.partition.count)
+        return self._or_by_entries(
+            lambda: np.array([searches.period(self.rmatvec, labels == k) for k in classes]),
+            lambda listed: listed.periods,
         )
 
-    def reaching(self, goal: Mask, through: Mask) -> Mask:
-        return np.asarray(
-            self._or_by_entries(
-                lambda: searches.spread(self.matvec, goal, through) >= 0,
-                lambda listed: listed.reaching(goal, through),
-            )
+    def distances(self, goal: Mask, through: Mask) -> Indices:
+        return self._or_by_entries(
+            lambda: searches.spread(self.matvec, goal, through),
+            lambda listed: listed.distances(goal, through),
         )
 
     def __reduce__(self) -> tuple[type[OperatorStorage], tuple[object, ...]]:

@@ -241,6 +241,25 @@ def test_reversibility_is_relative_to_each_edge():
     assert chains.irreversible_cycle(with_holding(moves)) == [1, 2, 3, 1]
 
 
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda chain: chain**2,
+        chains.reversal,
+        lambda chain: chains.censored(chain, {0, 1, 2}),
+        lambda chain: chains.lump(chain, lambda x: x),
+        lambda chain: chains.Chain(chain, states=[5, 4, 3, 2, 1, 0]),
+    ],
+)
+def test_what_is_made_from_a_float32_chain_keeps_its_tolerance(derive, tmp_path):
+    links = np.random.default_rng(1).random((6, 6))
+    links += links.T
+    derived = derive(chains.Chain((links / links.sum(axis=1)[:, None]).astype(np.float32)))
+    assert chains.is_reversible(derived)
+    chains.write(derived, tmp_path / "chain.json")
+    assert (chains.read(tmp_path / "chain.json").matrix == derived.matrix).all()
+
+
 @pytest.mark.parametrize("store", STORAGES)
 def test_powers_keep_every_edge_and_make_none(store):
     assert (

@@ -44,11 +44,12 @@ def test_components_agree_with_exact_arithmetic(matrix):
         assert_close(chains.hitting_time(chain, 0), chains.hitting_time(exact, 0), 1e-12)
 
 
-def test_a_protocol_with_retries_is_solved_in_one_sweep():
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csr_array.toarray])
+def test_a_protocol_with_retries_is_solved_in_one_sweep(form):
     """Each of 500 stages fails with chance 1/100, and then all starts again."""
     stages = np.arange(500)
     ends, chances = np.append(stages + 1, 0 * stages), np.repeat([0.99, 0.01], 500)
-    storage = chains.Chain(with_holding(np.tile(stages, 2), ends, chances)).storage
+    storage = chains.Chain(form(with_holding(np.tile(stages, 2), ends, chances))).storage
     times = components.hitting_times(storage, np.arange(501) == 500, np.ones(501))
     assert times[0] == pytest.approx((0.99**-500 - 1) / 0.01, rel=1e-12)
 

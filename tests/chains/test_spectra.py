@@ -77,6 +77,22 @@ def test_the_gap_of_a_chain_too_large_for_a_dense_eigensolver(family):
     assert gap == pytest.approx(deltas.real.min(), rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize("size", [1601, pytest.param(20_001, marks=slow)])
+def test_the_gap_of_an_odd_cycle_which_is_next_to_minus_one(size, monkeypatch):
+    monkeypatch.setattr(assembly, "_LAST_RESORT_STATES", 0)
+    gap = chains.spectral_gap(circulant(size, {1: 0.5, -1: 0.5})[0])
+    assert gap == pytest.approx(2 * np.sin(np.pi / size / 2) ** 2, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("correlation", [1e-3, 1e-8, 1e-12, 1e-20])
+def test_the_maximal_correlation_at_a_long_lag(correlation):
+    matrix, deltas = random_circulant(120, 0)
+    second = abs(1 - deltas).max()  # A circulant is normal, so this is a singular value too.
+    lag = round(np.log(correlation) / np.log(second))
+    found = chains.maximal_correlation(aslinearoperator(matrix), lag)
+    assert found == pytest.approx(second**lag, rel=0, abs=1e-14)
+
+
 def test_an_eigenvalue_that_barely_leads_a_crowd_is_not_missed():
     values = np.append(np.linspace(-0.9, 0.9, 300), -0.9001)
 

@@ -115,12 +115,12 @@ def _eliminate_heads(table: Array, rows: Indices, width: int) -> bool:
 
 
 def solve(
-    problem: Problem, components: Components, solution: Solution, if_certain: bool, most_heads: int
+    problem: Problem, components: Components, solution: Solution, is_time: bool, most_heads: int
 ) -> bool:
     """Fill in `solution`, unless a component has too many heads or a number is out of range.
 
-    With `if_certain`, values are found where the goal cannot be missed, and are otherwise zero.
-    Without, they are chances: found where it may be reached and missed, and otherwise 0 or 1.
+    With `is_time`, the values are mean totals: found where the goal cannot be missed, else zero.
+    Without, they are chances: found where it may be both reached and missed, else 0 or 1.
     """
     starts, columns, chances, stop, reward = problem
     (order, places, bounds), (values, may_reach, may_miss) = components, solution
@@ -145,8 +145,8 @@ def solve(
         misses = misses or not reaches
         for place in range(first, last):
             may_reach[order[place]], may_miss[order[place]] = reaches, misses
-            values[order[place]] = 0.0 if misses or if_certain else 1.0
-        needs_solving = not misses if if_certain else reaches and misses
+            values[order[place]] = 0.0 if misses or is_time else 1.0
+        needs_solving = not misses if is_time else reaches and misses
         if not needs_solving:
             continue
         width = heads + 2

@@ -92,11 +92,11 @@ class GuardedSolver(Solver):
             half, x = _solve_plain(self._plain, scaled, left)
             if not np.isfinite(x).all():
                 return None
-            size = np.abs(x)
+            moduli = np.abs(x)
             least_safe = (
                 self._inverse_norm(left, False) * self._underflow_error / EPSILON
             ).narrow()
-            if (np.multiply.outer(least_safe, 1 + size.max(axis=0)) <= size).all():
+            if (np.multiply.outer(least_safe, 1 + moduli.max(axis=0)) <= moduli).all():
                 return Wide(x, exponent)
         if self._underflowed or np.count_nonzero(scaled) < np.count_nonzero(b.mantissa):
             return None
@@ -129,8 +129,8 @@ class GuardedSolver(Solver):
     def left(self, b: Numbers) -> Wide:
         return self._guarded(b, left=True)
 
-    def right_error(self, b: Numbers, size: Numbers) -> Wide:
-        return self.right(size) * elimination_error(self._size)
+    def right_error(self, magnitude: Numbers) -> Wide:
+        return self.right(magnitude) * elimination_error(self._size)
 
     def _plain_halves(self, us: list[Wide], vs: list[Wide]) -> tuple[list[Wide], list[Wide]] | None:
         """`_halves` from the plain factors, or `None` if underflow could change a form."""
@@ -163,17 +163,21 @@ class GuardedSolver(Solver):
         rows, columns = self._halves(us, vs)
         return [[(row * column).sum() for column in columns] for row in rows]
 
-    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
-        # Term by term, since in a deep well both halves are small where their sizes are huge.
+    def form_errors(
+        self, us: Vectors, vs: Vectors, u_magnitudes: Vectors, v_magnitudes: Vectors
+    ) -> Table:
+        # Term by term, since in a deep well both halves are small where their magnitudes are huge.
         rounding = elimination_error(self._size)
         rows, columns = self._halves(us, vs)
-        row_sizes, column_sizes = self._halves(u_sizes, v_sizes)
+        row_magnitudes, column_magnitudes = self._halves(u_magnitudes, v_magnitudes)
         return [
             [
-                product_error(row, row_size * rounding, column, column_size * rounding).sum()
-                for column, column_size in zip(columns, column_sizes, strict=True)
+                product_error(
+                    row, row_magnitude * rounding, column, column_magnitude * rounding
+                ).sum()
+                for column, column_magnitude in zip(columns, column_magnitudes, strict=True)
             ]
-            for row, row_size in zip(rows, row_sizes, strict=True)
+            for row, row_magnitude in zip(rows, row_magnitudes, strict=True)
         ]
 
 

@@ -123,18 +123,24 @@ def variance(
     """σ², its estimated error, and the variance of `f`, as `solvers.covariance` defines them.
 
     The rows of `found` receive, in state order: `f − πf`; the solution of the Poisson equation that
-    is zero at the last state of `order`; and the solution for the size of each term of `f − πf`.
+    is zero at the last state of `order`; and the solution for the magnitudes of `f − πf`.
     """
     masses, shifted = law[order], f[order] - f[law.argmax()]
     centred = shifted - _total(masses * shifted)
-    size = np.abs(shifted) + _total(masses * np.abs(shifted))
+    magnitude = np.abs(shifted) + _total(masses * np.abs(shifted))
     row, column, solution = masses * centred, centred.copy(), np.zeros(len(f))
-    row_size, column_size, solution_size = masses * size, size, np.zeros(len(f))
+    row_magnitude, column_magnitude, solution_magnitude = (
+        masses * magnitude,
+        magnitude,
+        np.zeros(len(f)),
+    )
     static = _total(row * centred)
     _solve(work, row, column, solution)
-    _solve(work, row_size, column_size, solution_size)
+    _solve(work, row_magnitude, column_magnitude, solution_magnitude)
     for k in range(len(order)):
         found[0, order[k]], found[1, order[k]] = centred[k], solution[k]
-        found[2, order[k]] = solution_size[k]
-    errors = np.abs(row) * column_size + row_size * (np.abs(column) + rounding * column_size)
+        found[2, order[k]] = solution_magnitude[k]
+    errors = np.abs(row) * column_magnitude + row_magnitude * (
+        np.abs(column) + rounding * column_magnitude
+    )
     return 2 * _total(row * column) - static, rounding * (2 * _total(errors) + static), static

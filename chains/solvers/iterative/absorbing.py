@@ -143,5 +143,5 @@ class IterativeSolver(Solver):
     def left(self, b: Numbers) -> Wide:
         return self._signed(Wide.of(b), left=True) / self._jumps.rates
 
-    def right_error(self, b: Numbers, size: Numbers) -> Wide:
-        return self.right(size) * self.relative_error
+    def right_error(self, magnitude: Numbers) -> Wide:
+        return self.right(magnitude) * self.relative_error

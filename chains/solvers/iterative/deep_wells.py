@@ -116,17 +116,19 @@ class CensoredSolver(Solver):
         entering = given[self._others] + (on_kept[:, None] * self._departures).sum(axis=0)
         return self._joined(on_kept, self._iteration.left(entering))
 
-    def right_error(self, b: Numbers, size: Numbers) -> Wide:
-        return self.right(size) * self.relative_error
+    def right_error(self, magnitude: Numbers) -> Wide:
+        return self.right(magnitude) * self.relative_error
 
-    def _censored(self, us: Vectors, vs: Vectors, times: float = 1) -> tuple[Vectors, Vectors]:
-        rows = [self._arriving(Wide.of(u)) * times for u in us]
-        return rows, [self._reward(v).censored * times for v in vs]
+    def _censored(self, us: Vectors, vs: Vectors, factor: float = 1) -> tuple[Vectors, Vectors]:
+        """The two sides of the forms on the censored chain, each times `factor`."""
+        rows = [self._arriving(Wide.of(u)) * factor for u in us]
+        return rows, [self._reward(v).censored * factor for v in vs]
 
-    def _plus_on_the_way(self, forms: Table, us: Vectors, vs: Vectors, times: float = 1) -> Table:
+    def _plus_on_the_way(self, forms: Table, us: Vectors, vs: Vectors, factor: float = 1) -> Table:
+        """The censored chain's forms, plus `factor` times the part that stays within `B`."""
         return [
             [
-                form + (u[self._others] * self._reward(v).on_the_way).sum() * times
+                form + (u[self._others] * self._reward(v).on_the_way).sum() * factor
                 for form, v in zip(row, vs, strict=True)
             ]
             for row, u in zip(forms, us, strict=True)
@@ -135,9 +137,13 @@ class CensoredSolver(Solver):
     def forms(self, us: Vectors, vs: Vectors) -> Table:
         return self._plus_on_the_way(self._elimination.forms(*self._censored(us, vs)), us, vs)
 
-    def form_errors(self, us: Vectors, vs: Vectors, u_sizes: Vectors, v_sizes: Vectors) -> Table:
-        # The elimination takes its sizes to be rounded, and these have the error of iteration.
+    def form_errors(
+        self, us: Vectors, vs: Vectors, u_magnitudes: Vectors, v_magnitudes: Vectors
+    ) -> Table:
+        # Elimination allows only for rounding, so the magnitudes are scaled up to this error.
         error = self.relative_error
-        sizes = self._censored(u_sizes, v_sizes, error / elimination_error(len(self._kept)))
-        errors = self._elimination.form_errors(*self._censored(us, vs), *sizes)
-        return self._plus_on_the_way(errors, u_sizes, v_sizes, 2 * error)
+        magnitudes = self._censored(
+            u_magnitudes, v_magnitudes, error / elimination_error(len(self._kept))
+        )
+        errors = self._elimination.form_errors(*self._censored(us, vs), *magnitudes)
+        return self._plus_on_the_way(errors, u_magnitudes, v_magnitudes, 2 * error)

@@ -17,7 +17,7 @@ from chains.typing import Array, Linear
 
 
 class Deflated:
-    """`weights` is the law of `N`, or near it. The last term moves the eigenvalue 0 to 1."""
+    """`step` is a product with `N`, and `weights` is `w`: the law of `N`, or near it."""
 
     def __init__(self, step: Linear, weights: Array, reversible: bool) -> None:
         self._step, self.weights = step, weights

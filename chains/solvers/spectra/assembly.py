@@ -8,7 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -46,18 +46,39 @@ T = TypeVar("T")
 
 # A call of `eigenvalues`, `gap` or `maximal_correlation` on a dense, reversible or other class.
 Question = Callable[[Any], T]
-# A closed class as its own chain, or a transient one as its members in the whole chain.
-Class = tuple[Storage, Indices | None]
 
 
-def _classes(storage: Storage) -> Iterator[Class]:
+class _Class(NamedTuple):
+    """A closed class as a chain of its own, or a transient one as `members` of the whole chain."""
+
+    storage: Storage
+    members: Indices | None = None
+
+    @property
+    def closed(self) -> bool:
+        return self.members is None
+
+    @property
+    def size(self) -> int:
+        return self.storage.size if self.members is None else len(self.members)
+
+    @property
+    def is_small_and_exact(self) -> bool:
+        return self.storage.arithmetic is EXACT and self.size <= EXACT_STATES
+
+    def dense(self) -> Array:
+        storage, members = self
+        return storage.dense() if members is None else storage.block(members, members)
+
+
+def _classes(storage: Storage) -> Iterator[_Class]:
     """The classes of more than one state."""
     for _, part in closed_parts(storage):
         if part.size > 1:
-            yield part, None
+            yield _Class(part)
     partition = storage.partition
     for members in partition.members_of(~partition.closed & (np.bincount(partition.labels) > 1)):
-        yield storage, members
+        yield _Class(storage, members)
 
 
 def _singleton_exits(storage: Storage) -> Array:
@@ -70,55 +91,42 @@ def _singleton_exits(storage: Storage) -> Array:
     return np.asarray(storage.arithmetic.sum_by(values, rows, storage.size)[alone])
 
 
-def _dense(storage: Storage, members: Indices | None) -> Array:
-    return storage.dense() if members is None else storage.block(members, members)
-
-
-def _is_small_and_exact(storage: Storage, members: Indices | None) -> bool:
-    size = storage.size if members is None else len(members)
-    return storage.arithmetic is EXACT and size <= EXACT_STATES
-
-
-def _float_block(storage: Storage, members: Indices | None) -> DenseClass:
-    size = storage.size if members is None else len(members)
+def _ask_densely(part: _Class, ask: Question[T]) -> T:
     memory.require(
-        96 * size**2,
-        f"The whole spectrum of a class of {size:,} states",
+        96 * part.size**2,
+        f"The whole spectrum of a class of {part.size:,} states",
         "Ask for the first few with eigenvalues(k=), on a sparse or matrix-free chain.",
     )
-    key = ("block", None if members is None else int(members[0]))
-    return storage.cache.once(key, lambda: DenseClass(storage, members))
+    key = ("block", None if part.members is None else int(part.members[0]))
+    return ask(part.storage.cache.once(key, lambda: DenseClass(*part)))
 
 
-def _ask_by_iteration(
-    storage: Storage, members: Indices | None, seconds: float, ask: Question[T]
-) -> T:
+def _ask_by_iteration(part: _Class, seconds: float, ask: Question[T]) -> T:
     from chains.solvers.spectra.nonreversible import NonreversibleClass
     from chains.solvers.spectra.reversible import ReversibleClass
 
-    scaled = ScaledClass(storage, members)
+    scaled = ScaledClass(*part)
     return ask((ReversibleClass if scaled.is_symmetric else NonreversibleClass)(scaled, seconds))
 
 
-def _ask_class(storage: Storage, members: Indices | None, count: int, ask: Question[T]) -> T:
+def _ask_in_floats(part: _Class, count: int, ask: Question[T]) -> T:
     """Put a question on `count` eigenvalues to the class, without a dense matrix if it is large."""
-    size = storage.size if members is None else len(members)
-    floats = in_arithmetic(storage, FLOAT)
-    seconds = min(_SECONDS_PER_CUBE * size**3, _MOST_SECONDS)
-    if floats.is_matrix_free and size > _ITERATED_STATES and 8 * count < size:
-        can_read = floats.size <= _READ_STATES
+    part, size = part._replace(storage=in_arithmetic(part.storage, FLOAT)), part.size
+    seconds, wants_few = min(_SECONDS_PER_CUBE * size**3, _MOST_SECONDS), 8 * count < size
+    if part.storage.is_matrix_free and size > _ITERATED_STATES and wants_few:
+        can_read = part.storage.size <= _READ_STATES
         try:
-            return _ask_by_iteration(floats, members, 0 if can_read else seconds, ask)
+            return _ask_by_iteration(part, 0 if can_read else seconds, ask)
         except (NotFound, PrecisionError):
             if not can_read:
                 raise _too_close(size) from None
-        floats = read_entries(floats)
-    if isinstance(floats, SparseStorage) and size > _DENSE_STATES and 8 * count < size:
+        part = part._replace(storage=read_entries(part.storage))
+    if isinstance(part.storage, SparseStorage) and size > _DENSE_STATES and wants_few:
         with contextlib.suppress(NotFound):
-            return _ask_by_iteration(floats, members, seconds, ask)
+            return _ask_by_iteration(part, seconds, ask)
         if size > _LAST_RESORT_STATES:
             raise _too_close(size)
-    return ask(_float_block(floats, members))
+    return _ask_densely(part, ask)
 
 
 def _too_close(size: int) -> PrecisionError:
@@ -129,28 +137,28 @@ def _too_close(size: int) -> PrecisionError:
     )
 
 
-def _exact_blocks(storage: Storage, members: Indices | None) -> list[Array]:
+def _exact_blocks(part: _Class) -> list[Array]:
     """The class in rational arithmetic, if it is small enough.
 
     Floats are read both as they are and as the simplest fractions. An eigenvalue on which the two
     disagree is decided by how the input was rounded, and has no right value.
     """
+    storage = part.storage
     if storage.size > RETRY_STATES:
         return []
     if storage.arithmetic is EXACT:
-        return [_dense(storage, members)]
+        return [part.dense()]
     twin = exact_twin(storage)
-    return (
-        [] if twin is None else [_dense(s, members) for s in (twin, in_arithmetic(storage, EXACT))]
-    )
+    readings = [] if twin is None else [twin, in_arithmetic(storage, EXACT)]
+    return [_Class(reading, part.members).dense() for reading in readings]
 
 
 def _symbolic_roots(storage: Storage) -> list["sympy.Expr"]:
     from chains.solvers.spectra import symbolic
 
     roots = list(storage.arithmetic.finish(1 - _singleton_exits(storage)))
-    for part, members in _classes(storage):
-        roots += symbolic.eigenvalues(_dense(part, members), members is None)
+    for part in _classes(storage):
+        roots += symbolic.eigenvalues(part.dense(), part.closed)
     return roots
 
 
@@ -160,14 +168,26 @@ def _descending_order(values: Array) -> Indices:
     return np.lexsort((-values.imag, -real_parts, -moduli))
 
 
-def _distance(z: Fraction | complex, w: Fraction | complex) -> float:
-    return abs(complex(z - w))
-
-
 def _root_of_unity(k: int, period: int) -> complex:
     """A class of this period has each of them once, and nothing else on the unit circle."""
     turn = (k if 2 * k < period else k - period) / period
     return -1 if 2 * k == period else complex(np.exp(2j * np.pi * turn))
+
+
+def _class_eigenvalues(part: _Class, count: int, aim: float) -> tuple[list[Any], list[float]]:
+    """At least the leading ones, without a closed class's one, and the error of each."""
+    if part.is_small_and_exact:
+        values = rational.eigenvalues(part.dense(), part.closed)
+        return values, [0.0] * len(values)
+    if part.closed and part.size > _DENSE_STATES and (period := part.storage.periods[0]) >= count:
+        turns = {k % period for k in range(-count, count + 1)} - {0}
+        return [_root_of_unity(k, period) for k in turns], [0.0] * len(turns)
+    estimated = _ask_in_floats(part, count, methodcaller("eigenvalues", count, aim))
+    blocks = _exact_blocks(part) if estimated.errors.max(initial=0) > aim else []
+    if not blocks:
+        return list(estimated.values), list(estimated.errors)
+    exact = [rational.eigenvalues(block, part.closed) for block in blocks]
+    return exact[-1], [min(abs(complex(z - w)) for w in exact[0]) for z in exact[-1]]
 
 
 def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
@@ -183,23 +203,8 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
         return np.array([*ones, *ordered], dtype=object)[:count]
     found = [*ones, *storage.arithmetic.clip(1 - _singleton_exits(storage), 0)]
     errors = [0.0] * len(found)
-    for part, members in _classes(storage):
-        if _is_small_and_exact(part, members):
-            values = rational.eigenvalues(_dense(part, members), members is None)
-            class_errors = [0.0] * len(values)
-        elif members is None and part.size > _DENSE_STATES and (period := part.periods[0]) >= count:
-            turns = {k % period for k in range(-count, count + 1)} - {0}
-            values = [_root_of_unity(k, period) for k in turns]
-            class_errors = [0.0] * len(values)
-        else:
-            aim = min(tolerance, TOLERANCE)
-            estimated = _ask_class(part, members, count, methodcaller("eigenvalues", count, aim))
-            values, class_errors = list(estimated.values), list(estimated.errors)
-            blocks = _exact_blocks(part, members) if max(class_errors, default=0) > aim else []
-            if blocks:
-                *others, values = (rational.eigenvalues(b, members is None) for b in blocks)
-                rival = others[0] if others else values
-                class_errors = [min(_distance(z, w) for w in rival) for z in values]
+    for part in _classes(storage):
+        values, class_errors = _class_eigenvalues(part, count, min(tolerance, TOLERANCE))
         found += values
         errors += class_errors
     floats = np.array([complex(value) for value in found])
@@ -216,6 +221,21 @@ def eigenvalues(storage: Storage, count: int, tolerance: float) -> Array:
     return floats[chosen] if floats[chosen].imag.any() else floats[chosen].real
 
 
+def _class_gap(part: _Class, absolute: bool) -> Number:
+    if part.is_small_and_exact:
+        return rational.gap(part.dense(), part.closed, absolute)
+    if (found := _ask_in_floats(part, 1, methodcaller("gap", absolute))) is not None:
+        return found
+    exact = [rational.gap(block, part.closed, absolute) for block in _exact_blocks(part)]
+    if not exact or abs(exact[0] - exact[-1]) > TOLERANCE * exact[0]:
+        raise PrecisionError(
+            "Rounding moves this chain's spectral gap by over 1e-9 of itself, as it does near a "
+            f"repeated eigenvalue. An exact chain of up to {RETRY_STATES} states is not affected; "
+            "mixing_time() and autocorrelation_time() still work."
+        )
+    return exact[0]
+
+
 def gap(storage: Storage, absolute: bool) -> Number:
     """The spectral gap of a chain for which the graph has not shown it to be zero."""
     if storage.arithmetic not in (FLOAT, EXACT):
@@ -223,23 +243,7 @@ def gap(storage: Storage, absolute: bool) -> Number:
 
         return symbolic.gap(_symbolic_roots(storage), absolute)
     gaps = _singleton_exits(storage).tolist()
-    for part, members in _classes(storage):
-        if _is_small_and_exact(part, members):
-            found = rational.gap(_dense(part, members), members is None, absolute)
-        else:
-            found = _ask_class(part, members, 1, methodcaller("gap", absolute))
-        if found is None:
-            exact = [
-                rational.gap(b, members is None, absolute) for b in _exact_blocks(part, members)
-            ]
-            if not exact or abs(exact[0] - exact[-1]) > TOLERANCE * exact[0]:
-                raise PrecisionError(
-                    "Rounding moves this chain's spectral gap by over 1e-9 of itself, as it does "
-                    f"near a repeated eigenvalue. An exact chain of up to {RETRY_STATES} states is "
-                    "not affected; mixing_time() and autocorrelation_time() still work."
-                )
-            found = exact[0]
-        gaps.append(found)
+    gaps += [_class_gap(part, absolute) for part in _classes(storage)]
     least = min(gaps, default=Fraction(1))
     if isinstance(least, Fraction) and storage.arithmetic is EXACT:
         return least
@@ -253,9 +257,8 @@ def maximal_correlation(storage: Storage, lag: int) -> Number:
     if storage.arithmetic not in (FLOAT, EXACT):
         from chains.solvers.spectra import symbolic
 
-        law, forward = equilibrium(storage).law, algebra.power(storage, lag).dense()
-        there_and_back = storage.arithmetic.multiply(forward, forward.T * law / law[:, None])
-        return symbolic.root(1 - symbolic.gap(symbolic.eigenvalues(there_and_back, True), False))
+        forward = algebra.power(storage, lag).dense()
+        return symbolic.maximal_correlation(forward, equilibrium(storage).law)
     if storage.size == 1:
         return 0.0
-    return min(_ask_class(storage, None, 1, methodcaller("maximal_correlation", lag)), 1.0)
+    return min(_ask_in_floats(_Class(storage), 1, methodcaller("maximal_correlation", lag)), 1.0)

@@ -41,8 +41,12 @@ _SMALL_GAP = 1e-4
 # circle always count towards the period.
 _ALMOST_PERIODIC_GAP, _ON_CIRCLE = 1e-3, 1e-12
 
-# The eigenvalues of a matrix, and those of a copy that is disturbed as rounding would.
-Spectra = tuple[Array, Array]
+
+class Spectra(NamedTuple):
+    """The eigenvalues of a matrix, and those of a copy that is disturbed as rounding would."""
+
+    values: Array
+    perturbed: Array
 
 
 class Eigenvalues(NamedTuple):
@@ -58,13 +62,25 @@ class _SlowGap(NamedTuple):
 
 
 def _spectrum_and_perturbed(matrix: Array) -> Spectra:
-    """The eigenvalues, and those of a copy disturbed by about as much as rounding does."""
     if np.allclose(matrix, matrix.T, rtol=0, atol=ENTRY_ROUNDING * np.abs(matrix).max()):
         values = scipy.linalg.eigvalsh((matrix + matrix.T) / 2)
-        return values, values
-    size = 4 * EPSILON * np.linalg.norm(matrix) / len(matrix)
-    perturbed = matrix + size * np.random.default_rng(0).standard_normal(matrix.shape)
-    return scipy.linalg.eigvals(matrix), scipy.linalg.eigvals(perturbed)
+        return Spectra(values, values)
+    noise = 4 * EPSILON * np.linalg.norm(matrix) / len(matrix)
+    perturbed = matrix + noise * np.random.default_rng(0).standard_normal(matrix.shape)
+    return Spectra(scipy.linalg.eigvals(matrix), scipy.linalg.eigvals(perturbed))
+
+
+def _spectra_of_inverse(matrix: Array) -> Spectra:
+    """A reversible class's is symmetric but for the solver's rounding.
+
+    That moves no eigenvalue by more than its norm (Bauer and Fike), so the far quicker symmetric
+    eigensolver will do.
+    """
+    asymmetry = np.linalg.norm(matrix - matrix.T) / 2
+    if asymmetry > ENTRY_ROUNDING * np.linalg.norm(matrix):
+        return _spectrum_and_perturbed(matrix)
+    values = scipy.linalg.eigvalsh((matrix + matrix.T) / 2)
+    return Spectra(values, values + asymmetry)
 
 
 def _balanced(matrix: Array) -> Array:
@@ -119,6 +135,13 @@ def _gaps(values: Array, absolute: bool) -> Array:
     return np.asarray(1 - (np.abs(values) if absolute else values.real))
 
 
+def gaps_near_one(deltas: Array, absolute: bool) -> Array:
+    """`1 − |λ|` or `1 − Re λ` for `λ = 1 − δ`, with all their digits."""
+    if not absolute:
+        return np.asarray(deltas.real)
+    return np.asarray((2 * deltas.real - np.abs(deltas) ** 2) / (1 + np.abs(1 - deltas)))
+
+
 class DenseClass:
     """One class of a float chain; `members` says which, unless the chain is irreducible."""
 
@@ -130,13 +153,11 @@ class DenseClass:
     @cached_property
     def _matrix(self) -> Array:
         storage = self._storage
-        rows, columns, values = storage.cache.once("stochastic", storage.stochastic_entries)
+        entries = storage.cache.once("stochastic", storage.stochastic_entries)
         if self._members is not None:
-            places = storage.places(self._members)
-            inner = (places[rows] >= 0) & (places[columns] >= 0)
-            rows, columns, values = places[rows[inner]], places[columns[inner]], values[inner]
+            entries = entries.among(storage.places(self._members))
         matrix = np.zeros((self.size, self.size))
-        matrix[rows, columns] = values
+        matrix[entries.rows, entries.columns] = entries.values
         return matrix
 
     @cached_property
@@ -149,34 +170,30 @@ class DenseClass:
         root, power = self._root_law.narrow(), algebra.power(self._storage, lag).dense()
         return float(scipy.linalg.svdvals(_scaled(power, self._root_law) - np.outer(root, root))[0])
 
-    def _without_one(self, spectra: Spectra) -> Spectra:
-        if not self.closed:
-            return spectra
-        first, second = (np.delete(values, np.abs(values - 1).argmin()) for values in spectra)
-        return first, second
-
     @cached_property
     def _reduced(self) -> Array:
         return _with_equal_rows_merged(self._matrix, self._root_law * self._root_law)
 
-    def _padded(self, matrix: Array) -> Spectra:
-        first, second = (
-            np.pad(values, (0, self.size - len(matrix)))
-            for values in _spectrum_and_perturbed(matrix)
-        )
-        return first, second
+    def _spectra(self, reduced: Array) -> Spectra:
+        """With the zeros that merging took out, and without a closed class's one."""
+
+        def completed(values: Array) -> Array:
+            values = np.pad(values, (0, self.size - len(reduced)))
+            return np.delete(values, np.abs(values - 1).argmin()) if self.closed else values
+
+        return Spectra(*map(completed, _spectrum_and_perturbed(reduced)))
 
     @cached_property
     def _plain_spectra(self) -> Spectra:
-        return self._without_one(self._padded(self._reduced))
+        return self._spectra(self._reduced)
 
     @cached_property
     def _balanced_spectra(self) -> Spectra:
-        return self._without_one(self._padded(_balanced(self._reduced)))
+        return self._spectra(_balanced(self._reduced))
 
     def _attempts(self) -> Iterator[Spectra]:
         yield self._plain_spectra
-        if np.iscomplexobj(self._plain_spectra[0]):  # Not symmetric.
+        if np.iscomplexobj(self._plain_spectra.values):  # Not symmetric.
             yield self._balanced_spectra
 
     def eigenvalues(self, count: int, tolerance: float) -> Eigenvalues:
@@ -219,13 +236,12 @@ class DenseClass:
         """From the largest eigenvalues of the inverse; `None` if rounding moves it too much."""
         matrix, exponent = self._inverse()
         gaps = []
-        for inverses in _spectrum_and_perturbed(matrix):
+        for inverses in _spectra_of_inverse(matrix):
             # Re δ ≥ |δ| sin(π/n) for every δ = 1 − λ, so the farther ones cannot be the gap.
             largest = np.abs(inverses).max()
             near = 1 / inverses[np.abs(inverses) * self.size >= largest]
             deltas = near * np.ldexp(1.0, -exponent)
-            moduli = (2 * deltas.real - np.abs(deltas) ** 2) / (1 + np.abs(1 - deltas))
-            found = moduli if absolute else deltas.real
+            found = gaps_near_one(deltas, absolute)
             floor = found - self._rounding * largest * np.abs(near * deltas)
             gaps.append((float(found.min()), float(floor.min())))
         (gap, least), (other, _) = gaps
@@ -234,6 +250,7 @@ class DenseClass:
         return _SlowGap(gap, float(np.ldexp(self.size / largest, -exponent)))
 
     def _small_gap(self, absolute: bool) -> float | None:
+        """From the inverse, unless an eigenvalue far from one may be nearer the unit circle."""
         slow = self._slow_gap(absolute)
         if not absolute:
             return None if slow is None else slow.gap
@@ -251,7 +268,7 @@ class DenseClass:
 
     def _almost_periodic_gap(self) -> float | None:
         """A power of the chain brings the eigenvalues near other roots of unity next to one."""
-        values = self._plain_spectra[0]
+        values = self._plain_spectra.values
         rough, other = (float(_gaps(found, True).min()) for found in self._plain_spectra)
         near_circle = values[_gaps(values, True) < 2 * max(rough, _ON_CIRCLE)]
         turns = np.angle(near_circle) / (2 * np.pi)

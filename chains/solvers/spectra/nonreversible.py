@@ -20,10 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chains.accuracy import TINY, TOLERANCE
-from chains.solvers.spectra.dense import Eigenvalues
+from chains.solvers.spectra.dense import Eigenvalues, gaps_near_one
 from chains.solvers.spectra.dominant import DominantSearch
 from chains.solvers.spectra.lanczos import Search
-from chains.solvers.spectra.scaled import ROUNDING, NotFound, ScaledClass
+from chains.solvers.spectra.scaled import ROUNDING, NotFound, ScaledClass, project_out
 from chains.storage import algebra
 from chains.typing import Array
 
@@ -40,10 +40,7 @@ class _Question(NamedTuple):
     absolute: bool
 
     def gaps(self, deltas: Array) -> Array:
-        """`1 − |λ|` or `1 − Re λ` for `λ = 1 − δ`, with all their digits."""
-        if not self.absolute:
-            return np.asarray(deltas.real)
-        return np.asarray((2 * deltas.real - np.abs(deltas) ** 2) / (1 + np.abs(1 - deltas)))
+        return gaps_near_one(deltas, self.absolute)
 
     def last_gap(self, deltas: Array) -> float:
         """That of the last eigenvalue wanted; as large as can be, while too few are known."""
@@ -188,11 +185,19 @@ class NonreversibleClass:
         raise NotFound
 
     def maximal_correlation(self, lag: int) -> float:
-        forward, backward = self._scaled.products
+        """The root of the largest eigenvalue of `lag` steps and then `lag` reversed ones."""
+        products, known = self._scaled.products, self._scaled.known
 
         def there_and_back(vector: Array) -> Array:
-            for product in [forward] * lag + [backward] * lag:
-                vector = product(vector)
+            for product in products:
+                for _ in range(lag):
+                    vector = project_out(known, product(vector))
             return vector
 
-        return math.sqrt(max(Search(there_and_back, self._scaled.known).leading(1)[0], 0))
+        # The search takes its operator to have a norm near one, and a long lag makes this one tiny.
+        probe = np.random.default_rng(0).standard_normal(self._scaled.size)
+        unit = float(np.linalg.norm(there_and_back(probe)))
+        if unit < ROUNDING**2:
+            return 0.0
+        (square,) = Search(lambda v: there_and_back(v) / unit, known).leading(1)
+        return math.sqrt(max(square, 0) * unit)

@@ -24,8 +24,9 @@ _MOST_OPERATIONS = 150
 
 
 def _tidied(entry: sympy.Expr) -> sympy.Expr:
-    is_left = entry.is_Rational or entry.count_ops() > _MOST_OPERATIONS
-    return entry if is_left else sympy.factor(sympy.expand(entry))
+    if entry.is_Rational or entry.count_ops() > _MOST_OPERATIONS:
+        return entry
+    return sympy.factor(sympy.expand(entry))
 
 
 def _at(point: powers.Point, values: Array) -> Array:
@@ -78,10 +79,9 @@ def eigenvectors(
     for value in dict.fromkeys(values[len(laws) :]):
         projector = _projector(factors, value, point).reshape(size, size)
         for place in np.flatnonzero(values == value):
-            sizes = [_modulus(entry) for entry in _at(point, projector.diagonal())]
-            pivot = next(
-                k for k in range(size) if sizes[k] > FORMULA_TOLERANCE
-            )  # The trace is ≥ 1.
+            moduli = [_modulus(entry) for entry in _at(point, projector.diagonal())]
+            # There is such an entry, since the trace of a projector is its rank.
+            pivot = next(k for k in range(size) if moduli[k] > FORMULA_TOLERANCE)
             left[place] = tidied(projector[pivot])
             right[:, place] = tidied(tidied(projector[:, pivot]) / left[place, pivot])
             projector = projector - np.outer(right[:, place], left[place])

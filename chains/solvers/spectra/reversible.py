@@ -16,6 +16,7 @@ from chains.solvers.spectra import lanczos
 from chains.solvers.spectra.dense import Eigenvalues
 from chains.solvers.spectra.lanczos import Search
 from chains.solvers.spectra.scaled import ROUNDING, NotFound, ScaledClass
+from chains.storage import algebra
 from chains.typing import Array
 
 _SHIFTS = 12
@@ -115,12 +116,17 @@ class ReversibleClass:
         except NotFound:
             gap, error = 1 - self._end(1, 1)[0], ROUNDING
         if absolute and not self._has_none_below(gap - 1):
-            below = 1 + self._end(-1, 1)[0]
-            if below - ROUNDING < gap * (1 - TOLERANCE):
-                gap, error = min(gap, below), ROUNDING
+            return self._gap_with_parity()
         if error > TOLERANCE * gap:
             raise NotFound
         return float(gap)
+
+    def _gap_with_parity(self) -> float:
+        """The chain of `(t mod 2, Xₜ)` has the eigenvalues `±λ`, so those near −1 come near one."""
+        doubled = algebra.with_clock(self._scaled.storage, 2)
+        if doubled is None:
+            raise NotFound
+        return ReversibleClass(ScaledClass(doubled), 0)._gap_by_factors(absolute=False)
 
     def gap(self, absolute: bool) -> float:
         absolute = absolute and self._scaled.closed  # A transient class's largest is positive.

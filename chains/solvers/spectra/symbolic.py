@@ -12,7 +12,7 @@ from sympy.polys.matrices import DomainMatrix
 from chains.arithmetic.fields import to_field
 from chains.arithmetic.symbolic import SYMBOLIC
 from chains.errors import PrecisionError
-from chains.typing import Array
+from chains.typing import Array, Numbers
 
 
 def _is_unwieldy(root: sympy.Expr) -> bool:
@@ -59,5 +59,7 @@ def gap(roots: list[sympy.Expr], absolute: bool) -> sympy.Expr:
     return 1 - sympy.Max(*(size(root.xreplace(real)) for root in set(roots))).xreplace(back)
 
 
-def root(value: sympy.Expr) -> sympy.Expr:
-    return sympy.sqrt(value)
+def maximal_correlation(forward: Array, law: Numbers) -> sympy.Expr:
+    """The root of the second eigenvalue of a step of `forward` and then one of its reversal."""
+    there_and_back = SYMBOLIC.multiply(forward, forward.T * law / law[:, None])
+    return sympy.sqrt(1 - gap(eigenvalues(there_and_back, closed=True), absolute=False))
