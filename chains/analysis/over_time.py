@@ -7,7 +7,7 @@ import numpy as np
 from chains._support import memory, options
 from chains._support.progress import steps_shown
 from chains.analysis.mixing import start_and_working_limit
-from chains.analysis.schedules import Schedule
+from chains.analysis.time_varying import ChainsByStep
 from chains.chain import as_chain
 from chains.coercion.vectors import start_on
 from chains.solvers.stepping import forward, forward_beside, largest_shortfall
@@ -50,9 +50,9 @@ def distributions(
     1 0 0
     1/3 1/3 1/3
     """
-    schedule = Schedule.of(chain)
-    steps = schedule.length(steps)
-    storages, (law,) = schedule.unified(start_on(schedule.chains[0], start))
+    by_step = ChainsByStep.of(chain)
+    steps = by_step.length(steps)
+    storages, (law,) = by_step.unified(start_on(by_step.chains[0], start))
     laws = _table(storages[0], steps, len(law))
     laws[0] = law
     for time in steps_shown(steps):

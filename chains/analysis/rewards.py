@@ -7,7 +7,7 @@ import numpy as np
 from chains._support.display import brief
 from chains._support.progress import steps_shown
 from chains.accuracy import TOLERANCE
-from chains.analysis.schedules import Schedule
+from chains.analysis.time_varying import ChainsByStep
 from chains.arithmetic import arithmetics
 from chains.chain import Chain
 from chains.coercion import scalars
@@ -125,23 +125,23 @@ def total_reward(
     ----------
     Puterman, Markov Decision Processes, chapters 4 to 6.
     """
-    schedule, factor = Schedule.of(chain), scalars.single(discount, "discount")
-    first = schedule.chains[0]
+    by_step, factor = ChainsByStep.of(chain), scalars.single(discount, "discount")
+    first = by_step.chains[0]
     factors = scalars.collect([factor, 1 - factor], lambda _: "discount")
     if arithmetics.of(factors).negative(factors).any():
         raise InvalidArgumentError(f"discount is {brief(discount)}; it must be from 0 to 1.")
-    storages, (rewards, (survival, death)) = schedule.unified(
+    storages, (rewards, (survival, death)) = by_step.unified(
         values_on(first, reward, "reward"), factors
     )
     storage, arithmetic = storages[0], storages[0].arithmetic
-    if steps is None and not schedule.varies:
+    if steps is None and not by_step.varies:
         if factor == 1:
             return _undiscounted(first, storage, rewards)
         return arithmetic.finish(discounted_total(storage, rewards, survival, death))
-    steps = schedule.length(steps, spare=1)
+    steps = by_step.length(steps, spare=1)
     if steps == 0:
         return arithmetic.zeros(len(first))
     storage.require_steps(steps)
-    if not schedule.varies and algebra.squaring_pays(storage, steps):
+    if not by_step.varies and algebra.squaring_pays(storage, steps):
         return arithmetic.finish(_by_doubling(storage.explicit, rewards, survival, steps))
     return arithmetic.finish(_step_by_step(storages, rewards, survival, steps))

@@ -10,9 +10,9 @@ import numpy as np
 
 from chains._support import options
 from chains.analysis import mixing, over_time
-from chains.analysis.schedules import Schedule
 from chains.analysis.spectrum import eigenvalues
 from chains.analysis.structure import period
+from chains.analysis.time_varying import ChainsByStep
 from chains.chain import Chain, as_chain
 from chains.errors import InvalidArgumentError
 from chains.plot import canvas
@@ -200,11 +200,11 @@ def distributions(
     """
     from matplotlib.colors import PowerNorm
 
-    schedule = Schedule.of(chain)
-    floats = [each.astype("float") for each in schedule.chains]
+    by_step = ChainsByStep.of(chain)
+    floats = [each.astype("float") for each in by_step.chains]
     first = floats[0]
     start = first.states[0] if start is None else start
-    if schedule.varies:
+    if by_step.varies:
         laws = over_time.distributions(floats, start, steps)
     else:
         laws = over_time.distributions(first, start, 30 if steps is None else steps)

@@ -26,14 +26,14 @@ def _is_row(item: object) -> bool:
     return getattr(item, "ndim", None) in (0, 1) or np.isscalar(item)
 
 
-class Schedule(NamedTuple):
+class ChainsByStep(NamedTuple):
     """Chains with one order of states. If `varies`, the step from time `t` is by `chains[t]`."""
 
     chains: list[Chain]
     varies: bool
 
     @classmethod
-    def of(cls, given: ChainLike | Sequence[ChainLike]) -> "Schedule":
+    def of(cls, given: ChainLike | Sequence[ChainLike]) -> "ChainsByStep":
         if not _is_sequence(given) or not len(given) or _is_row(given[0]):
             return cls([as_chain(given)], varies=False)
         items = list(given)  # Held, so that no id is used twice.
