@@ -136,7 +136,10 @@ def _neighbour_lists(graph: Any, left: Iterable[Hashable] | None) -> dict[Any, l
         if len(sides) < len(graph):
             sides = {u: 1 - side for u, side in nx.bipartite.color(graph).items()}
         left = [u for u in graph if not sides[u]]
-    found = {u: list(graph.adj[u]) for u in left}
+    try:
+        found = {u: list(graph.adj[u]) for u in left}
+    except KeyError as error:
+        raise InvalidArgumentError(f"left holds {error}, which is not in the graph.") from None
     if 2 * len(found) != len(graph) or any(v in found for vs in found.values() for v in vs):
         raise InvalidArgumentError(
             "The graph has no perfect matching: its two sides differ in size."

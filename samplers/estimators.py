@@ -37,13 +37,12 @@ def finite_values(values: ArrayLike, name: str = "values") -> Array:
     except (TypeError, ValueError):
         series = None
     if series is None:
-        raise InvalidArgumentError(
-            f"{name} must be real numbers, in runs of equal length. Pass f= to run() to get them."
-        )
+        cure = " Pass f= to run() to get them." if name == "values" else ""
+        raise InvalidArgumentError(f"{name} must be real numbers, in rows of equal length.{cure}")
     if not np.isfinite(series).all():
         place = np.argwhere(~np.isfinite(series))[0]
         raise InvalidArgumentError(
-            f"{name}{place.tolist()} is {series[tuple(place)]}; NaN and inf have no mean."
+            f"{name}{place.tolist() or ''} is {series[tuple(place)]}; it must be finite."
         )
     return series
 
@@ -56,7 +55,7 @@ def _runs(values: ArrayLike, replicas: bool) -> Array:
     else:
         axes = 1
         cure = "Pass replicas=True if each row is a run; if the columns are coordinates, pick one."
-    if series.ndim != axes:
+    if series.ndim != axes or (axes == 2 and not len(series)):
         raise InvalidArgumentError(f"values has shape {series.shape}. {cure}")
     size = np.ptp(series) if series.size else 0
     if size and not 1e-140 < size < 1e140:
@@ -173,7 +172,7 @@ def estimate(
     options.option(method, "method", METHODS)
     runs = _runs(values, replicas)
     n = runs.shape[1]
-    if n < 4 or not len(runs):
+    if n < 4:
         raise InvalidArgumentError(f"A run of {n} values is too short; at least 4 are needed.")
     size = None if batch_size is None else options.whole(batch_size, "batch_size", 1)
     if size is not None and size > n // 2:

@@ -1,6 +1,7 @@
 """Running a kernel."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Sequence, Sized
 from concurrent.futures import Executor
 from typing import Any
 
@@ -11,6 +12,7 @@ from chains._support import batches, memory
 from chains._support.display import brief
 from chains._support.progress import Progress
 from chains._support.schedule import Schedule
+from chains._support.states import freeze
 from chains.extend import Listed, arguments, arithmetics, names
 from chains.typing import Array, Seed, State, StateFunction
 from samplers.kernel import Kernel
@@ -47,6 +49,15 @@ class _Lookup:
         return self._named.get(x, 0.0)
 
 
+def _as_objects(array: Array, axes: int) -> Array:
+    """With only its first `axes` axes. What lay along the others becomes a tuple."""
+    if array.ndim == axes:
+        return array.astype(object, copy=False)
+    shape = array.shape[:axes]
+    items = array.reshape(math.prod(shape), *array.shape[axes:]).tolist()
+    return np.fromiter(map(freeze, items), dtype=object, count=len(items)).reshape(shape)
+
+
 class _Output:
     """The array of all runs, made when the first items show their shape and type."""
 
@@ -62,8 +73,13 @@ class _Output:
                 "Keep fewer with thin=, or keep a summary of each with f=.",
             )
             self.array = np.zeros((*self._shape, *items.shape[1:]), dtype=items.dtype)
+        elif items.shape[1:] != self.array.shape[2:]:  # Tuples of several lengths.
+            self.array, items = _as_objects(self.array, 2), _as_objects(items, 1)
         elif items.dtype != self.array.dtype:
-            self.array = self.array.astype(np.result_type(self.array, items), copy=False)
+            # NumPy would write numbers as text, to put them beside text.
+            is_mixed = (items.dtype.kind == "U") != (self.array.dtype.kind == "U")
+            dtype = object if is_mixed else np.result_type(self.array, items)
+            self.array = self.array.astype(dtype, copy=False)
         self.array[replica, at : at + len(items)] = items
 
 
@@ -131,7 +147,8 @@ def run(
     Returns
     -------
     array
-        Item `k` is `X[burn_in + k·thin]`. Replicas add a first axis, and tuple states a last one.
+        Item `k` is `X[burn_in + k·thin]`. Replicas add a first axis, and tuple states a last one,
+        unless they differ in length.
 
     Examples
     --------
@@ -146,6 +163,8 @@ def run(
         )
     if (start is _NO_START) == (starts is None):
         raise InvalidArgumentError("Give either one start, or starts= with one for each replica.")
+    if not isinstance(starts, Sized | None):
+        raise InvalidArgumentError(f"starts is {brief(starts)}; give a list of states.")
     if starts is not None and replicas not in (None, len(starts)):
         raise InvalidArgumentError(f"There are {len(starts)} starts for {replicas} replicas.")
     schedule = Schedule.checked(n, burn_in, thin, replicas if starts is None else len(starts))

@@ -84,11 +84,12 @@ class StepWalker(Walker):
         if space is None:
             if isinstance(kept[0], np.ndarray | float):
                 return np.array(kept)
-            # With the states not listed, only the outermost tuple is known to be of one shape.
-            is_tuple = isinstance(kept[0], tuple)
-            parts = [part for state in kept for part in state] if is_tuple else kept
-            array = as_array(parts, flat=True)
-            return array.reshape(len(kept), -1) if is_tuple else array
+            # With the states not listed, only the outermost tuple becomes an axis.
+            lengths = {len(state) if isinstance(state, tuple) else -1 for state in kept}
+            if len(lengths) > 1 or -1 in lengths:
+                return as_array(kept, flat=True)
+            parts = [part for state in kept for part in state]
+            return as_array(parts, flat=True).reshape(len(kept), lengths.pop())
         for state in kept:
             if state not in space:
                 raise InvalidArgumentError(f"The kernel moved to {state!r}, which is not a state.")

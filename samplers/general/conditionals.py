@@ -22,7 +22,7 @@ Block = int | Iterable[int]
 
 class ConditionalDraws(RealKernel):
     def __init__(
-        self, conditionals: list[Conditional], scan: Scan, blocks: list[Block] | None
+        self, conditionals: list[Conditional], scan: Scan, blocks: Iterable[Block] | None
     ) -> None:
         self._conditionals, self._scan = conditionals, scan
         self._has_blocks = blocks is not None
@@ -111,8 +111,7 @@ def gibbs(
     listed = list(conditionals) if isinstance(conditionals, Iterable) else []
     if not listed or not all(map(_takes_two, listed)):
         raise InvalidArgumentError("conditionals must be a list of functions of (x, rng).")
-    groups = None if blocks is None else list(blocks)
-    return ConditionalDraws(listed, Scan(scan, len(listed), weights), groups)
+    return ConditionalDraws(listed, Scan(scan, len(listed), weights), blocks)
 
 
 def truncated_normal(

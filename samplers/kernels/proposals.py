@@ -48,17 +48,31 @@ class Proposal:
         if names.is_a(given, "pandas", "Series") and self._holds_weights(given, x):
             given = names.as_mapping(given) or given.to_dict()
         if not isinstance(given, Mapping):
-            if isinstance(given, str) or not isinstance(given, Iterable):
-                raise InvalidArgumentError(
-                    f"{self._name}({brief(x)}) gave {brief(given)}. It must give every possible "
-                    "next state, not draw one: a dict from state to weight, or a list."
-                )
-            given = Counter(map(freeze, given))
+            if isinstance(given, str):
+                raise self._not_a_list(x, given)
+            given = Counter(self._listed(x, given))
         if not given:
             raise InvalidArgumentError(
                 f"{self._name}({brief(x)}) is empty. To stay put, give [x] or {{x: 1}}."
             )
         return given
+
+    def _not_a_list(self, x: State, given: object) -> InvalidArgumentError:
+        return InvalidArgumentError(
+            f"{self._name}({brief(x)}) gave {brief(given)}, not a list of states. It must give "
+            "every possible next state, not draw one."
+        )
+
+    def _listed(self, x: State, given: object) -> tuple[State, ...]:
+        """The next states in a list. One tuple state must not pass for a list of its values."""
+        if not isinstance(given, Iterable):
+            raise self._not_a_list(x, given)
+        states = tuple(map(freeze, given))
+        if isinstance(x, tuple) and states and not isinstance(states[0], tuple):
+            space = self._target.known_states
+            if space is not None and states in space and not any(y in space for y in states):
+                raise self._not_a_list(x, given)
+        return states
 
     def _holds_weights(self, series: Any, x: State) -> bool:
         """Whether a pandas series is `{y: weight}`, and not a list of next states."""
@@ -236,12 +250,7 @@ class NeighbourProposal(Proposal):
         super().__init__(target, neighbours, "neighbours")
 
     def row(self, x: State) -> Mapping[Any, Any]:
-        neighbours = self._function(x)
-        if not isinstance(neighbours, Iterable):
-            raise InvalidArgumentError(
-                f"neighbours({brief(x)}) gave {brief(neighbours)}, not a list."
-            )
-        inside = [y for y in map(freeze, neighbours) if self._target.has(y)]
+        inside = list(filter(self._target.has, self._listed(x, self._function(x))))
         return dict.fromkeys(inside or [x], 1)
 
     def log_row(self, x: State) -> dict[State, float]:

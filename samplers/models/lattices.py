@@ -120,8 +120,9 @@ def ising(
     """
     shape = _checked_shape(shape)
     size = math.prod(shape)
-    if np.shape(field) not in ((), shape, (size,)):
-        raise InvalidArgumentError(f"field has shape {np.shape(field)}, and the grid {shape}.")
+    given = np.asarray(field, dtype=object).shape
+    if given not in ((), shape, (size,)):
+        raise InvalidArgumentError(f"field has shape {given}, and the grid {shape}.")
     strengths = _strengths(coupling, names.by_number(field), "field")
     groups = [_alignment(shape, strengths[0], periodic)]
     if (strengths[1:] != 0).any():
@@ -164,7 +165,7 @@ def potts(
     """
     shape, colours = _checked_shape(shape), options.whole(colours, "colours", 1)
     size = math.prod(shape)
-    given = None if field is None else np.asarray(field).shape
+    given = None if field is None else np.asarray(field, dtype=object).shape
     if given not in (None, (colours,), (size, colours), (*shape, colours)):
         raise InvalidArgumentError(
             f"field has shape {given}. Give {colours} log weights, one for each colour, "

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError
 from chains._support import memory, options
+from chains._support.display import some
 from chains._support.frozen import read_only
 from chains._support.schedule import generator
-from chains.extend import accuracy
+from chains.extend import accuracy, names
 from chains.typing import Array, Seed
 from samplers import estimators
 from samplers.correlation import batch_means
@@ -59,7 +60,16 @@ def _columns(controls: ArrayLike, n: int) -> Array:
     return table
 
 
-def _each(given: ArrayLike, count: int, name: str) -> Array:
+def _each(given: ArrayLike, controls: ArrayLike, count: int, name: str) -> Array:
+    """A number for each control. Named numbers are matched to the columns of a frame."""
+    named = names.as_mapping(given)
+    if named is not None and names.is_a(controls, "pandas", "DataFrame"):
+        if set(named) != set(controls.columns):
+            raise InvalidArgumentError(
+                f"{name} is for {some(list(named))}, and the controls are "
+                f"{some(list(controls.columns))}. Use the same names, or give a list."
+            )
+        given = [named[column] for column in controls.columns]
     values = finite_values(given, name)
     if values.shape not in ((), (count,)):
         raise InvalidArgumentError(f"{name} has shape {values.shape}, for {count} controls.")
@@ -146,7 +156,7 @@ def control_variates(
     controls
         One series `W` from the same draws, or several.
     means
-        The controls' true means.
+        The controls' true means. A dict or series is matched to a frame's columns by name.
     beta
         By default `β = −Cov(W, W)⁻¹ Cov(W, f)` is fitted from the same draws, which adds a bias of
         order `1/n`.
@@ -175,10 +185,11 @@ def control_variates(
     if series.ndim != 1:
         raise InvalidArgumentError(f"values has shape {series.shape}; give one series.")
     n, table = len(series), _columns(controls, len(series))
-    if n < table.shape[1] + 3:
-        raise InvalidArgumentError(f"{n} values are too few for {table.shape[1]} controls.")
-    table = table - _each(means, table.shape[1], "means")
-    fit = _fitted(series, table) if beta is None else _Fit(_each(beta, table.shape[1], "beta"))
+    count = table.shape[1]
+    if n < count + 3:
+        raise InvalidArgumentError(f"{n} values are too few for {count} controls.")
+    table = table - _each(means, controls, count, "means")
+    fit = _fitted(series, table) if beta is None else _Fit(_each(beta, controls, count, "beta"))
     adjusted, variance = series + table @ fit.beta, float(series.var(ddof=1))
     size = np.abs(series).max() + np.abs(table).max(axis=0) @ np.abs(fit.beta)
     rounding = accuracy.SAMPLE_ROUNDING * size

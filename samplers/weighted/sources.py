@@ -21,12 +21,12 @@ from chains.extend import (
     accuracy,
     arguments,
     arithmetics,
-    as_target,
     law_on,
     scalars,
 )
 from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
+from samplers.kernels.arguments import kernel_target
 from samplers.messages import from_log, shown, warn
 from samplers.pointwise import CHUNK, FiniteOnPoints, PointFunction
 from samplers.weighted import tails
@@ -109,7 +109,7 @@ class FiniteSource(Source):
     """A draw is a place in the proposal's support. The target is normalised."""
 
     def __init__(self, target: TargetLike, proposal: TargetLike) -> None:
-        self.target = as_target(target)
+        self.target = kernel_target(target)
         if is_distribution(proposal):
             raise InvalidArgumentError(
                 "A finite target takes its proposal as weights: a list, a dict or a function."

@@ -110,6 +110,7 @@ def test_the_acceptance_rate_of_a_walk_on_a_normal():
         (lambda: general.gibbs([first], blocks=[[0, 1]])([0, 0]), "2 finite numbers"),
         (lambda: general.gibbs([lambda x, rng: math.nan])([3]), r"nan at \[3\.0\]"),
         (lambda: general.gibbs([first], blocks=[0, 1]), "2 blocks"),
+        (lambda: general.gibbs([first], blocks=0), "list of lists"),
         (lambda: general.gibbs([lambda x: 1]), r"\(x, rng\)"),
         (lambda: general.random_walk(stats.poisson(3)), "discrete"),
         (lambda: general.autoregressive(1), "between -1 and 1"),

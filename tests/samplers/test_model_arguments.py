@@ -139,3 +139,26 @@ def test_f_may_refill_one_array():
 
     flip = samplers.from_moves([1, 1], lambda x: {1 - x: 1})
     assert samplers.run(flip, 3, 0, f=f).ravel().tolist() == [0, 1, 0]
+
+
+def test_a_renewal_kernel_names_its_states():
+    kernel = samplers.renewal_kernel([1, 2, 3], [2, 1, 1], 1)
+    assert chains.is_invariant(Chain(kernel, [2, 0, 1]), kernel.target)
+
+
+def test_the_means_of_controls_are_matched_by_name():
+    u = np.random.default_rng(0).random(50)
+    controls, means = pd.DataFrame({"u": u, "square": u * u}), {"square": 1 / 3, "u": 1 / 2}
+    for named in (means, pd.Series(means)):
+        assert samplers.control_variates(u - u * u, controls, named).mean == pytest.approx(1 / 6)
+    with pytest.raises(chains.ChainError, match="same names"):
+        samplers.control_variates(u, controls, {"u": 1 / 2, "cube": 1 / 4})
+
+
+@pytest.mark.parametrize("kind", [samplers.metropolis_hastings, samplers.informed])
+@pytest.mark.parametrize("form", [tuple, list, np.array])
+def test_one_tuple_state_is_not_a_list_of_next_states(kind, form):
+    kernel = kind(samplers.ising(2, 0.3), lambda x: form((-x[0], x[1])))
+    for use in (kernel.chain, lambda: kernel((1, 1))):
+        with pytest.raises(chains.ChainError, match="not draw one"):
+            use()

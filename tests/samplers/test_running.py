@@ -141,3 +141,21 @@ def test_a_run_that_would_take_years_can_be_interrupted():
             samplers.run(kernel, 1, (1,) * 256, burn_in=10**14)
     finally:
         signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.parametrize(
+    ("start", "proposal"),
+    [
+        ((), lambda x: [(*x, 0), (*x, 1), x[:-1]]),
+        ((1, 1), lambda x: [(*x, 0), (*x, 1), x[:-1]]),
+        (0, lambda x: ["a" if x == 0 else 0]),
+        (0, lambda x: [(1, 2) if x == 0 else 0]),
+    ],
+)
+@pytest.mark.parametrize("n", [2, 3, 20])
+def test_a_run_keeps_states_of_several_lengths_and_kinds(start, proposal, n):
+    kernel = samplers.metropolis_hastings(lambda x: 1, proposal)
+    rng, path = np.random.default_rng(2), [start]
+    while len(path) < n:
+        path.append(kernel(path[-1], rng))
+    assert samplers.run(kernel, n, start, rng=2).tolist() == path
