@@ -111,7 +111,7 @@ def chance_of_own_class(storage: Storage, law: Array) -> Numbers:
         visits[transient] = solver.left(law[transient])
         arrived = arrived + storage.inflow(visits)[0]
         checks.require_total_of_one(storage, arrived[partition.recurrent], solver.relative_error)
-    totals = arithmetic.sum_by(arrived, partition.labels, len(partition.closed))
+    totals = arithmetic.sum_by(arrived, partition.labels, partition.count)
     return totals[partition.labels]
 
 

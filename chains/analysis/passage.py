@@ -32,7 +32,7 @@ class Arrival(NamedTuple):
 
 def possible_and_certain(storage: Storage, goal: Mask, avoid: Mask | None = None) -> Arrival:
     """What the graph says of reaching `goal` before `avoid`."""
-    if avoid is None and len(storage.partition.closed) == 1:  # The chain is irreducible.
+    if avoid is None and storage.partition.count == 1:  # The chain is irreducible.
         everywhere = np.full(storage.size, goal.any())
         return Arrival(everywhere, everywhere)
     possible = storage.reaching(goal, ~goal if avoid is None else ~avoid)

@@ -54,7 +54,7 @@ def _gaining_and_losing(chain: Chain, storage: Storage, reward: Array) -> tuple[
     earning = partition.recurrent & arithmetic.nonzero(reward)
     if not earning.any():
         return earning, earning
-    law, count = class_laws(storage), len(partition.closed)
+    law, count = class_laws(storage), partition.count
     gains = arithmetic.sum_by(law * reward, partition.labels, count)
     sizes = arithmetic.sum_by(law * abs(reward), partition.labels, count)
     # In floats, a mean that is smaller than its possible error has no known sign.

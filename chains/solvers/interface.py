@@ -42,7 +42,7 @@ class Solver(ABC):
 
     def right_error(self, magnitude: Numbers) -> Numbers:
         """How far off `right(b)` may be, if `b` was summed from terms of this magnitude."""
-        return magnitude * 0
+        return self.right(magnitude) * self.relative_error
 
     def forms(self, us: Vectors, vs: Vectors) -> Table:
         """`u A⁻¹ v` for every `u` and `v`."""

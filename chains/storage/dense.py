@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from chains._support.frozen import read_only
 from chains.arithmetic.floats import FLOAT, smallest_nonzero
 from chains.storage import graphs
 from chains.storage.base import Entries, Storage
@@ -30,9 +31,7 @@ class DenseStorage(FloatStorage):
 
     @property
     def matrix(self) -> Array:
-        self.stored.flags.writeable = False
-        view: Array = self.stored.view()  # A view of a read-only array cannot be made writable.
-        return view
+        return read_only(self.stored)
 
     @cached_property
     def entries(self) -> Entries:

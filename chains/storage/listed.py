@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from chains._support.frozen import read_only
 from chains.arithmetic.base import ErrorFreeArithmetic
 from chains.errors import TooLargeError
 from chains.storage.base import Entries, Storage
@@ -27,8 +28,7 @@ class ListedStorage(Storage):
 
     @property
     def matrix(self) -> Array:
-        self._dense.flags.writeable = False
-        return self._dense.view()
+        return read_only(self._dense)
 
     def with_entries(self, rows: Indices, columns: Indices, values: Numbers) -> Array:
         self.require_dense(1, "A dense matrix", "Use astype('float'), which can be sparse.")

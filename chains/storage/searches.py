@@ -28,12 +28,6 @@ def spread(step: Linear, roots: Mask, through: Mask) -> Indices:
     raise TooLargeError(f"A search by products has not ended after {most:,} of them. {_CURE}")
 
 
-def _only(size: int, state: int) -> Mask:
-    mask = np.zeros(size, dtype=bool)
-    mask[state] = True
-    return mask
-
-
 def partition(size: int, matvec: Linear, rmatvec: Linear) -> graphs.Partition:
     """A state's class is what it both reaches and is reached from."""
     labels = np.full(size, -1, dtype=np.int32)
@@ -44,7 +38,7 @@ def partition(size: int, matvec: Linear, rmatvec: Linear) -> graphs.Partition:
                 f"This matrix-free chain has over {_MOST_CLASSES} classes, too many to find by "
                 "products. Give it as a sparse matrix."
             )
-        root = _only(size, int(left.argmax()))
+        root = np.arange(size) == left.argmax()
         members = spread(matvec, root, spread(rmatvec, root, left) >= 0) >= 0
         labels[members] = len(closed)
         closed.append(members.all() or not (rmatvec(members.astype(float)) > 0)[~members].any())
@@ -53,7 +47,7 @@ def partition(size: int, matvec: Linear, rmatvec: Linear) -> graphs.Partition:
 
 def period(rmatvec: Linear, members: Mask) -> int:
     """The gcd of the cycle lengths in a class."""
-    depths, found = spread(rmatvec, _only(len(members), int(members.argmax())), members), 0
+    depths, found = spread(rmatvec, np.arange(len(members)) == members.argmax(), members), 0
     for depth in range(int(depths.max()) + 1):
         entered = (rmatvec((depths == depth).astype(float)) > 0) & members
         found = math.gcd(found, *(depth + 1 - np.flatnonzero(np.bincount(depths[entered]))))

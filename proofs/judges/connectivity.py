@@ -39,7 +39,7 @@ def irreducible(subject: Subject) -> Verdict:
     inside = subject.chain.select(trap)
     summary = (
         f"{subject.name} is not irreducible: from {shown(start)} it never reaches {shown(missed)}. "
-        f"The {subject.storage.size:,} states fall into {len(partition.closed):,} classes."
+        f"The {subject.storage.size:,} states fall into {partition.count:,} classes."
     )
     details = [f"From {shown(start)} it reaches only {len(trap):,}: {some(inside)}."]
     groups = [subject.chain.select(members) for members in partition.members]

@@ -48,7 +48,7 @@ def classes(solution: Solution, notation: Notation) -> None:
             )
         solution.say(sentence, *values)
     solution.step("Conclude")
-    if len(partition.closed) == 1:
+    if partition.count == 1:
         solution.say("One class holds every state, so the chain is irreducible.")
     else:
         count = int(partition.closed.sum())
@@ -58,7 +58,7 @@ def classes(solution: Solution, notation: Notation) -> None:
             else f"a stationary law on each of its {count} closed classes"
         )
         solution.say(
-            f"There are {len(partition.closed)} classes, so the chain is reducible. It has {laws}."
+            f"There are {partition.count} classes, so the chain is reducible. It has {laws}."
         )
 
 

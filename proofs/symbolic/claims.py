@@ -84,12 +84,12 @@ def _is_proved(subject: Subject, claim: str) -> bool:
     ]
     # The moves that are possible whatever the values.
     sure = store(SYMBOLIC, storage.size, *storage.entries.where(np.array(positive, dtype=bool)))
-    is_surely_irreducible = len(sure.partition.closed) == 1
+    is_surely_irreducible = sure.partition.count == 1
     if claim == "detailed_balance":
         # If edges may vanish, so may the law that balances them; only forests are safe then.
         rows, columns, _ = storage.entries.moves()
         links = len({frozenset(edge) for edge in zip(rows.tolist(), columns.tolist(), strict=True)})
-        is_tree = len(storage.partition.closed) == 1 and links == storage.size - 1
+        is_tree = storage.partition.count == 1 and links == storage.size - 1
         return (is_surely_irreducible or is_tree) and chains.is_reversible(subject.chain)
     if claim == "irreducible":
         return is_surely_irreducible

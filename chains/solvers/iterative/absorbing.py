@@ -142,6 +142,3 @@ class IterativeSolver(Solver):
 
     def left(self, b: Numbers) -> Wide:
         return self._signed(Wide.of(b), left=True) / self._jumps.rates
-
-    def right_error(self, magnitude: Numbers) -> Wide:
-        return self.right(magnitude) * self.relative_error

@@ -116,9 +116,6 @@ class CensoredSolver(Solver):
         entering = given[self._others] + (on_kept[:, None] * self._departures).sum(axis=0)
         return self._joined(on_kept, self._iteration.left(entering))
 
-    def right_error(self, magnitude: Numbers) -> Wide:
-        return self.right(magnitude) * self.relative_error
-
     def _censored(self, us: Vectors, vs: Vectors, factor: float = 1) -> tuple[Vectors, Vectors]:
         """The two sides of the forms on the censored chain, each times `factor`."""
         rows = [self._arriving(Wide.of(u)) * factor for u in us]
