@@ -32,6 +32,8 @@ ROW_SLACK, SINGLE_ROW_SLACK = 1e-9, 1e-5
 ROW_ROUNDING = 1e-13
 # An operator whose rows sum to one within this, a few roundings, is used without rescaling.
 UNIT_ROW_ROUNDING = 1e-15
+# A row of a file that is this near to one was printed from floats, with 15 digits or more.
+PRINTED_ROUNDING = 1e-14
 # These choose only the advice in a refusal: a negative entry nearer to zero than the first may be
 # rounding noise, and columns that sum to one within the second suggest a transposed matrix.
 NOISE_HINT, TRANSPOSE_HINT = 1e-8, 1e-6

@@ -7,7 +7,7 @@ examples:
 
 import argparse
 
-from chains.cli import options as shared
+from chains.cli import shared
 from chains.formats.writing import WRITERS, save
 
 

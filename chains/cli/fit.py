@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 import chains
-from chains.cli import options as shared
+from chains.cli import shared
 from chains.fitting.orders import OrderTest
 from chains.fitting.result import wilson
 from chains.formats.writing import save
@@ -36,15 +36,8 @@ _ANALYSES: dict[str, Callable[..., Array]] = {
 _MODEL_OPTIONS = ("reversible", "pseudo_count", "level")
 _FILE_OPTIONS = ("source", "target", "weight", "decimal", "encoding", "sheet")
 _LOG_OPTIONS = (
-    "id",
-    "time",
-    "state",
-    "ignore",
-    "wide",
-    "header",
-    "dayfirst",
-    "time_format",
-    "separator",
+    *("id", "time", "state", "ignore"),
+    *("wide", "header", "dayfirst", "time_format", "separator"),
 )
 
 
@@ -100,15 +93,11 @@ def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any
 
 
 def _require_consistent(options: argparse.Namespace) -> None:
-    if options.counts:
-        for name, is_given in [
-            *((name, getattr(options, name) is not None) for name in _LOG_OPTIONS),
-            *((name, getattr(options, name) != 1) for name in ("order", "lag")),
-            ("compare_orders", options.compare_orders),
-        ]:
-            if is_given:
-                flag = name.replace("_", "-")
-                raise chains.InvalidArgumentError(f"--{flag} needs sequences, and not --counts.")
+    defaults = dict.fromkeys([*_LOG_OPTIONS, "compare_orders"]) | {"order": 1, "lag": 1}
+    given = [name for name, default in defaults.items() if getattr(options, name) != default]
+    if options.counts and given:
+        flag = given[0].replace("_", "-")
+        raise chains.InvalidArgumentError(f"--{flag} needs sequences, and not --counts.")
     if bool(options.goal) != (options.interval in ("hitting-time", "hitting-probability")):
         raise chains.InvalidArgumentError(
             "--goal goes with --interval hitting-time or hitting-probability, and they need it."
@@ -137,13 +126,9 @@ def _interval(found: chains.Fit, options: argparse.Namespace) -> _Interval:
     analysis = _ANALYSES[options.interval]
     if options.goal:
         goal = set().union(*(_goal_states(found, text) for text in options.goal))
-        analysis = partial(_with_goal, analysis, goal)
+        analysis = partial(analysis, goal=goal)
     estimate = analysis(found.chain.astype("float"))
     return _Interval(options.interval, estimate, *found.credible_interval(analysis, options.seed))
-
-
-def _with_goal(analysis: Callable[..., Array], goal: set[Any], chain: chains.Chain) -> Array:
-    return analysis(chain, goal)
 
 
 def _goal_states(found: chains.Fit, text: str) -> set[Any]:

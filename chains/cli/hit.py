@@ -12,8 +12,9 @@ import numpy as np
 
 import chains
 from chains._support.display import printable
-from chains.cli import options as shared
+from chains.cli import shared
 from chains.report.sections import SHOWN_ROWS, Section, cut_note, number
+from chains.typing import State
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help="do not cut the table")
 
 
-def _states(chain: chains.Chain, texts: list[str]) -> Any:
+def _states(chain: chains.Chain, texts: list[str]) -> set[State]:
     mask, labels = np.zeros(len(chain), dtype=bool), chain.labels
     for text in texts:
         try:
@@ -46,23 +47,14 @@ def run(options: argparse.Namespace) -> None:
         raise chains.InvalidArgumentError("Name a state or a label to reach.")
     chain, notes = shared.read_chain(options)
     goal, avoid = _states(chain, names), _states(chain, options.avoid) or None
-    starts = (
-        _states(chain, options.start)
-        if options.start
-        else chain.labels.get("init") or set(chain.states)
-    )
+    usual = chain.labels.get("init") or set(chain.states)
+    starts = _states(chain, options.start) if options.start else usual
     shown = np.flatnonzero(chain.mask(starts))
     chances = chains.hitting_probability(chain, goal, avoid, options.within)[shown]
     times = chains.hitting_time(chain, goal)[shown]
     if options.json:
-        shared.print_json(
-            {
-                "states": chain.select(shown),
-                "probability": chances,
-                "mean_time": times,
-                "notes": notes,
-            }
-        )
+        data = {"states": chain.select(shown), "probability": chances, "mean_time": times}
+        shared.print_json(data | {"notes": notes})
         return
     limits = f" before {', '.join(options.avoid)}" if options.avoid else ""
     limits += f" within {options.within:,} steps" if options.within is not None else ""
@@ -71,18 +63,11 @@ def run(options: argparse.Namespace) -> None:
         sentences.append("The mean time is infinite where arrival is not certain.")
     if limits:
         sentences.append(f"The probability is of arrival{limits}; the mean time has no such limit.")
-    rows = zip(
-        chain.select(shown[: None if options.all else SHOWN_ROWS]),
-        chances.tolist(),
-        times.tolist(),
-        strict=False,
-    )
-    table = [
-        ["start", "probability", "mean time"],
-        *([str(x), number(p, 12), number(t, 12)] for x, p, t in rows),
-    ]
+    listed = chain.select(shown[: None if options.all else SHOWN_ROWS])
+    table = [["start", "probability", "mean time"]]
+    for state, chance, time in zip(listed, chances.tolist(), times.tolist(), strict=False):
+        table.append([str(state), number(chance, 12), number(time, 12)])
     found = [name if name in chain.labels else shared.state_named(chain, name) for name in names]
     title = printable(f"Reaching {' or '.join(map(str, found))}")
-    shared.print_sections(
-        Section(title, sentences, table, cut_note(len(table) - 1, len(shown))), notes=notes
-    )
+    cut = cut_note(len(listed), len(shown))
+    shared.print_sections(Section(title, sentences, table, cut), notes=notes)

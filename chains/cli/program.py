@@ -7,8 +7,8 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import metadata
 
+from chains import __version__
 from chains._support.display import printable
 from chains.cli import convert, fit, hit, report, simulate, variance
 from chains.errors import ChainError
@@ -28,20 +28,13 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return "".join(_SPELLED.get(sign, ascii(sign)[1:-1]) for sign in signs), error.end
 
 
-def _version() -> str:
-    try:
-        return metadata.version("exact-chains")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="chains",
         description="Exact analysis of discrete Markov chains.",
         epilog="Each command has examples in its own --help. Try: chains report matrix.csv",
     )
-    parser.add_argument("--version", action="version", version=f"exact-chains {_version()}")
+    parser.add_argument("--version", action="version", version=f"exact-chains {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in _COMMANDS:
         summary, _, examples = (module.__doc__ or "").partition("\n\n")

@@ -12,8 +12,8 @@ import os
 from pathlib import Path
 
 from chains._support.display import printable
-from chains.cli import options as shared
-from chains.formats.writing import replace
+from chains.cli import shared
+from chains.formats.writing import write_atomically
 from chains.report.findings import as_data, gather
 from chains.report.sections import headline, sections
 
@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
         from chains.report.page import page
 
         title = "standard input" if options.file == "-" else os.path.basename(options.file)
-        replace({Path(options.html): page(findings, title, options.all).encode()})
+        write_atomically({Path(options.html): page(findings, title, options.all).encode()})
     if options.json:
         shared.print_json(as_data(findings))
     else:

@@ -10,7 +10,7 @@ import sys
 
 import chains
 from chains._support.display import printable
-from chains.cli import options as shared
+from chains.cli import shared
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ import re
 from typing import Any
 
 import chains
-from chains.cli import options as shared
+from chains.cli import shared
 from chains.coercion import arguments
 from chains.report.sections import Section, number
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from chains._support.states import freeze
-from chains.errors import InvalidArgumentError
-from chains.formats.logs import rows
+from chains.errors import FormatError, InvalidArgumentError
+from chains.formats.logs import wide
 from chains.formats.logs.table import Layout, numbered
 from chains.formats.notes import Doubt
 from chains.typing import Array
@@ -24,8 +24,8 @@ def refuse_a_matrix(table: Array | Sequence[Any], layout: Layout) -> None:
     numbers = None
     with contextlib.suppress(TypeError, ValueError):
         numbers = np.asarray(table, dtype=float)
-    if numbers is not None and not isinstance(table[0][0], str) and rows.may_be_a_matrix(numbers):
-        raise rows.matrix_error()
+    if numbers is not None and not isinstance(table[0][0], str) and wide.may_be_a_matrix(numbers):
+        raise FormatError(wide.IS_A_MATRIX)
 
 
 def _rows_depend(array: Array) -> bool:

@@ -38,20 +38,19 @@ def _neighbours(codes: Indices, base: int) -> sparse.csr_array:
     return sparse.csr_array(counts.reshape(base, base))
 
 
-def position(state: State, space: Space, by_text: dict[str, int]) -> int:
-    """A file holds only the text of a state, so that is matched too."""
-    if isinstance(state, str) and state not in space and state in by_text:
-        return by_text[state]
-    return space.index(state)
+def positions(seen: list[Any], space: Space) -> list[int]:
+    """Of these states among those listed. A file holds only their text, so that is matched too."""
+    if all(state in space for state in seen):
+        return list(map(space.index, seen))
+    by_text = {str(state): state for state in space}
+    return [space.index(state if state in space else by_text.get(state, state)) for state in seen]
 
 
 def placed(counts: sparse.csr_array, seen: list[Any], space: Space | None) -> Counts:
     """Counts among the states `seen`, moved to their places among those that the user listed."""
     if space is None:
         return Counts(counts, Listed(seen))
-    is_plain = all(state in space for state in seen)
-    by_text = {} if is_plain else {str(state): k for k, state in enumerate(space)}
-    places, found = np.array([position(x, space, by_text) for x in seen]), counts.tocoo()
+    places, found = np.array(positions(seen, space)), counts.tocoo()
     return Counts(tallied(places[found.row], places[found.col], found.data, space.size), space)
 
 
@@ -65,6 +64,7 @@ def require_steps(count: int, steps: int) -> None:
 
 def first_order(observations: Observations, lag: int, space: Space | None) -> Counts:
     codes, gap = observations.codes, observations.gap
+    seen: Indices
     if lag == 1 and observations.weights is None:
         with_gaps = _neighbours(codes, gap + 1)
         seen = np.flatnonzero(with_gaps.sum(axis=1)[:gap])
@@ -74,7 +74,7 @@ def first_order(observations: Observations, lag: int, space: Space | None) -> Co
         with_gaps = tallied(
             codes[starts], codes[starts + lag], observations.weights_at(starts), gap
         )
-        seen = np.flatnonzero(np.bincount(codes)[:gap])
+        seen = observations.seen()
     counts = with_gaps[seen][:, seen]
     require_steps(counts.nnz, lag)
     return placed(counts, [observations.values[k] for k in seen], space)
@@ -90,7 +90,7 @@ def higher_order(
     starts = observations.starts(order * lag)
     require_steps(len(starts), order * lag)
     memory.require(16 * order * len(starts), f"A fit of order {order:,}", "Use a lower order.")
-    numbers, examples = observations.words(np.append(starts, starts + lag), order, lag)
+    numbers, examples = observations.runs(np.append(starts, starts + lag), order, lag)
     sources, targets = np.split(numbers, 2)
     counts = tallied(sources, targets, observations.weights_at(starts), len(examples))
     spelled = observations.codes[examples[:, None] + lag * np.arange(order)]
@@ -100,9 +100,9 @@ def higher_order(
     lists_runs = space is not None and first_run in space and first_run[0] not in space
     alphabet: Space = Listed(values[k] for k in used)
     if space is not None and not lists_runs:
-        alphabet, by_text = space, {str(state): k for k, state in enumerate(space)}
-        for k in used:
-            values[k] = space[position(values[k], space, by_text)]
+        for k, place in zip(used, positions(list(alphabet), space), strict=True):
+            values[k] = space[place]
+        alphabet = space
     runs = [tuple(values[k] for k in run) for run in spelled.tolist()]
     if lists_runs:
         return placed(counts, runs, space)
@@ -110,9 +110,8 @@ def higher_order(
         needed = 300 * min(alphabet.size ** (order + 1), 2**70)
         memory.require(needed, f"Pseudo-counts at order {order}", "Leave them out.")
         return placed(counts, runs, Listed(itertools.product(alphabet, repeat=order)))
-    return placed(
-        counts, runs, Listed(sorted(runs, key=lambda run: list(map(alphabet.index, run))))
-    )
+    in_order = sorted(runs, key=lambda run: list(map(alphabet.index, run)))
+    return placed(counts, runs, Listed(in_order))
 
 
 def possible_moves(states: Space, order: int) -> sparse.csr_array:

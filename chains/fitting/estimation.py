@@ -23,8 +23,8 @@ from chains.fitting.orders import require_sequences
 from chains.fitting.result import DENSE_STATES, Fit
 from chains.fitting.reversible import reversible_counts
 from chains.fitting.sequences import is_file, observations_in
-from chains.formats.logs.rows import MatrixError
 from chains.formats.logs.table import Layout
+from chains.formats.logs.wide import CountsError
 from chains.formats.notes import Doubt, warn_of_doubts
 from chains.formats.reading import draft_of, naming
 from chains.formats.request import Request
@@ -91,7 +91,7 @@ def _prior(states: Space, is_left: Mask, model: _Model) -> sparse.csr_array:
 def _estimate(
     counts: Counts, model: _Model, notes: list[str], observations: Observations | None = None
 ) -> tuple[Fit, list[str]]:
-    """The fit, and the warnings that it deserves."""
+    """The fit; and the notes, to which the doubts about the estimate are added."""
     table, size = counts.table, counts.table.shape[0]
     states = Numbered(range(size)) if counts.states is None else counts.states
     is_left = table.sum(axis=1) > 0
@@ -262,14 +262,13 @@ def fit(
     is_one_step = model.order == model.lag == 1
     try:
         observations = observations_in(sequences, weights, layout, notes)
-    except MatrixError as error:
-        is_used_up = isinstance(sequences, str) and sequences == "-"
-        if not (error.holds_counts and is_one_step) or weights is not None or is_used_up:
+    except CountsError:
+        is_used_up = isinstance(sequences, str) and sequences == "-"  # Standard input.
+        if not is_one_step or weights is not None or is_used_up:
             raise
         notes = ["Read as a matrix of counts."]
-        counts = _counts(
-            sequences, space, notes, Request(shape="matrix", decimal=decimal), encoding, sheet
-        )
+        request = Request(shape="matrix", decimal=decimal)
+        counts = _counts(sequences, space, notes, request, encoding, sheet)
         found, doubts = _estimate(counts, model, notes)
     else:
         if not is_one_step:

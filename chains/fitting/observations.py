@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chains._support.states import freeze
+from chains.coercion.scalars import FLOAT_INTEGERS
+from chains.formats.logs.frames import is_missing
 from chains.formats.logs.table import Sequences, numbered
 from chains.spaces import Listed
 from chains.typing import Array, Indices
@@ -15,7 +17,7 @@ from chains.typing import Array, Indices
 _SMALL_RANGE = 250
 
 
-class Words(NamedTuple):
+class Runs(NamedTuple):
     """For runs of states that start at given positions: equal runs get equal `numbers`.
 
     The numbers follow the order of the states. Run number `k` starts at `examples[k]`.
@@ -42,6 +44,10 @@ class Observations:
     def gap(self) -> int:
         return len(self.values)
 
+    def seen(self) -> Indices:
+        """The codes of the values that occur."""
+        return np.flatnonzero(np.bincount(self.codes)[: self.gap])
+
     def starts(self, steps: int) -> Indices:
         """The positions from which `steps` steps follow with no gap."""
         gaps = np.append(0, np.cumsum(self.codes == self.gap))
@@ -51,21 +57,13 @@ class Observations:
     def weights_at(self, starts: Indices) -> Array:
         return np.ones(len(starts), np.int64) if self.weights is None else self.weights[starts]
 
-    def words(self, starts: Indices, length: int, lag: int = 1) -> Words:
+    def runs(self, starts: Indices, length: int, lag: int = 1) -> Runs:
         """The runs of `length` states, `lag` steps apart, from each of the starts."""
         numbers, firsts = np.zeros(len(starts), dtype=np.int64), np.zeros(1, dtype=np.int64)
         for k in range(length):
             longer = numbers * self.gap + self.codes[starts + k * lag]
             _, firsts, numbers = np.unique(longer, return_index=True, return_inverse=True)
-        return Words(numbers, starts[firsts[: len(starts)]])
-
-
-def is_missing(value: Any) -> bool:
-    return (
-        value is None
-        or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
-        or value != value
-    )
+        return Runs(numbers, starts[firsts[: len(starts)]])
 
 
 def _in_order(values: list[Any]) -> list[Any]:
@@ -123,7 +121,7 @@ def observed(sequences: Sequences) -> Observations:
         codes = np.insert(codes, np.cumsum(sequences.lengths), gap)
     weights = sequences.weights
     if weights is not None:
-        is_whole = (weights == np.floor(weights)).all() and weights.sum() < 2**53
+        is_whole = (weights == np.floor(weights)).all() and weights.sum() < FLOAT_INTEGERS
         weights = (weights.astype(np.int64) if is_whole else weights).repeat(sequences.lengths + 1)
         codes[weights == 0] = gap
     return Observations(Listed(values), codes, weights, sequences.are_moves)

@@ -17,7 +17,7 @@ import numpy as np
 from chains._support import options
 from chains._support.display import brief, html_table, text_table
 from chains.errors import InvalidArgumentError
-from chains.fitting.counting import require_steps
+from chains.fitting.counting import positions, require_steps
 from chains.fitting.observations import Observations
 from chains.fitting.sequences import observations_in
 from chains.formats.logs.table import Layout
@@ -70,11 +70,11 @@ def order_test(observations: Observations, order: int, lag: int) -> OrderTest:
     starts = observations.starts((order + 1) * lag)
     if not len(starts):
         return OrderTest(0.0, 0, 1.0)
-    runs, examples = observations.words(starts, order + 2, lag)
+    runs, examples = observations.runs(starts, order + 2, lag)
     counts = np.bincount(runs, observations.weights_at(starts))
-    before = observations.words(examples, order + 1, lag).numbers
-    after = observations.words(examples + lag, order + 1, lag).numbers
-    middle = observations.words(examples + lag, order, lag).numbers
+    before = observations.runs(examples, order + 1, lag).numbers
+    after = observations.runs(examples + lag, order + 1, lag).numbers
+    middle = observations.runs(examples + lag, order, lag).numbers
     expected = _totals(before, counts) * _totals(after, counts) / _totals(middle, counts)
     # Sliding windows use each stretch `lag` times over.
     statistic = max(float(2 * counts @ np.log(counts / expected)), 0.0) / lag
@@ -144,16 +144,11 @@ class OrderComparison:
 
     def cells(self) -> list[list[str]]:
         """The table as text, under its headings."""
-        return [["order", "log-likelihood", "parameters", "AIC", "BIC"]] + [
-            [
-                f"{r.order}",
-                f"{r.log_likelihood:.2f}",
-                f"{r.parameters:,}",
-                f"{r.aic:.2f}",
-                f"{r.bic:.2f}",
-            ]
-            for r in self.rows
-        ]
+        cells = [["order", "log-likelihood", "parameters", "AIC", "BIC"]]
+        for row in self.rows:
+            figures = f"{row.log_likelihood:.2f}", f"{row.parameters:,}"
+            cells.append([f"{row.order}", *figures, f"{row.aic:.2f}", f"{row.bic:.2f}"])
+        return cells
 
     def verdict(self) -> str:
         return (
@@ -219,13 +214,15 @@ def compare_orders(
     scored = observations.starts(max(wanted)) + max(wanted)
     require_steps(len(scored), max(wanted))
     counts = observations.weights_at(scored)
-    seen = np.count_nonzero(np.bincount(observations.codes)[: observations.gap])
-    values, total, rows = int(seen if space is None else space.size), counts.sum().item(), []
+    seen = [observations.values[k] for k in observations.seen()]
+    if space is not None:
+        positions(seen, space)  # Refuses a value that is not listed.
+    size, total, rows = len(seen) if space is None else int(space.size), counts.sum().item(), []
     for order in wanted:
-        past = observations.words(scored - order, order).numbers
-        with_next = observations.words(scored - order, order + 1).numbers
+        past = observations.runs(scored - order, order).numbers
+        with_next = observations.runs(scored - order, order + 1).numbers
         likelihood = float(counts @ np.log(_totals(with_next, counts) / _totals(past, counts)))
-        parameters = values**order * (values - 1)
+        parameters = size**order * (size - 1)
         penalty = float(parameters) if parameters < 1e300 else math.inf
         aic, bic = 2 * penalty - 2 * likelihood, math.log(total) * penalty - 2 * likelihood
         rows.append(OrderScore(order, likelihood, parameters, aic, bic))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chains._support import memory, options
+from chains._support import memory, options, schedule
 from chains._support.display import brief
 from chains._support.frozen import cached_array, read_only
 from chains.accuracy import UNDERFLOW_FLOOR
@@ -20,18 +20,30 @@ from chains.fitting.orders import OrderTest
 from chains.typing import Array, Seed, State
 
 DENSE_STATES = 2_000
+_FEW_COUNTS = 3
 
 
 def wilson(counts: Array, totals: Array, level: float) -> Array:
-    """Wilson's interval for each share `counts / totals`, along a last axis."""
-    from scipy.special import ndtri
+    """The modified Wilson interval for each share `counts / totals`, along a last axis.
+
+    At a count of 3 or less Wilson's lower limit is too high, and gives way to the one-sided Poisson
+    limit. So does the upper limit, where all but 3 or less were counted.
+
+    Brown, Cai and DasGupta, "Interval estimation for a binomial proportion", Statistical Science 16
+    (2001).
+    """
+    from scipy.special import gammaincinv, ndtri
 
     z = -ndtri((1 - level) / 2)
-    centre = counts + z * z / 2
-    others = np.maximum(totals - counts, 0) / np.where(totals > 0, totals, 1)
-    spread = z * np.sqrt(counts * others + z * z / 4)
+    centre, others = counts + z * z / 2, np.maximum(totals - counts, 0)
+    totals = np.broadcast_to(totals, counts.shape)
+    spread = z * np.sqrt(counts * others / np.where(totals > 0, totals, 1) + z * z / 4)
     low = np.where(counts == 0, 0, (centre - spread) / (totals + z * z))
-    high = np.where(counts == totals, 1, (centre + spread) / (totals + z * z))
+    high = np.where(others == 0, 1, (centre + spread) / (totals + z * z))
+    few = (counts > 0) & (counts <= _FEW_COUNTS)
+    low[few] = np.minimum(low[few], gammaincinv(counts[few], 1 - level) / totals[few])
+    few = (others > 0) & (others <= _FEW_COUNTS)
+    high[few] = np.maximum(high[few], 1 - gammaincinv(others[few], 1 - level) / totals[few])
     return np.stack([low, high], axis=-1)
 
 
@@ -107,7 +119,10 @@ class Fit:
 
     @cached_array
     def intervals(self) -> Array:
-        """Wilson's interval for each probability, as `[i, j, (low, high)]`, from the raw counts."""
+        """Wilson's interval for each probability, as `[i, j, (low, high)]`, from the raw counts.
+
+        It is widened for a move that was made, or not made, only 1 to 3 times.
+        """
         memory.require(64 * len(self.chain) ** 2, "An interval for every pair", "Use counts.")
         counts = self._counts.toarray() / self.lag
         return wilson(counts, counts.sum(axis=1, keepdims=True), self.level)
@@ -158,7 +173,7 @@ class Fit:
             )
         tail = (1 - self.level) / 2
         draws = options.whole(draws, "draws", least=round(1 / tail))
-        generator = np.random.default_rng(rng)
+        generator = schedule.generator(rng)
         values = np.array([self._value(analysis, generator) for _ in range(draws)])
         # Each end is one of the values, since interpolating next to an infinite one gives NaN.
         low = np.quantile(values, tail, axis=0, method="lower")

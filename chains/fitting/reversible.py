@@ -88,6 +88,5 @@ def reversible_counts(counts: sparse.csr_array) -> tuple[sparse.csr_array, Indic
     rows = np.concatenate([i[~inner], moves.row, moves.col])
     columns = np.concatenate([j[~inner], moves.col, moves.row])
     transient = np.flatnonzero(np.isin(classes, classes[i][classes[i] != classes[j]]))
-    return sparse.csr_array(
-        (np.concatenate(values), (rows, columns)), shape=counts.shape
-    ), transient
+    entries = np.concatenate(values), (rows, columns)
+    return sparse.csr_array(entries, shape=counts.shape), transient

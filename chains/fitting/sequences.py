@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from chains.arithmetic import arithmetics
 from chains.coercion import headings, scalars
 from chains.coercion.frames import is_frame
 from chains.coercion.names import is_a, is_default_index
-from chains.errors import InvalidArgumentError
+from chains.errors import FormatError, InvalidArgumentError
 from chains.fitting import arrays
-from chains.fitting.observations import Observations, as_list, end_to_end, is_missing, observed
-from chains.formats.logs import files, frames, rows, shapes
-from chains.formats.logs.roles import ARGUMENTS, is_headed
-from chains.formats.logs.table import Column, Layout, Sequences, Table, numbered
+from chains.fitting.observations import Observations, as_list, end_to_end, observed
+from chains.formats.logs import files, frames, rows, shapes, wide
+from chains.formats.logs.roles import is_headed
+from chains.formats.logs.table import ROLES, Column, Layout, Sequences, Table, numbered
 from chains.formats.names import look_alikes
 from chains.formats.notes import Doubt
 from chains.formats.reading import naming
@@ -65,19 +66,19 @@ def _named_columns(given: Any, layout: Layout) -> dict[Any, list[Any]] | None:
         return {key: [row.get(key) for row in given] for key in keys}
     if not isinstance(given, Mapping) or not all(map(_is_sequence, given.values())):
         return None
-    is_told = any(map(layout.columns, ARGUMENTS))
     has_headings = any(headings.says(key, headings.STATE_WORDS) for key in given) and any(
-        is_headed(key, "id") or is_headed(key, "time") for key in given
+        is_headed(key, "id", "time") for key in given
     )
-    is_table = is_told or has_headings or headings.end_columns(list(given)) is not None
+    is_table = layout.named or has_headings or headings.end_columns(list(given)) is not None
     if not is_table or len(set(map(len, given.values()))) != 1:
         return None
     return {key: as_list(cells) for key, cells in given.items()}
 
 
 def _column(name: Any, cells: list[Any], layout: Layout) -> Column:
-    values, codes = numbered("" if is_missing(cell) else cell for cell in map(freeze, cells))
-    return Column.of(name, values, codes, layout)
+    # Python takes the two 01:30 of a clock change for equal, unless their zones differ.
+    cells = [c.astimezone(UTC) if type(c) is datetime and c.fold and c.tzinfo else c for c in cells]
+    return frames.from_cells(name, list(map(freeze, cells)), layout)
 
 
 def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
@@ -86,7 +87,7 @@ def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
         return shapes.sequences(table, layout, notes)
     if is_a(given, "pandas.core.groupby", "SeriesGroupBy"):
         given = dict(iter(given))
-    if named := [role for role in ARGUMENTS if layout.columns(role)]:
+    if named := [role for role in ROLES if layout.columns(role)]:
         raise InvalidArgumentError(
             f"{named[0]}= names a column, and {brief(given)} has none. Pass a frame or a table."
         )
@@ -98,11 +99,16 @@ def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
             )
         return end_to_end(parts, list(given))
     if is_a(given, "scipy.sparse", "sparray") or is_a(given, "scipy.sparse", "spmatrix"):
-        raise rows.matrix_error()
+        raise FormatError(wide.IS_A_MATRIX)
     if not isinstance(given, Iterable) or isinstance(given, set | frozenset):
         raise InvalidArgumentError(f"{brief(given)} is not a sequence of states.")
     if isinstance(given, np.ndarray) and (given.dtype != object or given.ndim > 1):
         return end_to_end(arrays.sequences_in(given, layout, notes))
+    return _from_items(given, layout, notes)
+
+
+def _from_items(given: Iterable[Any], layout: Layout, notes: list[str]) -> Sequences:
+    """The items are states, sequences, or paths such as `"a > b"`."""
     if isinstance(given, Iterator):  # It may refill one buffer for every sequence.
         given = (copy.copy(item) if _is_sequence(item) else item for item in given)
     is_one_path = isinstance(given, str) and (" > " in given or layout.separator)
@@ -113,7 +119,7 @@ def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
     found = end_to_end([items])
     texts = [value for value in found.values if isinstance(value, str)]
     has_arrows = any(" > " in text or len(rows.ARROW.findall(text)) > 1 for text in texts[:1000])
-    are_paths = has_arrows and rows.holds_paths(Column("", texts, found.codes), layout)
+    are_paths = has_arrows and rows.holds_paths(texts, layout)
     if are_paths or (texts and layout.separator is not None):
         paths = Column("", *numbered(item if isinstance(item, str) else "" for item in items))
         return shapes.sequences(Table([paths]), layout, notes)
@@ -134,7 +140,7 @@ def _sequences(given: Any, layout: Layout, notes: list[str]) -> Sequences:
     else:
         return _from_memory(given, layout, notes)
     alike = look_alikes(found.values)
-    if alike and not layout.declared.keys() >= set(map(str, found.values)):
+    if alike and not layout.declared >= set(map(str, found.values)):
         notes.append(Doubt(f"{alike} If they are two, list the states in states=."))
     return found
 

@@ -41,10 +41,8 @@ def _from_matrix(table: Any, states: Space | None) -> Draft:
         raise InvalidArgumentError(f"The table of counts has shape {table.shape}. {_FORMS}")
     size = table.shape[0]
     if not sparse.issparse(table):
-        values = scalars.collect(
-            np.ma.asarray(table).ravel() if np.ma.is_masked(table) else np.asarray(table).ravel(),
-            lambda k: f"row {k // size}, column {k % size}",
-        )
+        cells = (table if np.ma.is_masked(table) else np.asarray(table)).ravel()
+        values = scalars.collect(cells, lambda k: f"row {k // size}, column {k % size}")
         table = arithmetics.of(values).floats(values).reshape(size, size)
     listed = sparse.coo_array(table)
     return Draft(size, listed.row, listed.col, listed.data.astype(float), states)
@@ -78,9 +76,8 @@ def counts_in(draft: Draft, space: Space | None) -> Counts:
     if not values.any():
         raise InvalidArgumentError("There is no transition to count: every count is zero.")
     is_whole = (values == np.floor(values)).all() and values.sum() < scalars.FLOAT_INTEGERS
-    table = tallied(
-        draft.rows, draft.columns, values.astype(int if is_whole else float), draft.size
-    )
+    values = values.astype(int if is_whole else float)
+    table = tallied(draft.rows, draft.columns, values, draft.size)
     table.eliminate_zeros()
     if draft.states is not None:
         return placed(table, list(draft.states), space)

@@ -85,12 +85,8 @@ def read(source: Source, request: Request) -> Draft:
         warnings.simplefilter("ignore")
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
-        if (
-            matrix.ndim != 2
-            or matrix.shape[0] != matrix.shape[1]
-            or matrix.dtype.kind not in "fiub"
-            or not matrix.shape[0]
-        ):
+        is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 0
+        if not is_square or matrix.dtype.kind not in "fiub":
             raise FormatError(
                 f"The array is {matrix.dtype} of shape {matrix.shape}, not a square real matrix. "
                 "For observed states, use `chains fit`."

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from chains._support.display import brief, some
+from chains.accuracy import ROW_SLACK
 from chains.typing import Array, State
 
 
@@ -20,10 +21,10 @@ def are_laws(sums: Array) -> bool:
 
 
 def _are_one(sums: Array) -> bool:
-    return bool((np.abs(sums[sums > 0] - 1) <= 1e-9).all())
+    return bool((np.abs(sums[sums > 0] - 1) <= ROW_SLACK).all())
 
 
-def _rowless(states: list[State]) -> str:
+def _cure_for_empty_rows(states: list[State]) -> str:
     first, last = (shlex.quote(str(state)[:60]) for state in (states[0], states[-1]))
     return (
         f"There are no moves from {some(states)}. If such a state is never left, like a default, "
@@ -35,21 +36,18 @@ def _rowless(states: list[State]) -> str:
 def cures(rows: Array, columns: Array, name: Callable[[int], State], normalize: bool) -> list[str]:
     """From the sums of the rows and of the columns. Python's form of an option is in brackets."""
     found, filled = [], rows[rows > 0]
-    is_turned = are_laws(columns) and (not are_laws(rows) or (_are_one(columns) and columns.all()))
-    if is_turned:
+    is_transposed = not are_laws(rows) or (_are_one(columns) and columns.all())
+    if are_laws(columns) and is_transposed:
         total = 100 if columns.max() > 50 else 1
-        if _are_one(columns) or normalize:
-            sums, cure = f"{total}", "--transpose (transpose=True)"
-        else:
-            sums, cure = (
-                f"about {total}",
-                "--transpose --normalize (transpose=True, normalize=True)",
-            )
+        sums, cure = f"{total}", "--transpose (transpose=True)"
+        if not _are_one(columns) and not normalize:
+            sums = f"about {total}"
+            cure = "--transpose --normalize (transpose=True, normalize=True)"
         return [f'The columns sum to {sums}: if they are the "from" states, pass {cure}.']
     if np.isinf(rows).any():
         return ["The entries are too large to add; scale them down."]
     if len(empty := np.flatnonzero(rows == 0)[:7].tolist()):
-        found.append(_rowless(list(map(name, empty))))
+        found.append(_cure_for_empty_rows(list(map(name, empty))))
     if not normalize and (not found or not _are_one(rows)):
         cause = "Check that row. If the entries are counts or weights,"
         if are_laws(filled):

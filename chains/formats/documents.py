@@ -20,11 +20,12 @@ from chains.formats.names import guarded
 from chains.formats.notes import Doubt
 from chains.formats.request import Request
 from chains.formats.source import Source, damaged
-from chains.spaces import Listed, Product
+from chains.spaces import Listed, Product, Space
+from chains.storage.floats import FloatStorage
 from chains.storage.sparse import SparseStorage
 
-NAME, VERSION = "exact-chains", 1
-MOST_DEPTH = 50
+_NAME, _VERSION = "exact-chains", 1
+_MOST_DEPTH = 50
 
 
 class _Decimal(str):
@@ -33,13 +34,10 @@ class _Decimal(str):
 
 def _encoded(state: Any, depth: int = 0) -> Any:
     state = state.item() if isinstance(state, np.generic) else state
-    if depth > MOST_DEPTH:
-        raise FormatError(f"A state is nested more deeply than the limit of {MOST_DEPTH}.")
-    if (
-        state is None
-        or type(state) in (str, int, bool)
-        or (type(state) is float and math.isfinite(state))
-    ):
+    if depth > _MOST_DEPTH:
+        raise FormatError(f"A state is nested more deeply than the limit of {_MOST_DEPTH}.")
+    is_finite = type(state) is float and math.isfinite(state)
+    if state is None or type(state) in (str, int, bool) or is_finite:
         return state
     if isinstance(state, tuple):
         return [_encoded(part, depth + 1) for part in state]
@@ -53,16 +51,14 @@ def _encoded(state: Any, depth: int = 0) -> Any:
 
 
 def _decoded(value: Any, depth: int = 0) -> Any:
-    if depth > MOST_DEPTH:
-        raise FormatError(f"A state is nested more deeply than the limit of {MOST_DEPTH}.")
+    if depth > _MOST_DEPTH:
+        raise FormatError(f"A state is nested more deeply than the limit of {_MOST_DEPTH}.")
     if isinstance(value, list):
         return tuple(_decoded(part, depth + 1) for part in value)
+    if isinstance(value, dict) and "set" in value:
+        return frozenset(_decoded(value["set"], depth))
     if isinstance(value, dict):
-        return (
-            frozenset(_decoded(value["set"], depth))
-            if "set" in value
-            else scalars.parse(value["fraction"])
-        )
+        return scalars.parse(value["fraction"])
     return float(value) if isinstance(value, _Decimal) else value
 
 
@@ -72,11 +68,11 @@ def _whole_numbers(values: Any) -> Any:
     return np.array(values, dtype=np.int64)
 
 
-def _own(document: dict[str, Any]) -> Draft:
-    if document.get("version") != VERSION:
+def _read_ours(document: dict[str, Any]) -> Draft:
+    if document.get("version") != _VERSION:
         raise FormatError(
             f"The file has format version {brief(document.get('version'))}, and this release reads "
-            f"version {VERSION}. If the file is newer, upgrade exact-chains."
+            f"version {_VERSION}. If the file is newer, upgrade exact-chains."
         )
     for key in ("arithmetic", "size", "rows", "columns", "values"):
         if key not in document:
@@ -95,9 +91,9 @@ def _own(document: dict[str, Any]) -> Draft:
     draft.storage = "dense" if is_dense else "sparse" if "storage" in document else None
     states = document.get("states")
     if isinstance(states, dict):
-        draft.states = Product(_decoded(states["product"], -2))
+        draft.states = Product([tuple(map(_decoded, domain)) for domain in states["product"]])
     elif states is not None:
-        draft.states = Listed.checked(_decoded(states, -1))
+        draft.states = Listed.checked(map(_decoded, states))
     if draft.states is not None:
         triples.require_count(size, min(draft.states.size, 10**18), "states")
     labels = {name: _whole_numbers(members) for name, members in document.get("labels", {}).items()}
@@ -171,8 +167,8 @@ def read(source: Source, request: Request) -> Draft:
             document = json.loads(source.text, parse_float=_Decimal)
         except RecursionError:
             raise FormatError("The JSON is nested too deeply to be a chain.") from None
-        if isinstance(document, dict) and document.get("format") == NAME:
-            return _own(document)
+        if isinstance(document, dict) and document.get("format") == _NAME:
+            return _read_ours(document)
         cells, shape = _as_grid(document)
         rows = [Row(k, list(map(str, row))) for k, row in enumerate(cells, 1)]
     try:
@@ -191,34 +187,33 @@ def read(source: Source, request: Request) -> Draft:
     return draft
 
 
+def _encoded_states(states: Space) -> Any:
+    if isinstance(states, Product):
+        return {"product": [list(map(_encoded, domain)) for domain in states.domains]}
+    return list(map(_encoded, states))
+
+
 def write(chain: Chain) -> bytes:
-    storage, states = chain.storage, chain.states
+    storage = chain.storage
     rows, columns, values = storage.entries
-    if getattr(storage, "blurred", False):
+    if isinstance(storage, FloatStorage) and storage.underflowed:
         raise FormatError(
-            "Some entries of this chain have underflowed, and would be read back as exact."
+            "Some entries of this chain have underflowed, and would be read back as exact. Write "
+            "the chains that it was made from."
         )
+    labels = {name: sorted(map(chain.index, members)) for name, members in chain.labels.items()}
     document = {
-        "format": NAME,
-        "version": VERSION,
+        "format": _NAME,
+        "version": _VERSION,
         "arithmetic": chain.arithmetic,
         "precision": "single" if storage.single else "full",
         "storage": "sparse" if isinstance(storage, SparseStorage) else "dense",
         "size": len(chain),
-        "states": None
-        if not chain.is_named
-        else {"product": _encoded(states.domains, -2)}
-        if isinstance(states, Product)
-        else _encoded(tuple(states), -1),
-        "labels": {
-            name: sorted(map(chain.index, members)) for name, members in chain.labels.items()
-        },
+        "states": _encoded_states(chain.states) if chain.is_named else None,
+        "labels": labels,
         "rows": rows.tolist(),
         "columns": columns.tolist(),
         "values": values.tolist() if chain.arithmetic == "float" else numerals.texts(chain),
     }
-    return (
-        "{\n"
-        + ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in document.items())
-        + "\n}\n"
-    ).encode()
+    lines = ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in document.items())
+    return f"{{\n{lines}\n}}\n".encode()

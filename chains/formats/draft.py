@@ -11,34 +11,34 @@ import numpy as np
 
 from chains._support.display import brief, some
 from chains._support.simplest import simplest_between, simplest_fraction
+from chains.accuracy import PRINTED_ROUNDING
 from chains.arithmetic import arithmetics
 from chains.arithmetic.floats import FLOAT
 from chains.chain import Chain
 from chains.coercion import matrices, scalars
-from chains.errors import (
-    FormatError,
-    InvalidArgumentError,
-    InvalidChainError,
-    RowSumError,
-)
+from chains.errors import FormatError, InvalidArgumentError, InvalidChainError, RowSumError
 from chains.formats import diagnosis
 from chains.spaces import Listed, Space
 from chains.storage.convert import stored_as
 from chains.typing import Array, Indices, State
 
-UNMENTIONED_STATES = 100_000
+_UNMENTIONED_STATES = 100_000
 
 
 def checked_size(size: int, entries: int) -> int:
     """Refuse a claimed number of states that the file's contents cannot back."""
-    if not 0 < size <= 2 * entries + UNMENTIONED_STATES:
+    if not 0 < size <= 2 * entries + _UNMENTIONED_STATES:
         raise FormatError(f"The file claims {size:,} states, and has {entries:,} transitions.")
     return size
 
 
 @dataclass
 class Draft:
-    """`values` are floats, Fractions or symbolic. `notes` say what was assumed or changed."""
+    """The entries of a file. `values` are floats, Fractions or symbolic.
+
+    `lines` has the line of each row, and `hint` is added to the error if a row does not sum to one.
+    `notes` say what was assumed or changed. `single` and `storage` are as the file declares them.
+    """
 
     size: int
     rows: Indices
@@ -48,13 +48,15 @@ class Draft:
     labels: dict[str, Indices] = field(default_factory=dict)
     lines: dict[int, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    # What to add if a row does not sum to one, and what the file says of its precision and storage.
     hint: str = ""
     single: bool = False
     storage: str | None = None
 
     def name(self, position: int) -> State:
         return position if self.states is None else self.states[position]
+
+    def names(self, positions: Indices) -> list[State]:
+        return list(map(self.name, positions.tolist()))
 
     def position(self, state: Any, option: str) -> int:
         """The position of a state given as itself or as its text."""
@@ -121,11 +123,9 @@ def _listed(states: Any, draft: Draft) -> list[State]:
     """One state or several. A tuple is one state only in a file whose states are tuples."""
     if isinstance(states, tuple | frozenset) and states and draft.states and states in draft.states:
         return [states]
-    if states is None:
-        return []
-    return (
-        list(states) if isinstance(states, Iterable) and not isinstance(states, str) else [states]
-    )
+    if isinstance(states, Iterable) and not isinstance(states, str):
+        return list(states)
+    return [] if states is None else [states]
 
 
 def _drop(draft: Draft, states: list[State]) -> None:
@@ -133,17 +133,11 @@ def _drop(draft: Draft, states: list[State]) -> None:
     kept[[draft.position(state, "drop") for state in states]] = False
     if not kept.any():
         raise InvalidArgumentError("drop leaves no state.")
-    draft.notes.append(
-        f"Dropped {some(list(map(draft.name, np.flatnonzero(~kept).tolist())), 20)}."
-    )
+    draft.notes.append(f"Dropped {some(draft.names(np.flatnonzero(~kept)), 20)}.")
     draft.keep(kept[draft.rows] & kept[draft.columns])
     places = np.cumsum(kept) - 1
-    draft.states = Listed(map(draft.name, np.flatnonzero(kept).tolist()))
-    draft.size, draft.rows, draft.columns = (
-        int(kept.sum()),
-        places[draft.rows],
-        places[draft.columns],
-    )
+    draft.states, draft.size = Listed(draft.names(np.flatnonzero(kept))), int(kept.sum())
+    draft.rows, draft.columns = places[draft.rows], places[draft.columns]
     draft.labels = {name: places[found[kept[found]]] for name, found in draft.labels.items()}
     draft.lines = {int(places[k]): line for k, line in draft.lines.items() if kept[k]}
 
@@ -156,15 +150,15 @@ def _explained(error: RowSumError, draft: Draft, repairs: Repairs) -> InvalidCha
     return InvalidChainError(f"{where}{str(error).splitlines()[0]}\n{cures}{draft.hint}")
 
 
-def _normalising(draft: Draft) -> list[str]:
+def _normalising_notes(draft: Draft) -> list[str]:
     sums = draft.sums(draft.rows)
-    off = sums[(np.abs(sums - 1) > 1e-14) & (sums > 0)]
+    off = sums[(np.abs(sums - 1) > PRINTED_ROUNDING) & (sums > 0)]
     if not len(off):
         return []
     span = " to ".join(dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max())))
     notes = [f"Normalised {len(off):,} of {draft.size:,} rows, which summed to {span}."]
     if diagnosis.are_laws(draft.sums(draft.columns)) and not diagnosis.are_laws(sums):
-        notes.append('The columns were laws. If they are the "from" states, pass --transpose.')
+        notes.append('The columns summed to one. If they are the "from" states, pass --transpose.')
     return notes
 
 
@@ -178,27 +172,28 @@ def _simplest(decimal: Fraction) -> Fraction:
     return simplest_between(decimal - half_unit, decimal + half_unit)
 
 
-def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
-    """The checked chain. What was changed is added to `draft.notes`."""
-    wanted = None if arithmetic is None else arithmetics.named(arithmetic)
+def _repair(draft: Draft, repairs: Repairs) -> None:
+    """All but normalising, which is only noted here, and done when the chain is built."""
     if repairs.transpose:
         draft.rows, draft.columns, draft.lines = draft.columns, draft.rows, {}
         draft.notes.append('Transposed: the columns of the file are the "from" states.')
     if dropped := _listed(repairs.drop, draft):
         _drop(draft, dropped)
-    absorbing = np.unique(
-        [draft.position(x, "absorbing") for x in _listed(repairs.absorbing, draft)]
-    )
-    absorbing = absorbing.astype(int)
+    places = {draft.position(state, "absorbing") for state in _listed(repairs.absorbing, draft)}
+    absorbing = np.array(sorted(places), dtype=int)
     if len(absorbing):
         draft.keep(~np.isin(draft.rows, absorbing))
-        draft.notes.append(
-            f"Made absorbing: {some(list(map(draft.name, absorbing.tolist())), 20)}."
-        )
+        draft.notes.append(f"Made absorbing: {some(draft.names(absorbing), 20)}.")
     if repairs.normalize:
-        draft.notes += _normalising(draft)
+        draft.notes += _normalising_notes(draft)
     if len(absorbing):
         draft.add_loops(absorbing)
+
+
+def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
+    """The checked chain. What was changed is added to `draft.notes`."""
+    wanted = None if arithmetic is None else arithmetics.named(arithmetic)
+    _repair(draft, repairs)
 
     def build(values: Array) -> Chain:
         entries = draft.rows, draft.columns, values
@@ -206,10 +201,7 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
             draft.size, *entries, draft.states, wanted, repairs.normalize, draft.single
         )
         storage = stored_as(storage, draft.storage) if draft.storage else storage
-        labels = {
-            name: set(map(draft.name, found.tolist()) if draft.states else found.tolist())
-            for name, found in draft.labels.items()
-        }
+        labels = {name: set(draft.names(found)) for name, found in draft.labels.items()}
         chain = Chain.from_storage(storage, draft.states, labels)
         return chain.astype(arithmetic or chain.arithmetic)
 
@@ -217,7 +209,7 @@ def finish(draft: Draft, arithmetic: str | None, repairs: Repairs) -> Chain:
         return build(draft.values)
     except RowSumError as error:
         rounded = arithmetic == "exact" and arithmetics.of(draft.values).name == "exact"
-        if not rounded or np.abs(draft.sums(draft.rows) - 1).max() > 1e-14:
+        if not rounded or np.abs(draft.sums(draft.rows) - 1).max() > PRINTED_ROUNDING:
             raise _explained(error, draft, repairs) from None
     draft.notes.append("The decimals are rounded floats, and were read as the simplest fractions.")
     simplest = np.array(list(map(_simplest, draft.values.tolist())), dtype=object)

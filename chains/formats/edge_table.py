@@ -16,17 +16,9 @@ from chains.coercion import headings
 from chains.errors import FormatError
 from chains.formats import diagnosis, numerals
 from chains.formats.draft import Draft
-from chains.formats.grid import (
-    ZEROS,
-    Row,
-    is_number,
-    is_text,
-    rough,
-    skipped_note,
-    sums_to_one,
-)
+from chains.formats.grid import ZEROS, Row, is_number, is_text, other_lines, rough, sums_to_one
 from chains.formats.names import look_alikes, plain_numbers, unguarded
-from chains.formats.notes import argument
+from chains.formats.notes import argument, skipped_note
 from chains.formats.request import Request
 from chains.spaces import Listed
 
@@ -52,7 +44,7 @@ def _weight_column(header: Row, ends: Iterable[int], below: list[Row]) -> list[i
     return headings.weight_columns(header.cells, others) or numeric or others
 
 
-def _only(candidates: list[int], header: Row) -> int:
+def _only_weight(candidates: list[int], header: Row) -> int:
     if len(candidates) != 1:
         names = some([header.cells[k] for k in candidates] or header.filled)
         raise FormatError(
@@ -85,7 +77,7 @@ def _by_request(rows: list[Row], request: Request) -> Edges:
     if source is None or target is None:
         raise FormatError(f"Give both {argument('source')} and {argument('target')}.")
     if weight is None:
-        weight = _only(_weight_column(header, (source, target), below[:200]), header)
+        weight = _only_weight(_weight_column(header, (source, target), below[:200]), header)
     return Edges(source, target, weight, header, below)
 
 
@@ -116,7 +108,7 @@ def _by_header(rows: list[Row]) -> Edges | None:
         if ends is None or _heads_a_matrix(header, ends, below):
             continue
         if weights := _weight_column(header, ends, below):
-            return Edges(*ends, _only(weights, header), header, rows[k + 1 :])
+            return Edges(*ends, _only_weight(weights, header), header, rows[k + 1 :])
     return None
 
 
@@ -256,7 +248,7 @@ def read(rows: list[Row], request: Request) -> Draft | None:
     sources, targets = np.array(list(map(Listed(names).index, ends))).reshape(2, -1)
     draft = Draft(len(names), sources, targets, values, Listed.checked(map(unguarded, names)))
     draft.lines = {i: row.line for i, row in zip(sources.tolist()[::-1], body[::-1], strict=True)}
-    draft.notes += skipped_note(rows, [*body, header] if header else body)
+    draft.notes += skipped_note(other_lines(rows, [*body, header] if header else body))
     draft.notes += _column_notes(edges)
     if alike := look_alikes(names):
         draft.notes.append(alike)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import re
 import unicodedata
@@ -11,13 +12,12 @@ from typing import NamedTuple
 
 from chains._support import memory
 from chains.errors import FormatError
-from chains.formats.notes import on_lines
 
 _MOST_LINES = 10_000_000
 _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
-_RUN_TOGETHER = re.compile(r"[\t;|]|\d[, ]+[\d.]")
+_RUN_TOGETHER = re.compile(r"[\t;|]|\d *,[, ]*[\d.]")
 _PADDING = " \t\r\n\x1a\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32}
 RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
@@ -83,9 +83,13 @@ def sums_to_one(cells: list[str]) -> bool:
     return abs(total - 1) < 0.02 or abs(total - 100) < 2
 
 
-def skipped_note(rows: list[Row], kept: list[Row]) -> list[str]:
-    lines = sorted({row.line for row in rows} - {row.line for row in kept})
-    return [f"Skipped text outside the table, {on_lines(lines)}."] if lines else []
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …."""
+    return cells in ([str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
+def other_lines(rows: list[Row], kept: list[Row]) -> list[int]:
+    return sorted({row.line for row in rows} - {row.line for row in kept})
 
 
 def _has_spaced_names(lines: list[str]) -> bool:
@@ -112,6 +116,14 @@ def _rows(records: Iterator[list[str]]) -> list[Row]:
     return [Row(line, list(map(cleaned, cells))) for line, cells in enumerate(records, 1) if cells]
 
 
+def _is_several_cells(cell: str) -> bool:
+    """A space parts two numbers, as in `0.5 0.5`, but not `2024-01-31 9:05` or `Jan 15 2024`."""
+    if is_number(cell) or cell[:1] == "'":
+        return False
+    pairs = itertools.pairwise(re.sub(r" (19|20)\d\d\b", " year", cell).split())
+    return bool(_RUN_TOGETHER.search(cell)) or any(all(map(is_number, pair)) for pair in pairs)
+
+
 def _misfit(sample: str, delimiter: str) -> float:
     """How badly a delimiter splits the sample: by rows left whole and cells run together."""
     try:
@@ -123,10 +135,7 @@ def _misfit(sample: str, delimiter: str) -> float:
     if not widths:
         return math.inf
     cells = [cell for row in rows if len(row.cells) > 1 for cell in row.filled] or [""]
-    merged = sum(
-        not is_number(cell) and cell[:1] != "'" and bool(_RUN_TOGETHER.search(cell))
-        for cell in cells
-    )
+    merged = sum(map(_is_several_cells, cells))
     stray = sum(
         (cell.endswith((",", ";")) and cell[:1] != "'") or cell.count('"') == 1 for cell in cells
     )

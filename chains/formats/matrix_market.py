@@ -12,11 +12,8 @@ from chains.formats.source import Source
 
 def read(source: Source, request: Request) -> Draft:
     banner = source.text[:200].lstrip().partition("\n")[0].lower().split()
-    if (
-        banner[:2] != ["%%matrixmarket", "matrix"]
-        or len(banner) < 5
-        or banner[2] not in ("coordinate", "array")
-    ):
+    is_matrix = len(banner) >= 5 and banner[:2] == ["%%matrixmarket", "matrix"]
+    if not is_matrix or banner[2] not in ("coordinate", "array"):
         raise FormatError("line 1 should be like `%%MatrixMarket matrix coordinate real general`.")
     layout, field, symmetry = banner[2:5]
     is_real = field in ("real", "double", "integer", "unsigned-integer")
@@ -36,19 +33,15 @@ def read(source: Source, request: Request) -> Draft:
         triples.require_within(size, 1, rows, columns)
         rows, columns = rows - 1, columns - 1
     else:
-        cells = [
-            (n, word) for n, words in triples.lines(source, "%", header.number) for word in words
-        ]
-        size = checked_size(sizes[0], len(cells))
+        lines = triples.lines(source, "%", header.number)
+        cells = [(line.number, word) for line in lines for word in line.words]
+        size, is_general = checked_size(sizes[0], len(cells)), symmetry == "general"
         triples.require_count(
-            size * size if symmetry == "general" else size * (size + 1) // 2, len(cells), "entries"
+            size**2 if is_general else size * (size + 1) // 2, len(cells), "entries"
         )
-        values = numerals.numbers(
-            [word for _, word in cells], lambda k: f"line {cells[k][0]}", request.exact
-        )
-        columns, rows = (
-            np.divmod(np.arange(size**2), size) if symmetry == "general" else np.triu_indices(size)
-        )
+        words = [word for _, word in cells]
+        values = numerals.numbers(words, lambda k: f"line {cells[k][0]}", request.exact)
+        columns, rows = np.divmod(np.arange(size**2), size) if is_general else np.triu_indices(size)
     if symmetry == "symmetric" and (rows < columns).any() and (rows > columns).any():
         pairs = np.minimum(rows, columns) * size + np.maximum(rows, columns)
         if len(np.unique(pairs)) < len(pairs):
@@ -62,6 +55,5 @@ def write(chain: Chain) -> bytes:
     floats = chain.astype("float")
     rows, columns, _ = floats.storage.entries
     head = f"%%MatrixMarket matrix coordinate real general\n{len(chain)} {len(chain)} {len(rows)}\n"
-    return (
-        head + "".join(map("{} {} {}\n".format, rows + 1, columns + 1, numerals.texts(floats)))
-    ).encode()
+    lines = map("{} {} {}\n".format, rows + 1, columns + 1, numerals.texts(floats))
+    return (head + "".join(lines)).encode()

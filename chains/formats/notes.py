@@ -21,6 +21,10 @@ def on_lines(numbers: Sequence[int]) -> str:
     return f"on line {numbers[0]}" if len(numbers) == 1 else f"on lines {some(numbers)}"
 
 
+def skipped_note(lines: Sequence[int]) -> list[str]:
+    return [f"Skipped text outside the table, {on_lines(lines)}."] if lines else []
+
+
 def argument(name: str) -> str:
     """An argument as the command and Python spell it.
 

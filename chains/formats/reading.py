@@ -143,8 +143,8 @@ def read(
     path
         A file, or a pandas or polars frame, which is read as its CSV file would be.
     format
-        One of csv, tsv, txt, xlsx, mtx, npy, npz, mat, tra, drn and json; by default it is found
-        from the content and the name. `"matrix"` or `"edges"` says how to read a table.
+        One of csv, tsv, txt, xlsx, mtx, npy, npz, mat, tra, storm, drn and json; by default it is
+        found from the content and the name. `"matrix"` or `"edges"` says how to read a table.
     arithmetic
         `"float"`, `"exact"` or `"symbolic"`. By default the chain is exact if the file has
         fractions, and float otherwise.
@@ -174,7 +174,8 @@ def read(
     """
     transpose = options.flag(transpose, "transpose")
     repairs = Repairs(transpose, drop, absorbing, options.flag(normalize, "normalize"))
-    request = Request(arithmetic in ("exact", "symbolic"), None, source, target, weight, decimal)
+    is_exact = arithmetic in ("exact", "symbolic")
+    request = Request(is_exact, source=source, target=target, weight=weight, decimal=decimal)
     with naming(path):
         draft = draft_of(path, request, format, encoding, sheet)
         chain = finish(draft, arithmetic, repairs)

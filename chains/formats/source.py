@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 from chains.errors import ChainError, FormatError
 from chains.formats.notes import argument
 
-MOST_BYTES, _PIECE = 2**31, 2**20
+_MOST_BYTES, _PIECE = 2**31, 2**20
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 
 PathLike = str | os.PathLike[str]
@@ -25,8 +25,16 @@ def described(path: object) -> str:
     return "standard input" if isinstance(path, str) and path == "-" else str(path)[:500]
 
 
+def checked_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"Give the path of a file, not a {type(path).__name__}.")
+    if "\0" in os.fspath(path):
+        raise FormatError("A path cannot hold a NUL character.")
+    return Path(path)
+
+
 def most_unpacked(size: int) -> int:
-    return min(MOST_BYTES, 2**26 + 200 * size)
+    return min(_MOST_BYTES, 2**26 + 200 * size)
 
 
 @contextlib.contextmanager
@@ -45,9 +53,36 @@ def _within_limit(stream: BinaryIO) -> bytes:
     parts = []
     while part := stream.read(_PIECE):
         parts.append(part)
-        if (len(parts) - 1) * _PIECE >= MOST_BYTES:
-            raise FormatError(f"The input is larger than the limit of {MOST_BYTES >> 30} GB.")
+        if (len(parts) - 1) * _PIECE >= _MOST_BYTES:
+            raise FormatError(f"The input is larger than the limit of {_MOST_BYTES >> 30} GB.")
     return b"".join(parts)
+
+
+def _contents(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise FormatError(f"The file is larger than the limit of {_MOST_BYTES >> 30} GB.")
+        with path.open("rb") as stream:
+            return _within_limit(stream)
+    except OSError as error:
+        raise FormatError(f"The file cannot be read: {error.strerror}.") from error
+
+
+def _gunzipped(packed: bytes) -> bytes:
+    import tarfile
+
+    limit = most_unpacked(len(packed))
+    with damaged("gzip"):
+        data = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(limit + 1)
+        if len(data) > limit:
+            raise FormatError(f"The file unpacks to more than the limit of {limit >> 20} MB.")
+        if data[257:262] != b"ustar":
+            return data
+        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:  # As Storm writes.
+            files = [member for member in archive if member.isfile()]
+    if len(files) != 1:
+        raise FormatError(f"The archive holds {len(files)} files, and one is expected.")
+    return data[files[0].offset_data : files[0].offset_data + files[0].size]
 
 
 class _Decoded(NamedTuple):
@@ -73,42 +108,12 @@ class Source:
     def open(
         cls, path: PathLike, encoding: str | None = None, sheet: str | None = None
     ) -> "Source":
-        return replace(cls._opened(path), encoding=encoding, sheet=sheet)
-
-    @classmethod
-    def _opened(cls, path: PathLike) -> "Source":
-        if not isinstance(path, str | os.PathLike):
-            raise FormatError(f"Give the path of a file, not a {type(path).__name__}.")
-        if path == "-":
-            return cls._unpacked(None, _within_limit(sys.stdin.buffer))
-        if "\0" in os.fspath(path):
-            raise FormatError("A path cannot hold a NUL character.")
-        try:
-            if Path(path).stat().st_size > MOST_BYTES:
-                raise FormatError(f"The file is larger than the limit of {MOST_BYTES >> 30} GB.")
-            with open(path, "rb") as stream:
-                return cls._unpacked(Path(path), _within_limit(stream))
-        except OSError as error:
-            raise FormatError(f"The file cannot be read: {error.strerror}.") from error
-
-    @classmethod
-    def _unpacked(cls, path: Path | None, data: bytes) -> "Source":
-        if not data.startswith(b"\x1f\x8b"):
-            return cls(path, data)
-        import tarfile
-
-        limit = most_unpacked(len(data))
-        with damaged("gzip"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-            if len(data) > limit:
-                raise FormatError(f"The file unpacks to more than the limit of {limit >> 20} MB.")
-            if data[257:262] == b"ustar":  # Storm puts an archive inside.
-                with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
-                    files = [member for member in archive if member.isfile()]
-                if len(files) != 1:
-                    raise FormatError(f"The archive holds {len(files)} files, and one is expected.")
-                data = data[files[0].offset_data : files[0].offset_data + files[0].size]
-        return cls(path.with_suffix("") if path and path.suffix.lower() == ".gz" else path, data)
+        file = None if isinstance(path, str) and path == "-" else checked_path(path)
+        data = _contents(file) if file else _within_limit(sys.stdin.buffer)
+        if data.startswith(b"\x1f\x8b"):
+            data = _gunzipped(data)
+            file = file.with_suffix("") if file and file.suffix.lower() == ".gz" else file
+        return cls(file, data, encoding, sheet)
 
     def beside(self, suffix: str) -> "Source | None":
         """The file of the same name with another suffix, if there is one."""
@@ -138,7 +143,8 @@ class Source:
                 ) from None
         from charset_normalizer import from_bytes
 
-        # The threshold turns off the library's test for prose, which tables of numbers fail.
+        # The library ranks encodings by how like prose they read, and so misreads short tables.
+        # The threshold keeps every encoding that fits.
         matches = from_bytes(
             self.data, threshold=100, cp_isolation=_ENCODINGS, preemptive_behaviour=False
         )

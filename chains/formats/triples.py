@@ -59,7 +59,8 @@ def read(
     rows, columns, cells, places = [], [], [], []
     for number, words in lines(source, comment, after):
         if actions and (len(words) == 1 or ":" in words[1]):
-            pairs = [[*word.split(":"), ""][1::-1] for word in words[1:]]
+            parts = (f"{word}:".split(":") for word in words[1:])
+            pairs = [[column, cell] for cell, column, *_ in parts]
         elif len(words) == 3 or (actions and len(words) == 4 and not words[3][0].isdigit()):
             pairs = [words[1:3]]
         else:

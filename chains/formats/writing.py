@@ -24,7 +24,7 @@ from chains.formats import (
     tables,
 )
 from chains.formats.notes import Doubt, warn_of_doubts
-from chains.formats.source import PathLike
+from chains.formats.source import PathLike, checked_path
 from chains.typing import ChainLike
 
 # Each gives the bytes of the file, or of several files by their suffixes.
@@ -44,7 +44,7 @@ WRITERS: dict[str, Callable[[Chain], bytes | dict[str, bytes]]] = {
 }
 
 
-def replace(files: dict[Path, bytes]) -> None:
+def write_atomically(files: dict[Path, bytes]) -> None:
     """Write every file in full beside its place, and only then move them all in."""
     staged: dict[Path, Path] = {}
     try:
@@ -100,7 +100,7 @@ def _losses(chain: Chain, format: str, suffixes: list[str]) -> list[str]:
 
 def _contents(chain: Chain, format: str) -> tuple[bytes, dict[str, bytes]]:
     """The file, and those that go beside it by their suffixes."""
-    if getattr(chain.storage, "single", False) and format != "json":
+    if chain.storage.single and format != "json":
         # Only JSON can say that rows may miss one by as much as single precision does.
         chain = chain.with_storage(Chain(chain.matrix, normalize=True).storage)
     try:
@@ -114,7 +114,7 @@ def _contents(chain: Chain, format: str) -> tuple[bytes, dict[str, bytes]]:
 
 def save(chain: Chain, target: PathLike, format: str | None) -> list[str]:
     """Write the file, and say what it does not keep."""
-    path = Path(target)
+    path = checked_path(target)
     packed = path.suffix.lower() == ".gz"
     plain = path.with_suffix("") if packed else path
     format = format or ("csv" if target == "-" else plain.suffix[1:].lower())
@@ -136,7 +136,7 @@ def save(chain: Chain, target: PathLike, format: str | None) -> list[str]:
                 f"{beside} would be read as part of this chain. Remove it, or choose another name."
             )
     files = {plain.with_suffix(suffix): content for suffix, content in others.items()}
-    replace({path: gzip.compress(data, mtime=0) if packed else data} | files)
+    write_atomically({path: gzip.compress(data, mtime=0) if packed else data} | files)
     return _losses(chain, format, list(others))
 
 

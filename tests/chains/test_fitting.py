@@ -156,3 +156,17 @@ def test_ordered_categories_are_times():
 def test_a_guess_that_matters_warns(tmp_path, content, message):
     with pytest.warns(chains.ChainWarning, match=message):
         fitted(tmp_path, content)
+
+
+@pytest.mark.parametrize("total", [1, 2, 5, 20, 200])
+def test_intervals_cover_a_rare_move(total):
+    """By the binomial sum. Wilson's own interval covers 84% at an expected count of 0.17."""
+    seen, table = np.arange(total + 1), np.zeros((total + 2, total + 2))
+    table[:-1, 0], table[:-1, 1], table[-1, 0] = seen, total - seen, 1
+    low, high = chains.fit_counts(table).intervals[:-1, 0].T
+    chances = np.concatenate([low[1:] * (1 - 1e-9), high[:-1] * (1 + 1e-9)])[:, None]  # The dips.
+    is_inside = (low <= chances) & (chances <= high)
+    assert (stats.binom.pmf(seen, total, chances) * is_inside).sum(axis=1).min() > 0.92
+    for count in range(4, min(total - 3, 9)):
+        wilson = stats.binomtest(count, total).proportion_ci(method="wilson")
+        assert (low[count], high[count]) == pytest.approx(wilson, rel=1e-12)

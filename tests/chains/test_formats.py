@@ -380,3 +380,15 @@ def test_the_page_in_a_browser(command, awkward, tmp_path):
         [*browser, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=90
     ).stdout
     assert dom.count("<img") == 3 and "<td>&lt;script&gt;alert(1)" in dom and "<script" not in dom
+
+
+def test_json_refuses_entries_that_have_underflowed(tmp_path):
+    squared = chains.Chain([[1.0, 1e-200, 0], [1, 0, 1e-200], [0, 0, 1]]) ** 2
+    with pytest.raises(chains.FormatError, match="underflowed"):
+        chains.write(squared, tmp_path / "chain.json")
+
+
+@pytest.mark.parametrize("path", [io.StringIO(), None, "a\0.csv"])
+def test_writing_needs_a_path(path):
+    with pytest.raises(chains.FormatError, match="path"):
+        chains.write(MATRIX, path)

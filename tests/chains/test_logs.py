@@ -191,6 +191,9 @@ FORMATS = (
 def test_times_in_any_one_format_are_sorted(saved, times):
     text = "id;time;state" + "".join(f"\n1;{times[k]};{'abc'[k]}" for k in (1, 0, 2))
     assert steps(saved(text)) == pairs("abc")
+    if "," not in times[0]:  # In two columns, a space within a time could pass for the delimiter.
+        text = "time,state" + "".join(f"\n{times[k]},{k}" for k in (1, 0, 2))
+        assert steps(saved(text)) == pairs("012")
 
 
 @pytest.mark.parametrize(
@@ -384,3 +387,62 @@ def test_rows_headed_as_the_next_state_get_a_warning(saved):
     for given in (counts, saved(counts.to_csv())):
         with pytest.warns(chains.ChainWarning, match="next_state"):
             chains.fit(given)
+
+
+def _night(start, zone):
+    """Every 25 minutes through a clock change."""
+    return pd.date_range(start, periods=9, freq="25min", tz="UTC").tz_convert(zone)
+
+
+NIGHT = "abcabcabc"
+CHANGES = [
+    ("2024-10-26 23:20", "Europe/Berlin", "%Y-%m-%d %H:%M:%S", "time"),
+    ("2023-10-28 23:20", "Europe/London", "%d/%m/%Y,%H:%M", "date,time"),
+    ("2024-11-03 04:20", "America/New_York", "%m/%d/%Y %I:%M %p", "time"),
+    ("2024-04-06 14:20", "Australia/Sydney", "%Y%m%d,%H,%M", "date,hour,minute"),
+    ("2006-10-29 05:20", "America/Chicago", "%b %d %H:%M:%S", "time"),
+]
+
+
+@pytest.mark.parametrize("direction", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize(("start", "zone", "format", "heading"), CHANGES)
+def test_local_times_are_not_sorted_across_a_clock_change(
+    saved, start, zone, format, heading, direction
+):
+    records = [f"{t:{format}},{state}" for t, state in zip(_night(start, zone), NIGHT, strict=True)]
+    path = saved(" / ".join([f"{heading},state", *records[::direction]]))
+    with pytest.raises(chains.FormatError, match=r"clocks went back.*UTC offset.*ignore="):
+        chains.fit(path)
+    assert steps(path, ignore=heading.split(",")) == pairs(NIGHT[::direction])
+
+
+def test_a_zone_or_an_offset_settles_a_clock_change(saved):
+    log = pd.DataFrame({"time": _night(*CHANGES[0][:2]), "state": list(NIGHT)})
+    local = log.assign(time=log.time.dt.tz_localize(None))
+    for given in (local, pl.DataFrame(local.to_dict("list")), local.to_dict("records")):
+        with pytest.raises(chains.FormatError, match="clocks went back"):
+            chains.fit(given)
+    mixed = log.iloc[[0, 1, 3, 2, 4, 5, 6, 7, 8]]  # Also out of order in UTC.
+    columns = {"time": [t.to_pydatetime() for t in mixed.time], "state": list(mixed.state)}
+    for given in (mixed, columns, saved(mixed.to_csv(index=False))):
+        assert steps(given) == pairs(NIGHT)
+    assert steps(local.assign(k=range(9)), time="k") == pairs(NIGHT)
+
+
+def test_a_late_record_on_another_night_is_sorted(saved):
+    text = "time,state / D 1:50,a / D 2:40,c / D 2:10,b / D 3:10,a"
+    assert steps(saved(text.replace("D", "2024-10-20"))) == pairs("abca")
+    later_still = f"{text} / D 9:59,c / D 9:01,b".replace("D", "2024-10-27")
+    with pytest.warns(chains.ChainWarning, match="clocks went back"):
+        assert steps(saved(later_still)) == pairs("abcabc")
+
+
+@pytest.mark.parametrize("format", ["28/01/{}", "Jan-{}", "Q1 {}"])
+def test_two_digit_years_run_on_past_1968(saved, format):
+    records = map(f"{format},{{}}".format, ["67", "68", "69", "70"], "abca")
+    assert steps(saved(" / ".join(["date,state", *records]))) == pairs("abca")
+
+
+@pytest.mark.parametrize("text", ["path / a > b > null / b > a", "a,b,null,b,a"])
+def test_a_mark_for_a_missing_value_is_noted_in_any_shape(saved, text):
+    assert any("'null' marks a missing" in note for note in chains.fit(saved(text)).notes)

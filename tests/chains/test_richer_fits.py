@@ -194,3 +194,13 @@ def test_the_command(command, tmp_path):
     assert found["counts"] == chains.fit(visits, lag=2).counts.tolist()
     assert [row["bic"] for row in found["orders"]] == chains.compare_orders(visits, [0, 1])["bic"]
     assert "--goal" in command("fit", visits, "--interval", "hitting-time", status=2)
+
+
+def test_orders_are_not_compared_on_too_few_states():
+    with pytest.raises(chains.UnknownStateError, match="'c'"):
+        chains.compare_orders("abcabcab", [0, 1], states="ab")
+
+
+def test_a_bad_seed_is_refused():
+    with pytest.raises(chains.InvalidArgumentError, match="rng is -1"):
+        chains.fit_counts(COUNTS).credible_interval(chains.stationary, rng=-1)

@@ -36,7 +36,7 @@ def _fasta(text: str, layout: Layout, notes: list[str]) -> Sequences | None:
         letters = letters.upper()
     octets = np.frombuffer(letters.encode(), dtype=np.uint8)
     seen = set(map(chr, np.flatnonzero(np.bincount(octets))))
-    marks = set("*.-N" if seen <= set("ACGTUN*.-") else "*.-") & seen - layout.declared.keys()
+    marks = set("*.-N" if seen <= set("ACGTUN*.-") else "*.-") & seen - layout.declared
     values, codes = sorted(seen - marks), np.full(128, MISSING, dtype=np.int8)
     codes[list(map(ord, values))] = range(len(values))
     notes.append(f"Read as FASTA: each of the {len(records):,} records is a sequence of letters.")
@@ -81,15 +81,13 @@ def _records(text: str, layout: Layout) -> Iterable[list[str]]:
     return grid.records(text, never=" " if is_one_column else "")
 
 
-def _from_json(source: Source, layout: Layout, notes: list[str]) -> Any:
+def _from_json(source: Source) -> Any:
     with damaged("JSON"):
         document = json.loads(source.text)
     if isinstance(document, dict) and document.keys() == {"path", "notes"}:  # From `simulate`.
         return [tuple(state) if isinstance(state, list) else state for state in document["path"]]
     if isinstance(document, list) and document and all(isinstance(x, dict) for x in document):
-        keys = list(dict.fromkeys(key for record in document for key in record))
-        cells = (["" if x.get(k) is None else str(x[k]) for k in keys] for x in document)
-        return lines.sequences(itertools.chain([keys], cells), layout, notes)
+        return [{k: str(v) for k, v in record.items() if v is not None} for record in document]
     parts = document.values() if isinstance(document, dict) else [document]
     if not all(isinstance(part, list) for part in parts):
         raise FormatError(
@@ -121,6 +119,6 @@ def read(path: PathLike, layout: Layout, notes: list[str]) -> Any:
         )
     notes += source.encoding_notes()
     if format == "json":
-        return _from_json(source, layout, notes)
+        return _from_json(source)
     fasta = _fasta(source.text, layout, notes)
     return fasta or lines.sequences(_records(source.text, layout), layout, notes)

@@ -1,4 +1,4 @@
-"""A pandas or polars frame as a table, through narwhals."""
+"""A pandas or polars frame as a table, through narwhals; or columns that are plain lists."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -11,41 +11,43 @@ from chains.formats.grid import cleaned
 from chains.formats.logs.table import MISSING, Column, Layout, Table, numbered, renumbered
 
 
-def _column(name: Hashable, series: Any, layout: Layout) -> Column:
+def is_missing(value: Any) -> bool:
+    is_marked = type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+    return value is None or is_marked or value != value
+
+
+def from_cells(name: Hashable, cells: list[Any], layout: Layout) -> Column:
+    """The column with its text cleaned, as in a file."""
+    try:
+        values, codes = numbered(cells)
+    except TypeError:
+        values, codes = numbered(map(freeze, cells))
+    values = ["" if is_missing(value) else value for value in values]
+    kept = layout.declared
+    values, merged = numbered(
+        cleaned(v) if isinstance(v, str) and v not in kept else v for v in values
+    )
+    return Column.of(name, values, merged[codes], layout)
+
+
+def _from_series(name: Hashable, series: Any, layout: Layout) -> Column:
     import narwhals.stable.v2 as nw
 
-    is_missing = series.is_null()
-    if series.dtype.is_float():
-        is_missing = is_missing | series.is_nan().fill_null(True)
-    present, codes = series.filter(~is_missing), np.full(len(series), MISSING)
-    places = np.flatnonzero(~is_missing.to_numpy().astype(bool))
-    if not len(places):
-        return Column(name, [], codes)
-    if series.dtype == nw.Datetime:
-        moments, codes[places] = renumbered(present.to_numpy())
-        return Column(
-            name, moments.astype("datetime64[us]").tolist(), codes, moments.view(np.int64)
-        )
-    cells = present.to_list()
-    try:
-        values, numbers = numbered(cells)
-    except TypeError:
-        values, numbers = numbered(map(freeze, cells))
-    if nw.is_ordered_categorical(series):
-        codes[places] = numbers
-        ranks = {str(value): k for k, value in enumerate(series.cat.get_categories().to_list())}
-        return Column(name, values, codes, np.array([ranks[str(value)] for value in values]))
-    values, merged = numbered(_as_in_a_file(value, layout) for value in values)
-    codes[places] = merged[numbers]
-    return Column.of(name, values, codes, layout)
-
-
-def _as_in_a_file(value: Hashable, layout: Layout) -> Hashable:
-    return cleaned(value) if isinstance(value, str) and value not in layout.declared else value
+    is_ordered, present = nw.is_ordered_categorical(series), series.drop_nulls()
+    if not len(present) or not (is_ordered or series.dtype == nw.Datetime):
+        return from_cells(name, series.to_list(), layout)
+    codes, is_present = np.full(len(series), MISSING), ~series.is_null().to_numpy().astype(bool)
+    if is_ordered:
+        values, codes[is_present] = numbered(present.to_list())
+        rank_of = {str(value): k for k, value in enumerate(series.cat.get_categories().to_list())}
+        return Column(name, values, codes, np.array([rank_of[str(value)] for value in values]))
+    moments, codes[is_present] = renumbered(present.to_numpy())
+    ranks = moments.view(np.int64) if series.dtype.time_zone else moments
+    return Column(name, moments.astype("datetime64[us]").tolist(), codes, ranks)
 
 
 def table(frame: Any, layout: Layout) -> Table:
     """The levels of a pandas index come first, as they do when the frame is saved."""
-    columns = [_column(name, series, layout) for name, series in named_series(frame)]
+    columns = [_from_series(name, series, layout) for name, series in named_series(frame)]
     names = [column.name for column in columns]
     return Table(columns, has_header=names != list(range(len(names))), is_frame=True)

@@ -1,8 +1,8 @@
 """The role of each column: first what the arguments say, and then what its heading says."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,12 +10,10 @@ from chains._support.display import brief, some
 from chains.coercion import headings
 from chains.errors import FormatError
 from chains.formats import numerals
-from chains.formats.logs.table import MISSING, Column, Layout, Table
+from chains.formats.logs.table import ROLES, Column, Layout, Table
 from chains.formats.notes import argument
 from chains.formats.request import Request
-from chains.typing import Array, Indices
-
-ARGUMENTS = ("id", "time", "state", "source", "target", "weight", "ignore")
+from chains.typing import Array
 
 # A heading that is one of these settles its column's role.
 _SUBJECTS = "subject|patient|person|user|customer|firm|company|unit"
@@ -41,9 +39,9 @@ TIME_WORDS = {
 }
 
 
-def is_headed(heading: Hashable, role: str) -> bool:
-    """Whether the heading alone gives a column this role."""
-    return _HEADINGS[role].fullmatch(" ".join(headings.words(heading))) is not None
+def is_headed(heading: Hashable, *roles: str) -> bool:
+    """Whether the heading alone gives a column one of these roles."""
+    return any(_HEADINGS[role].fullmatch(" ".join(headings.words(heading))) for role in roles)
 
 
 def names_of(columns: list[Column]) -> str:
@@ -55,24 +53,25 @@ def to_ignore(columns: list[Column]) -> str:
     return f"--ignore (ignore=[{names_of(columns)}])"
 
 
-@dataclass
-class Roles:
-    """The columns that have each role, and those that are still `free`."""
+def left_over(columns: list[Column], could: str, role: str) -> FormatError:
+    """The refusal of columns that have no role, and would change the answer in this one."""
+    return FormatError(
+        f"{names_of(columns)} could {could}. If so, name it with {argument(role)}. If not, pass "
+        f"{to_ignore(columns)}."
+    )
 
-    table: Table
-    layout: Layout
-    free: list[Column]
-    given: dict[str, list[Column]] = field(default_factory=dict)
 
-    @classmethod
-    def from_arguments(cls, table: Table, layout: Layout) -> "Roles":
-        roles = cls(table, layout, list(table.columns))
-        for role in ARGUMENTS:
-            columns = [roles._column(name, role) for name in layout.columns(role)]
+class Roles(defaultdict[str, list[Column]]):
+    """The columns that have each role. The others are `free`. `notes` say what was done."""
+
+    def __init__(self, table: Table, layout: Layout, notes: list[str]) -> None:
+        super().__init__(list)
+        self.table, self.layout, self.notes, self.free = table, layout, notes, list(table.columns)
+        for role in ROLES:
+            columns = [self._column(name, role) for name in layout.columns(role)]
             if len(columns) > 1 and role not in ("id", "time", "ignore"):
                 raise FormatError(f"{argument(role)} takes one column, not {names_of(columns)}.")
-            roles.give(role, *columns)
-        return roles
+            self.give(role, *columns)
 
     def _column(self, name: Hashable, role: str) -> Column:
         found = [column for column in self.table.columns if str(column.name) == str(name)]
@@ -86,34 +85,36 @@ class Roles:
             raise FormatError(f"{brief(name)} is given two roles; one is {argument(role)}.")
         return found[0]
 
-    def __getitem__(self, role: str) -> list[Column]:
-        return self.given.get(role, [])
-
     def give(self, role: str, *columns: Column) -> None:
-        self.given[role] = [*self[role], *columns]
+        self[role] = [*self[role], *columns]
         taken = set(columns)
         self.free = [column for column in self.free if column not in taken]
 
-    def headed(self, role: str) -> list[Column]:
-        return [column for column in self.free if is_headed(column.name, role)]
+    def headed(self, *roles: str) -> list[Column]:
+        return [column for column in self.free if is_headed(column.name, *roles)]
 
     def saying(self, vocabulary: set[str]) -> list[Column]:
-        return [column for column in self.free if headings.says(column.name, vocabulary)]
+        return [column for column in self.free if column.says(vocabulary)]
 
-    def summary(self) -> str:
-        """The note that accounts for every column."""
-        shown = (*ARGUMENTS[:-1], "half day")
-        used = [f"{role} {names_of(self[role])}" for role in shown if self[role]]
-        note = f"Columns used: {', '.join(used)}."
+    def headed_as_weights(self) -> list[Column]:
+        vocabulary = headings.COUNT_WORDS | headings.CHANCE_WORDS
+        return [column for column in self.saying(vocabulary) if column.has_numbers]
+
+    def note_columns(self) -> None:
+        """Add the note that accounts for every column, if there are several."""
+        shown = (*ROLES[:-1], "half day")
+        used = ", ".join(f"{role} {names_of(self[role])}" for role in shown if self[role])
         unused = self["ignore"] + self.free
-        return f"{note} Not used: {names_of(unused)}." if unused else note
+        rest = f" Not used: {names_of(unused)}." if unused else ""
+        if len(self.table.columns) > 1:
+            self.notes.append(f"Columns used: {used}.{rest}")
 
     def weights(self) -> Array | None:
         """The number in the weight column of each record."""
         if not self["weight"]:
             return None
         column = self["weight"][0]
-        require_full(column, "it is not known how often it counts")
+        column.require_full("it is not known how often it counts")
 
         def place(code: int) -> str:
             return f"Record {np.argmax(column.codes == code) + 1}, column {brief(column.name)}"
@@ -123,14 +124,3 @@ class Roles:
         cells = [numerals.ungrouped(str(value), decimal) for value in column.values]
         numbers = numerals.table_numbers(cells, place, Request(decimal=decimal))
         return numbers.astype(float)[column.codes]
-
-
-def require_full(column: Column, consequence: str) -> None:
-    if not column.is_full:
-        record = np.argmax(column.codes == MISSING) + 1
-        raise FormatError(f"Record {record} has no {brief(column.name)}, so {consequence}.")
-
-
-def joint_codes(first: Indices, second: Indices) -> Indices:
-    """A number from 0 for each distinct pair of codes."""
-    return np.unique(first * (second.max() + 2) + second, return_inverse=True)[1]

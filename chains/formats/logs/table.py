@@ -1,25 +1,26 @@
 """A table of observations, what the user has said of it, and the sequences that it holds."""
 
-from __future__ import annotations
-
 import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from chains._support import options
-from chains._support.display import brief
-from chains.errors import InvalidArgumentError
+from chains._support.display import brief, some
+from chains.coercion import headings
+from chains.errors import FormatError, InvalidArgumentError
 from chains.formats import grid
 from chains.formats.names import plain_numbers
+from chains.formats.notes import Doubt
 from chains.typing import Array, Indices, State
 
+ROLES = ("id", "time", "state", "source", "target", "weight", "ignore")
 MISSING = -1
-MISSING_MARKS = frozenset(grid.MISSING | {"", ".", "-"})
+_MISSING_MARKS = grid.MISSING | {"", ".", "-"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Layout:
     states: Sequence[State] = ()
 
     @classmethod
-    def checked(cls, states: Sequence[State] | None, **arguments: Any) -> Layout:
+    def checked(cls, states: Sequence[State] | None, **arguments: Any) -> Self:
         for name, value in arguments.items():
             options.option(name, "An argument", (f.name for f in fields(cls) if f.name != "states"))
             if value is None:
@@ -58,9 +59,14 @@ class Layout:
         return cls(states=() if states is None else states, **arguments)
 
     @cached_property
-    def declared(self) -> dict[str, State]:
-        """The states that the user listed, by their text."""
-        return {str(state): state for state in self.states}
+    def declared(self) -> set[str]:
+        """The text of each state that the user listed."""
+        return set(map(str, self.states))
+
+    @cached_property
+    def named(self) -> set[str]:
+        """The text of each heading that the user gave a role."""
+        return {str(name) for role in ROLES for name in self.columns(role)}
 
     def columns(self, role: str) -> list[Hashable]:
         """The headings that were given for a role."""
@@ -84,12 +90,19 @@ def renumbered(codes: Indices) -> tuple[Indices, Indices]:
     return distinct[order], np.argsort(order)[inverse]
 
 
+def joint_codes(codes: Indices, *others: Indices) -> Indices:
+    """One code for each distinct combination of codes, in the order first seen."""
+    for other in others:
+        codes = renumbered(codes * (other.max() + 2) + other)[1]
+    return codes
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Record `r` holds `values[codes[r]]`, or nothing where the code is `MISSING`.
 
-    `ranks` has a number for each value if the column's type orders them, as with dates.
-    `marks` are the spellings, such as `NA`, that were taken for a missing value.
+    `ranks` sort the values, if the column's type orders them. For times with no zone they are of
+    type `datetime64`. `marks` are the spellings, such as `NA`, that were taken for a missing value.
     """
 
     name: Hashable
@@ -99,21 +112,18 @@ class Column:
     marks: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, name: Hashable, values: list[Any], codes: Indices, layout: Layout) -> Column:
+    def of(cls, name: Hashable, values: list[Any], codes: Indices, layout: Layout) -> Self:
         """The column with its marks for a missing value found, and `2.0` spelled as `2`."""
         texts = [value for value in values if isinstance(value, str) and len(value) < 8]
-        marks = {text for text in texts if text.lower() in MISSING_MARKS} - layout.declared.keys()
+        marks = {text for text in texts if text.lower() in _MISSING_MARKS} - layout.declared
         if "+" in texts:
             marks.discard("-")
         present = [value for value in values if value not in marks] if marks else values
         spelled = plain_numbers(present) if {str}.issuperset(map(type, present)) else present
         if spelled is values:
             return cls(name, values, codes)
-        spelled = [
-            old if old in layout.declared else new
-            for old, new in zip(present, spelled, strict=True)
-        ]
-        distinct, numbers = numbered(spelled)
+        pairs = zip(present, spelled, strict=True)
+        distinct, numbers = numbered(old if old in layout.declared else new for old, new in pairs)
         recoded = np.full(len(values) + 1, MISSING)
         recoded[np.flatnonzero([value not in marks for value in values])] = numbers
         return cls(name, distinct, recoded[codes], marks=tuple(sorted(marks - {""})))
@@ -124,9 +134,17 @@ class Column:
     def __getitem__(self, record: int) -> Any:
         return None if self.codes[record] == MISSING else self.values[self.codes[record]]
 
+    def says(self, vocabulary: set[str]) -> bool:
+        return headings.says(self.name, vocabulary)
+
     @cached_property
     def is_full(self) -> bool:
         return bool((self.codes != MISSING).all())
+
+    def require_full(self, consequence: str) -> None:
+        if not self.is_full:
+            record = np.argmax(self.codes == MISSING) + 1
+            raise FormatError(f"Record {record} has no {brief(self.name)}, so {consequence}.")
 
     @property
     def is_unnamed(self) -> bool:
@@ -141,15 +159,12 @@ class Column:
     @cached_property
     def numbers(self) -> Array | None:
         """Each value as a float, if all are numbers."""
-        numbers = []
-        for value in self.values:
-            if isinstance(value, str) and grid.is_number(value):
-                numbers.append(grid.rough(value))
-            elif isinstance(value, int | float):
-                numbers.append(value)
-            else:
-                return None
-        return np.array(numbers, dtype=float)
+        values = self.values
+        if not all(
+            grid.is_number(v) if isinstance(v, str) else isinstance(v, int | float) for v in values
+        ):
+            return None
+        return np.array([grid.rough(v) if isinstance(v, str) else v for v in values], dtype=float)
 
     @property
     def has_numbers(self) -> bool:
@@ -162,8 +177,8 @@ class Column:
     def has_fractions(self) -> bool:
         return self.numbers is not None and bool((self.numbers != np.floor(self.numbers)).any())
 
-    def shares_values(self, other: Column) -> bool:
-        return not set(self.values).isdisjoint(other.values)
+    def shares_values(self, *others: "Column") -> bool:
+        return not set(self.values).isdisjoint(value for other in others for value in other.values)
 
     def is_fixed_by(self, codes: Indices) -> bool:
         """Whether records with the same code always have the same value here."""
@@ -171,9 +186,21 @@ class Column:
         expected[codes] = self.codes
         return bool((expected[codes] == self.codes).all())
 
-    def relabels(self, other: Column) -> bool:
+    def relabels(self, other: "Column") -> bool:
         """Whether the two say the same in different words."""
         return self.is_fixed_by(other.codes) and other.is_fixed_by(self.codes)
+
+
+def no_row_repeats(columns: list[Column]) -> bool:
+    return len(np.unique(joint_codes(*(column.codes for column in columns)))) == len(columns[0])
+
+
+def note_marks(columns: list[Column], notes: list[str], is_frame: bool = False) -> None:
+    """A frame has missing values of its own, so there a mark such as `null` may well be a state."""
+    if marks := sorted({mark for column in columns for mark in column.marks}):
+        note = f"{some(marks)} marks a missing value. If it is a state, list it in states=."
+        is_plain = {"na", "nan", "n/a", "#n/a"}.issuperset(map(str.lower, marks))
+        notes.append(Doubt(note) if is_frame and not is_plain else note)
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chains._support.display import brief
+from chains.coercion import headings
 from chains.errors import FormatError
 from chains.formats import numerals
-from chains.formats.logs.table import Layout
+from chains.formats.logs.table import Column, Layout
 from chains.typing import Array
 
 DAY = 86_400
-_EPOCH = datetime(1970, 1, 1)
+EPOCH = datetime(1970, 1, 1)
+# Parts of a time that may each have a column, from the largest, with the period of their numbers.
+DATE_PARTS = {"year": None, "quarter": 4, "month": 12, "week": 53, "day": None}
+CLOCK_PARTS = {"hour": 24, "time": None, "minute": 60, "second": 60}
+PARTS = DATE_PARTS | CLOCK_PARTS
 _CLOCK = re.compile(
     r"(?:(?<=\d)T|(?<=\d{4}):)?(?<!\d)(?P<minute>\d\d?:\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?:Z|UTC|GMT)? ?(?P<offset>[+-]\d\d:?\d\d)?"
@@ -32,15 +37,15 @@ _DAY_FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"),
     *("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%m %y"),
+    *("%d %b", "%b %d", "%d %m", "%m %d", "%b"),
 )
-_YEARLESS_FORMATS = ("%d %b", "%b %d", "%d %m", "%m %d", "%b")
 _QUARTER = re.compile(r"(?:Q([1-4])|([1-4])Q)[ '/-]*(?:FY)?(\d\d)", re.IGNORECASE)
 _YEAR = r"(?:1[89]|2[01])\d\d"
-_MONTH_POINT_YEAR = re.compile(rf"(0?[1-9]|1[0-2])\.{_YEAR}")
+_MONTH_POINT_YEAR = rf"(0?[1-9]|1[0-2])\.{_YEAR}"
 
 
 class Reading(NamedTuple):
-    """A number for each value, which grows with time.
+    """A number for each value, which grows with time: seconds, for most dates and clock times.
 
     `kind` is "date", "clock" or "number". `period` is set if the times come round again, as the
     clock does.
@@ -51,6 +56,21 @@ class Reading(NamedTuple):
     kind: str
     period: float | None = None
 
+    @property
+    def day_is_first(self) -> bool | None:
+        """`None` unless both the day and the month are numbers that come before the year."""
+        return {"%d %m": True, "%m %d": False}.get(self.format[:5])
+
+    def comes_round(self, steps: Array) -> bool:
+        """Whether these steps all go forward, for times that pass midnight, or the year's end."""
+        if self.period is None or not (steps < 0).any():
+            return False
+        return bool((steps % self.period < self.period / 2).all())
+
+
+def _all_match(pattern: str | re.Pattern[str], texts: Iterable[str]) -> bool:
+    return all(map(re.compile(pattern).fullmatch, texts))
+
 
 def _each(parse: Callable[[Any], float], values: Iterable[Any]) -> Array | None:
     """`None` unless every value can be parsed."""
@@ -60,10 +80,8 @@ def _each(parse: Callable[[Any], float], values: Iterable[Any]) -> Array | None:
     return None
 
 
-def _seconds(moment: date) -> float:
-    if not isinstance(moment, datetime):
-        return (moment - _EPOCH.date()).total_seconds()
-    return (moment - (_EPOCH.replace(tzinfo=UTC) if moment.tzinfo else _EPOCH)).total_seconds()
+def _seconds(moment: datetime) -> float:
+    return (moment - (EPOCH.replace(tzinfo=UTC) if moment.tzinfo else EPOCH)).total_seconds()
 
 
 def _parsed(format: str, text: str) -> float:
@@ -72,36 +90,35 @@ def _parsed(format: str, text: str) -> float:
     return _seconds(datetime.strptime(text, format))
 
 
+def _dates(format: str, keys: Array) -> Reading:
+    """`strptime` puts the year 68 a century after 69. Here the longest gap ends the century."""
+    if "%y" in format:
+        century, ordered = 36_525 * DAY, np.sort(keys)
+        last = ordered[np.diff(ordered, append=ordered[0] + century).argmax()]
+        keys = np.where(keys > last, keys - century, keys)
+    return Reading(format, keys, "date", None if re.search("%[YyGcx]", format) else 366 * DAY)
+
+
 def _ranked(values: Sequence[Any]) -> Array:
     """Raises `TypeError` if the values cannot be compared."""
     places = {value: k for k, value in enumerate(sorted(values))}
     return np.array([places[value] for value in values])
 
 
-def _clock_and_day(texts: Sequence[str]) -> tuple[Array, list[str]] | None:
-    """The seconds since midnight in each text, and what is left of it."""
+def _clock_and_day(texts: Sequence[str]) -> tuple[Array, list[str]]:
+    """The seconds since midnight in each text, and what is left of it. May raise `ValueError`."""
 
     @functools.cache
     def to_the_minute(minute: str, half: str | None, offset: str | None) -> float:
-        text, format = minute, "%H:%M"
-        if half:
-            text, format = f"{minute} {half[0]}M", "%I:%M %p"
+        text, format = (f"{minute} {half[0]}M", "%I:%M %p") if half else (minute, "%H:%M")
         return _parsed(f"{format} %z", f"{text} {offset or 'Z'}") - _parsed("%H", "0")
 
-    seconds, days = [], []
-    for text in texts:
-        match = _CLOCK.search(text)
-        if match is None:
-            seconds.append(0.0)
-            days.append(text)
-            continue
-        minute, second, half, offset = match.groups()
-        try:
-            whole_minutes = to_the_minute(minute, half, offset)
-        except ValueError:
-            return None
-        seconds.append(whole_minutes + (float(second.replace(",", ".")) if second else 0))
-        days.append(text[: match.start()] + " " + text[match.end() :])
+    seconds, days = [0.0] * len(texts), list(texts)
+    for k, text in enumerate(texts):
+        if match := _CLOCK.search(text):
+            minute, second, half, offset = match.groups("")
+            seconds[k] = to_the_minute(minute, half, offset) + float(second.replace(",", ".") or 0)
+            days[k] = text[: match.start()] + " " + text[match.end() :]
     return np.array(seconds), days
 
 
@@ -122,47 +139,38 @@ def _has_shape(day: str, format: str) -> bool:
 
 
 def _calendar_readings(texts: Sequence[str]) -> Iterator[Reading]:
-    split = _clock_and_day(texts)
-    if split is None:
+    try:
+        clock, days = _clock_and_day(texts)
+    except ValueError:
         return
-    clock, days = split
-    distinct = list(dict.fromkeys(days))
+    distinct, plain = list(dict.fromkeys(days)), functools.cache(_plain_day)
     if distinct == [" "]:
         yield Reading("%H:%M", clock, "clock", DAY)
-        return
-    plain = functools.cache(_plain_day)
     # With slashes or points a short year comes last. `Jan-24` is how spreadsheets write a month.
     unlikely = "%b %d" if "-" in distinct[0] else "%y %m %d"
-    for format in _DAY_FORMATS + _YEARLESS_FORMATS:
-        if format == unlikely or not _has_shape(plain(distinct[0]), format):
-            continue
-        starts = _each(functools.partial(_parsed, format), map(plain, distinct))
-        if starts is not None:
+    for format in (f for f in _DAY_FORMATS if f != unlikely and _has_shape(plain(distinct[0]), f)):
+        if (starts := _each(functools.partial(_parsed, format), map(plain, distinct))) is not None:
             start_of = dict(zip(distinct, starts.tolist(), strict=True))
-            keys = np.array([start_of[day] for day in days]) + clock
-            yield Reading(format, keys, "date", 366 * DAY if format in _YEARLESS_FORMATS else None)
+            yield _dates(format, np.array([start_of[day] for day in days]) + clock)
 
 
 def _short_years(texts: Sequence[str]) -> list[Reading]:
     """Numbers such as 98, 99, 00, if they lie much closer together as years."""
-    if not all(re.fullmatch(r"[0-9]{2}", text) for text in texts) or min(texts) > "09":
+    if not _all_match(r"[0-9]{2}", texts) or min(texts) > "09":
         return []
-    numbers = np.array(list(map(int, texts)))
     years = np.array([datetime.strptime(text, "%y").year for text in texts])
-    return [Reading("%y", years, "number")] if 2 * np.ptp(years) < np.ptp(numbers) else []
+    return [Reading("%y", years, "number")] if 2 * np.ptp(years) < np.ptp(years % 100) else []
 
 
 def _label_readings(texts: Sequence[str]) -> Iterator[Reading]:
-    """Labels that differ only in their numbers: `wave 2`, `2021Q4`, `Q4 2021`, `2019/20`."""
-    if all(_QUARTER.fullmatch(text) for text in texts):
+    """Weekdays, or labels that differ only in their numbers: `wave 2`, `Q4 2021`, `2019/20`."""
+    if _all_match(_QUARTER, texts):
         texts = [_QUARTER.sub(r"\1\2 \3", text) for text in texts]
         keys = np.array([_parsed("%y", text[2:]) + 91 * DAY * int(text[0]) for text in texts])
-        yield Reading("quarter", keys, "date")
+        yield _dates("quarter %y", keys)
         return
-    weekdays = [text[:3].lower() for text in texts if len(text) == 3 or text.endswith("day")]
-    if len(weekdays) == len(texts) and set(weekdays) <= set(_WEEKDAYS):
-        yield Reading("%a", np.array(list(map(_WEEKDAYS.index, weekdays))), "number", 7)
-        return
+    if _all_match(rf"(?i:{'|'.join(_WEEKDAYS)})(\w*day)?", texts):
+        yield Reading("%a", np.array([_WEEKDAYS.index(t[:3].lower()) for t in texts]), "number", 7)
     pattern = re.sub(r"\d+", "0", texts[0].casefold())
     if any(len(text) > 100 or re.sub(r"\d+", "0", text.casefold()) != pattern for text in texts):
         return
@@ -185,20 +193,25 @@ def _number(text: str) -> float:
     return int(text) if text.isdigit() else float(text.replace(",", "."))
 
 
+def _iso_readings(texts: Sequence[str]) -> list[Reading]:
+    keys = _each(lambda text: _seconds(datetime.fromisoformat(text)), texts)
+    return [] if keys is None else [Reading("ISO 8601", keys, "date")]
+
+
 def _number_readings(texts: Sequence[str], keys: Array) -> list[Reading]:
-    """Numbers, unless they spell dates: `11.2023`, or `31012024`."""
+    """Numbers, unless they spell dates: `11.2023`, `20240131` or `31012024`."""
     plain = Reading("number", keys, "number")
-    if all(_MONTH_POINT_YEAR.fullmatch(text) for text in texts):
+    if _all_match(_MONTH_POINT_YEAR, texts):
         return list(_calendar_readings(texts))
-    if all(re.fullmatch(rf"{_YEAR}\.\d\d?", text) for text in texts):
+    if _all_match(rf"{_YEAR}\.\d\d?", texts):
         return [plain, *_calendar_readings(texts)]
-    if all(re.fullmatch(rf"{_YEAR}[01]\d[0-3]\d", text) for text in texts):
-        return [plain._replace(kind="date")]
-    if all(re.fullmatch(rf"\d{{3,4}}{_YEAR}", text) for text in texts):
+    if _all_match(rf"{_YEAR}[01]\d[0-3]\d", texts):
+        return _iso_readings(texts) or [plain._replace(kind="date")]
+    if _all_match(rf"\d{{3,4}}{_YEAR}", texts):
         days = [f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}" for text in texts]
         return list(_calendar_readings(days)) or [plain]
     with_comma = [text for text in texts if "," in text]
-    if with_comma and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) for text in with_comma):
+    if with_comma and _all_match(r"[1-9]\d{0,2},\d{3}", with_comma):
         whole = np.array([_number(text.replace(",", "")) for text in texts])
         return [plain, Reading("thousands", whole, "number")]
     return [plain, *_short_years(texts)]
@@ -207,50 +220,38 @@ def _number_readings(texts: Sequence[str], keys: Array) -> list[Reading]:
 def _text_readings(texts: Sequence[str]) -> list[Reading]:
     if (keys := _each(_number, texts)) is not None:
         return _number_readings(texts, keys)
-    if (keys := _each(lambda text: _seconds(datetime.fromisoformat(text)), texts)) is not None:
-        return [Reading("ISO 8601", keys, "date")]
-    return list(_calendar_readings(texts)) or list(_label_readings(texts))
+    return _iso_readings(texts) or list(_calendar_readings(texts)) or list(_label_readings(texts))
 
 
 def _object_readings(values: Sequence[Any]) -> list[Reading]:
-    if all(isinstance(value, date) for value in values):
-        return [Reading("date", np.array(list(map(_seconds, values))), "date")]
-    if all(isinstance(value, timedelta) for value in values):
-        return [Reading("duration", np.array([v.total_seconds() for v in values]), "number")]
-    if all(isinstance(value, time) for value in values):
-        return _text_readings([value.isoformat() for value in values])
     if all(isinstance(value, int) for value in values):
         return _number_readings(list(map(str, values)), np.array(values))
     if all(isinstance(value, int | float) for value in values):
         # A frame has made floats of dates such as 10.2020, if that is what they are.
-        if all(round(v, 4) == v and _MONTH_POINT_YEAR.fullmatch(f"{v:.4f}") for v in values):
+        if all(round(v, 4) == v and re.fullmatch(_MONTH_POINT_YEAR, f"{v:.4f}") for v in values):
             return _text_readings([f"{value:.4f}" for value in values])
         return [Reading("number", np.array(values), "number")]
-    if all(hasattr(value, "start_time") for value in values):  # The periods of pandas.
-        return _object_readings([value.start_time for value in values])
-    try:
-        return [Reading("order", _ranked(values), "number")]
-    except TypeError:
-        return _text_readings(list(map(str, values)))
+    if all(isinstance(value, timedelta) for value in values):
+        return [Reading("duration", np.array([v.total_seconds() for v in values]), "number")]
+    values = [getattr(value, "start_time", value) for value in values]  # Of pandas' periods.
+    if not all(isinstance(value, date | time) for value in values):
+        with contextlib.suppress(TypeError):
+            return [Reading("order", _ranked(values), "number")]
+    return _text_readings(list(map(str, values)))
 
 
 def _formatted(values: Sequence[Any], format: str) -> Reading:
-    parse = _number if format == "number" else functools.partial(_parsed, format)
     keys = []
     for value in values:
         try:
-            keys.append(parse(str(value)))
+            keys.append(_number(str(value)) if format == "number" else _parsed(format, str(value)))
         except (ValueError, re.error):
             raise FormatError(
                 f"The time {brief(value)} does not fit time_format={format!r}. Give a format of "
                 "datetime.strptime, such as '%d/%m/%Y %H:%M', or 'number'."
             ) from None
-    return Reading(format, np.array(keys), "number" if format == "number" else "date")
-
-
-def day_is_first(reading: Reading) -> bool | None:
-    """`None` unless both the day and the month are numbers that come before the year."""
-    return {"%d %m": True, "%m %d": False}.get(reading.format[:5])
+    found = _dates(format, np.array(keys))
+    return found._replace(kind="number" if format == "number" else "date", period=None)
 
 
 def readings(values: Sequence[Any], layout: Layout | None = None) -> list[Reading]:
@@ -270,12 +271,47 @@ def readings(values: Sequence[Any], layout: Layout | None = None) -> list[Readin
         if (keys := _each(_number, plain)) is not None:
             return [r for r in _number_readings(plain, keys) if r.format != "thousands"]
     found = _text_readings(values) if is_text else _object_readings(values)
-    if layout.dayfirst is None or all(day_is_first(reading) is None for reading in found):
+    if layout.dayfirst is None or all(reading.day_is_first is None for reading in found):
         return found
-    chosen = [reading for reading in found if day_is_first(reading) == layout.dayfirst]
+    chosen = [reading for reading in found if reading.day_is_first == layout.dayfirst]
     if not chosen:
         raise FormatError(
             f"Some dates in the column of {brief(values[0])} cannot be read with "
             f"dayfirst={layout.dayfirst}. Leave it out, or mend the dates."
         )
     return chosen
+
+
+def part_of(column: Column) -> str:
+    """The heading, as it would stand in `PARTS`."""
+    return " ".join(headings.words(column.name))
+
+
+def readings_of(column: Column, layout: Layout | None = None) -> list[Reading]:
+    if column.ranks is not None:
+        kind = "date" if hasattr(column.values[0], "year") else "number"
+        return [Reading("typed", column.ranks.astype(np.int64), kind)]
+    found, period = readings(column.values, layout), PARTS.get(part_of(column))
+    if period and found and found[0].kind == "number" and found[0].keys.max() <= period:
+        return [found[0]._replace(period=period)]
+    return found
+
+
+def _likeliest(column: Column) -> list[Reading]:
+    """The first reading of a sample of the values, if they have one."""
+    sample = column.values[:: len(column.values) // 100 + 1]
+    return readings(sample)[:1] if column.ranks is None else readings_of(column)
+
+
+def kind_of(column: Column) -> str:
+    """The kind of its `Reading`; empty if the values are no times."""
+    return next((reading.kind for reading in _likeliest(column)), "")
+
+
+def is_dated(column: Column) -> bool:
+    """Whether the values alone show that they are times."""
+    return kind_of(column) in ("date", "clock")
+
+
+def has_years(column: Column) -> bool:
+    return any(reading.kind == "date" and not reading.period for reading in _likeliest(column))

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from chains.coercion.headings import TOTAL, matched
 from chains.errors import FormatError
-from chains.formats.grid import ZEROS, Row, is_number, is_text, rough, sums_to_one
+from chains.formats.grid import ZEROS, Row, counts_up, is_number, is_text, rough, sums_to_one
 
 _HEADER_WITHIN = 50
 _NUMBERS_WITHIN = 1000
 _TITLE = re.compile(r"\b(matrix|transitions?|probabilities|markov|table)\b", re.IGNORECASE)
 
 
-class Frame(NamedTuple):
+class Region(NamedTuple):
     """`side` is the column of row names, and `columns` are those that may hold numbers."""
 
     header: Row | None
@@ -25,7 +25,7 @@ class Frame(NamedTuple):
     body: list[Row]
     columns: list[int]
 
-    def fits(self) -> bool:
+    def rows_sum_to_one(self) -> bool:
         rows = (row for row in self.body if not TOTAL.fullmatch(row.cells[0]))
         return all(sums_to_one([row.cell(k) for k in self.columns]) for row in rows)
 
@@ -53,7 +53,7 @@ def _with_corner(header: Row, below: list[Row]) -> Row:
     return header
 
 
-def _named_frame(header: Row, side: int, below: list[Row]) -> Frame | None:
+def _named_region(header: Row, side: int, below: list[Row]) -> Region | None:
     """The table under this header, if most rows have one of its names in column `side`."""
     across = [cell for k, cell in enumerate(header.cells) if cell and k != side]
     known = matched([row.cell(side) for row in below], across)
@@ -76,32 +76,36 @@ def _named_frame(header: Row, side: int, below: list[Row]) -> Frame | None:
         last += 1
     body = [row for row in below[: last + 1] if row.cell(side) in known or has_numbers(row)]
     width = max(row.width for row in [header, *body])
-    frame = Frame(header, side, body, [k for k in range(width) if k != side])
+    region = Region(header, side, body, [k for k in range(width) if k != side])
     names = [row.cell(side) for row in body if not TOTAL.fullmatch(row.cell(side))]
     if not all(map(is_number, known)):
-        return frame if 2 * len(found) >= len(names) and any(map(has_numbers, body)) else None
+        return region if 2 * len(found) >= len(names) and any(map(has_numbers, body)) else None
     # Numbers may be names, or the first row and column of a symmetric matrix.
     rest = [row for row in below[last + 1 :] if _is_data(row) and not is_text(row.cells[0])]
     corner = header.cell(side)
     if rest or len(set(across)) < len(across) or sorted(names) != sorted(known):
         return None
     if is_text(corner):
-        return frame
+        return region
     # A number in the corner is more likely a wrong entry, unless several whole numbers follow it.
     if corner not in ZEROS and (len(known) < 2 or any(rough(name) % 1 for name in known)):
         return None
-    bare = Frame(None, None, [header, *body], list(range(width)))
-    if side or (bare.fits() and len(bare.body) == width) or (corner and not frame.fits()):
+    bare = Region(None, None, [header, *body], list(range(width)))
+    if (
+        side
+        or (bare.rows_sum_to_one() and len(bare.body) == width)
+        or (corner and not region.rows_sum_to_one())
+    ):
         return None
-    if not frame.fits() and not any(row.cell(k) for k, row in enumerate(bare.body)):
+    if not region.rows_sum_to_one() and not any(row.cell(k) for k, row in enumerate(bare.body)):
         raise FormatError(
             f"line {header.line} could be a header of state names or a row of numbers. "
             "Write the zeros out, or put a word in the corner above the names."
         )
-    return frame
+    return region
 
 
-def _by_names(rows: list[Row]) -> Frame | None:
+def _by_names(rows: list[Row]) -> Region | None:
     """Of the rows that could be the header, the one that names most rows below it."""
     best, most, numeric = None, 0, 0
     if not any(is_number(cell) for row in rows[:_NUMBERS_WITHIN] for cell in row.cells):
@@ -111,10 +115,12 @@ def _by_names(rows: list[Row]) -> Frame | None:
         below = rows[k + 1 : k + 2 * len(given.cells) + _NUMBERS_WITHIN]
         header = _with_corner(given, below)
         for side in sorted({0, 1, 2, header.width - 1, header.width}):
-            frame = _named_frame(header, side, below)
-            count = len(matched([r.cell(side) for r in frame.body], header.filled)) if frame else 0
+            region = _named_region(header, side, below)
+            count = (
+                len(matched([r.cell(side) for r in region.body], header.filled)) if region else 0
+            )
             if count > most:
-                best, most = _named_frame(header, side, rows[k + 1 :]), count
+                best, most = _named_region(header, side, rows[k + 1 :]), count
         # Below a row of probabilities, or several of numbers, no header can follow.
         if _is_data(given) and len(given.filled) > 2:
             numeric += 1
@@ -145,30 +151,26 @@ def _header_above(rows: list[Row], block: list[Row], width: int, has_side: bool)
     return header if header.width == width else None
 
 
-def _is_counting(cells: list[str]) -> bool:
-    return cells in ([str(k + first) for k in range(len(cells))] for first in (0, 1))
-
-
-def _shapes(rows: list[Row], block: list[Row]) -> Iterator[Frame]:
+def _shapes(rows: list[Row], block: list[Row]) -> Iterator[Region]:
     """Each reading of a block of numbers that makes it square, the likeliest first."""
     height, width = len(block), max(row.width for row in block)
     top, side = block[0], [row.cells[0] for row in block]
     text_side = 2 * sum(map(is_text, side)) > height
     span = min(len(row.cells) for row in block)  # The last columns may be blank, for zero.
     if not text_side and height == width > 2 and TOTAL.fullmatch(top.cell(width - 1)):
-        yield Frame(top, None, block[1:], list(range(width)))
+        yield Region(top, None, block[1:], list(range(width)))
     if not text_side and width <= height <= max(span, width):
         header = _header_above(rows, block, height, False)
-        yield Frame(header, None, block, list(range(height)))
+        yield Region(header, None, block, list(range(height)))
     if not text_side and height == width + 1 and len(set(top.filled)) == width:
         is_whole = all(cell.isdigit() for cell in top.filled) and top.filled != ["1", "0"]
         if is_whole or not sums_to_one(top.cells):
-            yield Frame(top, None, block[1:], list(range(width)))
+            yield Region(top, None, block[1:], list(range(width)))
     if not text_side and height == width + 1 and top.offset and not all(side):
         moved = [Row(row.line, ["", *row.cells], row.offset - 1) for row in block]
-        yield Frame(None, None, moved, list(range(height)))
+        yield Region(None, None, moved, list(range(height)))
     if not text_side and width == height + 1:
-        totalled = Frame(_header_above(rows, block, width, False), None, block, list(range(width)))
+        totalled = Region(_header_above(rows, block, width, False), None, block, list(range(width)))
         is_named = totalled.header and TOTAL.fullmatch(totalled.header.cell(height))
         if is_named or all(
             sums_to_one(row.cells[:height]) and round(rough(row.cell(height)), 9) in (1, 100)
@@ -179,13 +181,13 @@ def _shapes(rows: list[Row], block: list[Row]) -> Iterator[Frame]:
     if (text_side or is_numbered) and width <= height + 1 <= max(span, width):
         header = _header_above(rows, block, height + 1, True)
         if text_side or len(set(side)) == height:
-            yield Frame(header, 0, block, list(range(1, height + 1)))
-    is_counted = not is_number(top.cells[0]) and _is_counting(top.cells[1:width])
+            yield Region(header, 0, block, list(range(1, height + 1)))
+    is_counted = not is_number(top.cells[0]) and counts_up(top.cells[1:width])
     if height == width > 1 and is_counted and any(map(is_text, side[1:])):
-        yield Frame(top, 0, block[1:], list(range(1, width)))
+        yield Region(top, 0, block[1:], list(range(1, width)))
 
 
-def _by_shape(rows: list[Row]) -> Frame:
+def _by_shape(rows: list[Row]) -> Region:
     found = [k for k, row in enumerate(rows) if _is_data(row)]
     if not found:
         raise FormatError(
@@ -199,7 +201,7 @@ def _by_shape(rows: list[Row]) -> Frame:
         last += 1
     block = [row for row in rows[found[0] : last + 1] if _is_data(row) or row.cells[0][:1] != "#"]
     block = block[:-1] if len(block) > 2 and TOTAL.fullmatch(block[-1].cells[0]) else block
-    frames, rest = list(_shapes(rows, block)), block
+    regions, rest = list(_shapes(rows, block)), block
     # A line such as "Year, 2024", or the matrix's size, has numbers but is a title.
     for top in block[: min(len(block) - 1, 10)]:
         if _is_data(top) and (len(top.filled) > 2 or sums_to_one(top.cells)):
@@ -207,16 +209,18 @@ def _by_shape(rows: list[Row]) -> Frame:
         rest = rest[1:]
         is_short = len(top.filled) < len(rest[0].filled) or is_text(top.cells[0])
         # That one row is left, and fits, says nothing: any row that ends in a 1 would.
-        frames += [f for f in _shapes(rows, rest) if is_short or (len(rest) > 1 and f.fits())]
-    if frames:
-        return next(filter(Frame.fits, frames), frames[0])
+        regions += [
+            f for f in _shapes(rows, rest) if is_short or (len(rest) > 1 and f.rows_sum_to_one())
+        ]
+    if regions:
+        return next(filter(Region.rows_sum_to_one, regions), regions[0])
     has_side = 2 * sum(is_text(row.cells[0]) for row in block) > len(block)
     width = max(row.width for row in block)
     header = _header_above(rows, block, width, has_side)
     if has_side:
-        return Frame(header, 0, block, list(range(1, width)))
-    return Frame(header, None, block, list(range(width)))
+        return Region(header, 0, block, list(range(1, width)))
+    return Region(header, None, block, list(range(width)))
 
 
-def locate(rows: list[Row]) -> Frame:
+def locate(rows: list[Row]) -> Region:
     return _by_names(rows) or _by_shape(rows)

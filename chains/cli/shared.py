@@ -46,8 +46,8 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def read_chain(options: argparse.Namespace) -> tuple[Chain, list[str]]:
     repairs = Repairs(options.transpose, options.drop, options.absorbing, options.normalize)
-    columns = options.source, options.target, options.weight
-    request = Request(options.exact, None, *columns, options.decimal)
+    columns = {name: getattr(options, name) for name in ("source", "target", "weight")}
+    request = Request(options.exact, decimal=options.decimal, **columns)
     with naming(options.file):
         draft = draft_of(options.file, request, options.format, options.encoding, options.sheet)
         return finish(draft, "exact" if options.exact else None, repairs), draft.notes
@@ -59,12 +59,8 @@ def state_named(chain: Chain, text: str) -> State:
         return text
     bare = text.replace(" ", "")
     matches = [state for state in chain.states if str(state).replace(" ", "") == bare]
-    if (
-        not matches
-        and text.isdecimal()
-        and isinstance(chain.states[0], tuple)
-        and int(text) < len(chain)
-    ):
+    is_index = text.isdecimal() and int(text) < len(chain)
+    if not matches and is_index and isinstance(chain.states[0], tuple):
         matches = [chain.states[int(text)]]  # A model checker's number for the state.
     if len(matches) > 1:
         raise InvalidArgumentError(f"{len(matches)} states are written as {text!r}.")
