@@ -27,7 +27,11 @@ from chains._support.states import freeze
 from chains.typing import Array, State
 from proofs.forms import state_of, value_of
 
+# The grid of λ.
 _TILTS = 2.0 ** np.arange(-10, 6.5, 0.5)
+# Moves are pooled by the nearest power of two, down to a chance of 2⁻²⁰; stays have their own pool.
+_RAREST_POWER = 20
+_POOLS = _RAREST_POWER + 2
 
 
 class Budget:
@@ -201,14 +205,15 @@ def disagreement(walks: Walks, rows: Sequence[Row], level: float) -> Disagreemen
         alone[listed:] = np.inf
 
     stays = np.array([states[i] == y for i, y in moves])
-    pool = np.where(stays, 0, 1 + np.log2(chance.clip(2.0**-20, 1)).round().astype(int) + 20)
+    power = np.log2(chance.clip(2.0**-_RAREST_POWER, 1)).round().astype(int)
+    pool = np.where(stays, 0, 1 + _RAREST_POWER + power)
     hits_of, low, high = (
         np.bincount(pool[:listed], weights[:listed], pool.max() + 1)
         for weights in (seen, trials * (chance - slack), trials * (chance + slack))
     )
     pooled = surprise(hits_of, np.array(len(tails)), low / len(tails), high / len(tails))
 
-    limit = threshold(sum(len(row.chances) + 1 for row in rows) + 22, level / 2)
+    limit = threshold(sum(len(row.chances) + 1 for row in rows) + _POOLS, level / 2)
     is_pooled = alone.max() < limit
     if is_pooled and pooled.max() < limit:
         return None

@@ -25,7 +25,7 @@ from proofs.judges import statistical, targets, wording
 from proofs.judges.objects import require_start_on
 from proofs.judges.subject import is_code
 from proofs.time_limits import Watchdog
-from proofs.tracing import calling, exploration, objects
+from proofs.tracing import calling, exploration, instances
 from proofs.tracing.calling import Step
 from proofs.tracing.sessions import Tracer
 from proofs.typing import KernelLike, RandomFunction, Weights
@@ -217,7 +217,7 @@ def check_simulation(
         raise chains.InvalidArgumentError("With key=, give a target: the chain's stationary law.")
     is_draw = target is not None and key is None and calling.takes_no_state(step)
     tracer = Tracer.checked(step, "float", 1, takes_state=not is_draw, time_limit=time_limit)
-    tracer = objects.keyed(tracer, start, key)
+    tracer = instances.keyed(tracer, start, key)
     if target is not None and tracer.step.start is not None:
         require_start_on(target, tracer)
 

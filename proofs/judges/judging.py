@@ -27,7 +27,8 @@ from proofs.judges.subject import (
 )
 from proofs.judges.targets import WeightFunction
 from proofs.tracing import exploration, real_runs
-from proofs.tracing.objects import explore, key_of, markov_rows
+from proofs.tracing.instances import key_of
+from proofs.tracing.objects import explore, markov_rows
 from proofs.tracing.sessions import Tracer
 from proofs.typing import KernelLike
 from proofs.verdict import Verdict, Witness, inconclusive, noted

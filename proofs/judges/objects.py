@@ -20,9 +20,10 @@ from proofs import returns
 from proofs.forms import shown
 from proofs.judges import statistical
 from proofs.judges.subject import Subject, law_on_support
-from proofs.tracing import objects
+from proofs.tracing import differences, objects
 from proofs.tracing.exploration import stored
-from proofs.tracing.objects import Objects, key_of
+from proofs.tracing.instances import key_of
+from proofs.tracing.objects import Objects
 from proofs.tracing.search.records import Law
 from proofs.tracing.sessions import Tracer
 from proofs.verdict import Verdict, Witness, inconclusive, noted
@@ -69,7 +70,7 @@ class ObjectSubject(Subject):
         difference = self.found.difference
         if self.is_markov or difference is None:
             return noted(verdict, self.found.coverage) if verdict else verdict
-        names = objects.attributes_in_words(difference)
+        names = differences.attributes_in_words(difference)
         verdict = replace(verdict, witness=Witness(verdict.witness, attributes=names))
         if verdict:
             why = f"Its moves also depend on {', '.join(names)}, so its long-run law was judged."
@@ -77,7 +78,7 @@ class ObjectSubject(Subject):
         if verdict.failed == "invariant" and self.move_off_support is None:
             # A move of the mean matrix is no evidence.
             verdict = replace(verdict, details=[x for x in verdict.details if x.startswith("  …")])
-        lines = objects.in_words(self.found.traced.tracer, difference)
+        lines = differences.difference_in_words(self.found.traced.tracer, difference)
         return replace(verdict, details=[*verdict.details, *lines])
 
 

@@ -26,7 +26,7 @@ from chains.extend import (
 from chains.typing import Array, ChainLike, Indices, Numbers, State
 from proofs import returns
 from proofs.judges import wording
-from proofs.tracing import exploration, objects, real_runs
+from proofs.tracing import exploration, instances, real_runs
 from proofs.tracing.exploration import MAX_STATES, stored
 from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
@@ -168,7 +168,7 @@ def tracer_of(step: RandomFunction, options: Options) -> Tracer:
         real_calls=options.get("real_calls"),
         time_limit=options.get("time_limit"),
     )
-    return objects.keyed(tracer, options.get("start"), options.get("key"))
+    return instances.keyed(tracer, options.get("start"), options.get("key"))
 
 
 def max_states_of(options: Options) -> int:

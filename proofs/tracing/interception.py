@@ -53,11 +53,15 @@ class _Change(NamedTuple):
 
 
 class _Patches:
+    """The replacements that stand in this process."""
+
     def __init__(self) -> None:
         self._lock = threading.Condition()
         # The thread of each trace, and the number of pauses that are under way.
         self._threads: list[int] = []
-        self._pauses = self._census = 0
+        self._pauses = 0
+        # What `leftovers.census` gave before the first of these traces.
+        self._census = 0
         self._changes: list[_Change] = []
         self._stand_ins: dict[int, StandIn] = {}
         self._earlier_modules: set[str] = set()
@@ -130,7 +134,9 @@ class _Patches:
 
     @contextlib.contextmanager
     def _paused(self) -> Iterator[None]:
-        run, current.run, modules = current.run, None, len(sys.modules)
+        """The real functions are back within this block."""
+        run, modules = current.run, len(sys.modules)
+        current.run = None
         with self._lock:
             self._pauses += 1
             for change in reversed(self._changes):

@@ -15,7 +15,7 @@ from chains._support.display import some
 from chains._support.states import freeze, in_order
 from chains.extend import Listed, accuracy
 from proofs.errors import TraceError
-from proofs.tracing import exploration, objects, real_runs
+from proofs.tracing import exploration, instances, objects, real_runs
 from proofs.tracing.calling import NoState
 from proofs.tracing.exploration import MAX_STATES, stored
 from proofs.tracing.real_runs import Traced
@@ -141,7 +141,7 @@ def trace(
     )
     states = states if states is None or isinstance(states, Collection) else list(states)
     if key is not None:
-        traced = _of_objects(objects.keyed(tracer, start, key), states, max_states)
+        traced = _of_objects(instances.keyed(tracer, start, key), states, max_states)
     else:
         with exploration.guarded(tracer, exploration.seeds(states, start)) as tracer:
             traced = exploration.reachable(tracer, states, start, executor, max_states)

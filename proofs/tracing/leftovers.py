@@ -61,7 +61,7 @@ class _RealValues:
         return value.real if isinstance(value, StandIn) else value
 
 
-def _slots_of(holder: Any) -> Iterator[Slot]:
+def _places_in(holder: Any) -> Iterator[Slot]:
     if isinstance(holder, dict):
         yield from (Slot(holder, key, is_item=True) for key in list(holder))
     elif isinstance(holder, list | collections.deque):
@@ -81,7 +81,7 @@ def remove_from_heap() -> None:
     while found:
         new = {id(value): real.of(value) for value in found}
         holders = [holder for holder in gc.get_referrers(*found) if holder is not found]
-        for slot in (slot for holder in holders for slot in _slots_of(holder)):
+        for slot in (slot for holder in holders for slot in _places_in(holder)):
             with contextlib.suppress(AttributeError, LookupError, TypeError, ValueError):
                 slot.set(new[id(slot.get())])
         # These cannot be changed, so they are replaced in their turn.

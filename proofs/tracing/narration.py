@@ -110,7 +110,11 @@ class _CallLog:
             )
             only = branches[0][0] if len(branches) == 1 else 0
             logged = Draw(
-                *(file, line, text, "", probability),
+                file,
+                line,
+                call=text,
+                result="",
+                probability=probability,
                 chances=() if isinstance(only, int) else tuple(map(float, only)),
                 turn=loop_turns.in_words(frame),
                 branches=tuple(range(first, len(run.branches))),
@@ -153,7 +157,10 @@ def listing(draws: list[Draw], marked: Draw | None = None) -> str:
         return "  (no draw is involved)"
     rows = [
         [
-            *(site(draw.file, draw.line), draw.call, draw.result, _chances_in_words(draw)),
+            site(draw.file, draw.line),
+            draw.call,
+            draw.result,
+            _chances_in_words(draw),
             f"{draw.turn}   ← here".lstrip() if draw is marked else draw.turn,
         ]
         for draw in draws[:_SHOWN_DRAWS]

@@ -9,7 +9,6 @@ import itertools
 import math
 import sys
 import threading
-import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -29,7 +28,7 @@ from proofs.tracing.context import current
 from proofs.tracing.interception import unpatched
 from proofs.tracing.search.records import Law
 from proofs.tracing.sessions import Tracer
-from proofs.tracing.watch import Watch, every_generator
+from proofs.tracing.watch import Watch, Watched, resting
 from proofs.verdict import Verdict, Witness, noted
 
 Result = TypeVar("Result")
@@ -42,7 +41,6 @@ _SUSPICION, _DOUBLINGS = 0.5, 3
 _LONGEST_RUN = 50
 # Of the generator that is passed in. It is no seed that the user's own generators would have.
 _SEED = 0x9E3779B97F4A7C15
-_IDLE_SECONDS = 0.03
 
 
 class Traced(NamedTuple):
@@ -54,8 +52,10 @@ class Traced(NamedTuple):
 
 
 class Confirmation(NamedTuple):
+    """How far real calls bear a trace out."""
+
     calls: int
-    # What those calls would have shown, and what else the user should know.
+    # In words, how small an error those calls would have shown; and what else the user should know.
     extent: str
     notes: list[str]
     # The largest error of a probability, if any was found by search or quadrature.
@@ -74,18 +74,14 @@ class Confirmation(NamedTuple):
 
 
 @contextlib.contextmanager
-def _generators_put_back() -> Iterator[None]:
-    """But for those that other threads are drawing from, which must not repeat themselves."""
-    watch = Watch(every_generator())
+def _put_back(generators: list[Watched]) -> Iterator[None]:
+    """Restores them, but for those in use by other threads, which must not repeat their draws."""
+    watch = Watch(generators)
     try:
         yield
     finally:
         moved = watch.moved()
-        if moved and threading.active_count() > 1:
-            idle = Watch(moved)
-            time.sleep(_IDLE_SECONDS)
-            moved = list(set(moved) - set(idle.moved()))
-        watch.restore(moved)
+        watch.restore(resting(moved) if moved and threading.active_count() > 1 else moved)
 
 
 def really(
@@ -94,7 +90,7 @@ def really(
     one_call: float | None = None,
 ) -> Result:
     """`work`, given the real step and a generator of its own, within the time limit."""
-    with unpatched(), _generators_put_back():
+    with unpatched(), _put_back(tracer.generators.last_found()):
         ours, steps = np.random.default_rng(_SEED).spawn(2)
         with Watchdog(tracer.name, tracer.time_limit, one_call) as watchdog:
             return watchdog.run(lambda: work(tracer.step.real(steps), ours))
@@ -118,21 +114,22 @@ def _walk(
 
     That is an `IndexError` after the same number of steps in every run. A new copy then goes on.
     """
-    first: tuple[Exception, int] | None = None
-    is_repeated = False
+    overflow: IndexError | None = None
+    lengths: list[int] = []
     while (error := counting.walk(step, walks, runs, allowed).error) is not None:
-        walks.error, length = None, len(walks.paths[-1])
-        is_full = tracer.step.start is not None and isinstance(error, IndexError) and length > 1
-        if not is_full or (first is not None and length != first[1]):
+        walks.error = None
+        lengths.append(len(walks.paths[-1]))
+        is_always_there = lengths[-1] == lengths[0] > 1
+        if tracer.step.start is None or not isinstance(error, IndexError) or not is_always_there:
             return error
-        if first is None:
-            allowed.calls = max(allowed.calls, allowed.made + length)
-        first, is_repeated = (error, length), first is not None
-    return None if first is None or is_repeated else first[0]
+        if overflow is None:  # Allow calls enough to see whether it comes again.
+            allowed.calls = max(allowed.calls, allowed.made + lengths[0])
+        overflow = error
+    return overflow if len(lengths) == 1 else None
 
 
 def _refutation(tracer: Tracer, laws: Sequence[Law], allowed: Budget) -> Disagreement | None:
-    """By runs from each state in turn, or by one run of an object."""
+    """What real runs hold against the laws: runs from each state in turn, or one of an object."""
     rows = [
         Row(
             {y: float(each.probability) for y, each in law.outcomes.items()},

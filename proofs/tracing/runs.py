@@ -22,9 +22,10 @@ from proofs.user_code import where
 MAX_DRAWS, _MAX_FLOATS = 100_000, 2_000
 # With more branching draws than this on one path, a finite tree would be too large anyway.
 LOOP_DEPTH = 48
-# An integer with more outcomes than this, and than `max_paths`, may serve as a seed and nothing
-# else. In a trace, seeds are multiples of the second number.
-_LEAST_SEEDS, _SEED_STRIDE = 100_000, 1009
+# An integer with more outcomes than this, and than `max_paths`, may serve only as a seed.
+_LEAST_SEEDS = 100_000
+# In a trace, such seeds are multiples of this, so that each can be told when it is used.
+_SEED_STRIDE = 1009
 
 
 class RealDraws(NamedTuple):
@@ -82,6 +83,7 @@ class Run:
     is_lazy = True
     is_cut = is_single = False
     floats: Floats | None = None
+    # The plain floats that were drawn.
     reals: tuple[FloatDraw, ...] = ()
     unspent_seeds: Mapping[int, str] = MappingProxyType({})
     refusal: str | None = None
@@ -153,7 +155,8 @@ class Run:
         return self._picked(seed)
 
     def spend_seed(self, seed: int) -> bool:
-        before = self.unspent_seeds  # The range that it was drawn from may start at 0 or at 1.
+        before = self.unspent_seeds
+        # The range that it was drawn from may start at 0 or at 1.
         self.unspent_seeds = {
             each: why for each, why in before.items() if seed - each not in (0, 1)
         }
@@ -221,6 +224,7 @@ class Run:
         low, high = source.low, source.high
         under, over = threshold - low, high - threshold
         rounding = 0 if self.exact else accuracy.THRESHOLD_ROUNDING * threshold
+        # A threshold outside the interval, or with no draw between it and an end, is no branch.
         if over <= rounding or under <= rounding or under <= 0:
             thin = (threshold, high) if over < under else (low, threshold)
             if over <= 0 or under <= 0 or not _holds_a_float(*thin):

@@ -9,7 +9,6 @@ import functools
 import itertools
 import math
 import sys
-import time
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -33,7 +32,7 @@ from proofs.tracing.runs import Replay
 from proofs.tracing.search import checks
 from proofs.tracing.search.explorer import Explorer, Job
 from proofs.tracing.search.records import Law, Route
-from proofs.tracing.watch import Watch, Watched, every_generator
+from proofs.tracing.watch import Generators, Watch, Watched, resting
 from proofs.typing import RandomFunction
 from proofs.user_code import site
 
@@ -45,9 +44,8 @@ _PATHS_PER_RERUN = 32
 # After this many states, the confirming run stands in for the reruns of likely outcomes: those with
 # at least this share of an average outcome's probability.
 _STATES_RERUN_IN_FULL, _LIKELY_SHARE = 64, 0.1
-# A generator is the step's if it rests for this long without the step, and then moves in each of
-# this many traces of one state.
-_IDLE_SECONDS, _TRACES_TO_BLAME = 0.03, 4
+# A generator is the step's if it rests without the step, and moves in each of so many traces.
+_TRACES_TO_BLAME = 4
 
 LawsOf: TypeAlias = Callable[[Sequence[Job]], list[Law]]
 
@@ -62,6 +60,7 @@ class Tracer:
     # How many real calls confirm a trace; `None` suits their number to the step's speed.
     real_calls: int | None = None
     time_limit: TimeLimit = field(default_factory=TimeLimit)
+    generators: Generators = field(default_factory=Generators, compare=False)
 
     @classmethod
     def checked(
@@ -186,13 +185,16 @@ class Tracer:
 
 
 class _Session:
+    """The laws found while the stand-ins are in place, and the checks for hidden state."""
+
     def __init__(self, tracer: Tracer, explorer: Explorer, progress: Progress | None) -> None:
         self._tracer, self._explorer, self._progress = tracer, explorer, progress
-        self._watch = Watch(every_generator())
+        self._watch = Watch(tracer.generators.find())
         self._had_other_threads = len(sys._current_frames()) > 1
         self._fingerprint = reach.fingerprint(tracer.function)
         self._jobs: list[Job] = []
         self._laws: list[Law] = []
+        # The outcomes that real floats have given, and the forms of those that are not plain.
         self._rerun: set[Hashable] = set()
         self._forms: dict[Hashable, Hashable] = {}
 
@@ -200,19 +202,21 @@ class _Session:
         laws = []
         for job in jobs:
             self._jobs.append(job)
-            laws.append(self._explorer.law(job))
-            self._rerun_outcomes(job, laws[-1])
+            law = self._explorer.law(job)
+            law.start = job.state
+            self._rerun_outcomes(law)
+            laws.append(law)
             if self._progress is not None:
                 self._progress.advance()
         self._laws += laws
         return laws
 
-    def _rerun_outcomes(self, job: Job, law: Law) -> None:
+    def _rerun_outcomes(self, law: Law) -> None:
         """Take a route to each outcome again. Real floats show in what form it is returned."""
-        call, freezes = self._explorer.call_at(job.state), self._tracer.step.freezes
-        function, law.start = call.function, job.state
+        call, freezes = self._explorer.call_at(law.start), self._tracer.step.freezes
+        function = call.function
 
-        def noting(x: object) -> object:
+        def noting_the_form(x: object) -> object:
             value = function(x)
             is_real = current.run is not None and not current.run.is_lazy
             if is_real and not freezes and (types := types_in(value)):
@@ -221,7 +225,7 @@ class _Session:
             return value
 
         if self._tracer.step.start is None:
-            call.function = noting
+            call.function = noting_the_form
         for value, outcome in reversed(law.outcomes.items()):
             if outcome.route.leads_to is not None:  # Its form has been seen on another route.
                 if value in self._forms:
@@ -232,7 +236,7 @@ class _Session:
         self._forms |= law.returned
 
     def _is_left_to_real_calls(self, outcome: Hashable, share: Real) -> bool:
-        """Of a likely route to an outcome that real floats have given before, in a long session."""
+        """In a long session, a likely route to an outcome that was rerun before needs no rerun."""
         return (
             len(self._jobs) > _STATES_RERUN_IN_FULL
             and share > _LIKELY_SHARE
@@ -265,12 +269,9 @@ class _Session:
 
     def _moved_by_the_step(self, moved: list[Watched]) -> list[Watched]:
         """Other threads draw too, but the step's generator moves just when the step runs."""
-        watch = Watch(moved)
-        time.sleep(_IDLE_SECONDS)
-        moved_by_others = watch.moved()
-        resting = [generator for generator in moved if generator not in moved_by_others]
+        unused_by_others = resting(moved)
         for job in self._jobs:
-            suspects = resting
+            suspects = unused_by_others
             for _ in range(_TRACES_TO_BLAME):
                 if not suspects:
                     break

@@ -4,12 +4,17 @@ Every generator in the process is found on the heap, and its state is saved. Tra
 real state, so a generator that has moved was drawn from unseen, or by another thread.
 """
 
+import sys
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from proofs.tracing import reach
 from proofs.tracing.adapters import registry
 from proofs.tracing.adapters.base import GeneratorStates
+
+# A generator that rests for this long is taken not to be in use by another thread.
+_IDLE_SECONDS = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +28,26 @@ class Watched:
         return self.states.save(self.generator)
 
 
-def every_generator() -> list[Watched]:
-    by_class = {kind: states for states in registry.STATES for kind in states.classes()}
-    found = (Watched(each, by_class[type(each)]) for each in reach.instances(set(by_class)))
-    return [watched for watched in found if watched.states.is_readable(watched.generator)]
+class Generators:
+    """Those of this process. Finding them takes a pass over the heap, so they are kept."""
+
+    def __init__(self) -> None:
+        self._found: list[Watched] = []
+        self._modules = 0
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Generators, ()  # Another process has its own.
+
+    def find(self) -> list[Watched]:
+        by_class = {kind: states for states in registry.STATES for kind in states.classes()}
+        found = (Watched(each, by_class[type(each)]) for each in reach.instances(set(by_class)))
+        self._found = [each for each in found if each.states.is_readable(each.generator)]
+        self._modules = len(sys.modules)
+        return self._found
+
+    def last_found(self) -> list[Watched]:
+        """They are looked for again only after an import, which may have brought new ones."""
+        return self._found if self._modules == len(sys.modules) else self.find()
 
 
 class Watch:
@@ -42,3 +63,11 @@ class Watch:
     def restore(self, generators: Iterable[Watched]) -> None:
         for watched in generators:
             watched.states.restore(watched.generator, self._saved[watched])
+
+
+def resting(generators: list[Watched]) -> list[Watched]:
+    """Those from which no other thread draws while this one waits."""
+    watch = Watch(generators)
+    time.sleep(_IDLE_SECONDS)
+    moved = watch.moved()
+    return [each for each in generators if each not in moved]
