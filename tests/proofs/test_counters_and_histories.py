@@ -4,6 +4,7 @@ import dataclasses
 import operator
 import pickle
 import random
+import runpy
 import types
 from pickle import dumps as serialise
 
@@ -196,6 +197,90 @@ def shared_through_a_view():
 )
 def test_a_history_that_is_shared_on_some_paths(draw):
     assert_close(chance(draw), 1 - 0.7**4, 1e-12)
+
+
+class Alarm:
+    hits, has_rung = 0, False
+
+    def __init__(self, hits):
+        self.hits = hits
+
+    def __setattr__(self, name, value):
+        super().__setattr__(name, value)
+        if value == 3:
+            self.has_rung = True
+
+
+@pytest.mark.slow
+def test_a_count_that_a_library_reads():
+    pandas = pytest.importorskip("pandas")
+    found = chance(lambda: pandas.DataFrame([counted(Record)]).iloc[0, 0] == 3)
+    assert_close(found, stats.binom.pmf(3, 6, 0.3), 1e-12)
+
+
+def test_a_count_that_is_read_as_it_is_set():
+    assert_close(chance(lambda: counted(Alarm).has_rung), stats.binom.sf(2, 6, 0.3), 1e-12)
+
+
+def tosses():
+    history = []
+    for _ in range(6):
+        history.append(coin())
+    return history
+
+
+def as_array():
+    return np.array(tosses())
+
+
+def cut_short():
+    history = tosses()
+    history[-2:] = []
+    return history[-1]
+
+
+def reversed_by_a_matrix():
+    history = as_array()
+    history @= np.eye(6, dtype=bool)[::-1]
+    return history[-1]
+
+
+@pytest.mark.parametrize("draw", [cut_short, reversed_by_a_matrix])
+def test_an_earlier_entry_that_becomes_the_last(draw):
+    assert_close(chance(draw), 0.3, 1e-12)
+
+
+class Model:
+    def run(self):
+        self.side = coin()
+        for _ in range(60):
+            random.randrange(2)
+        return side_of_the_model()
+
+
+MODEL = Model()
+
+
+def side_of_the_model():
+    return MODEL.side
+
+
+def test_a_global_that_is_set_as_self_and_named_only_at_the_end():
+    assert_close(traced_law(MODEL.run, max_paths=3_000)[True], 0.3, 1e-12)
+
+
+def test_a_module_that_is_edited_between_two_traces(tmp_path):
+    text = """import random
+def draw():
+    history = []
+    for _ in range(6):
+        history.append(random.random() < 0.3)
+    return history[-{}]
+"""
+    path = tmp_path / "edited.py"
+    for back in (1, 3):
+        path.write_text(text.format(back))
+        assert_close(chance(runpy.run_path(str(path))["draw"]), 0.3, 1e-12)
 
 
 def test_a_count_in_an_object_that_is_returned():

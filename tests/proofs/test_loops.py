@@ -4,6 +4,7 @@ import collections
 import contextlib
 import functools
 import itertools
+import math
 import random
 from fractions import Fraction
 
@@ -211,6 +212,18 @@ class Made:
 )
 def test_a_coin_that_waits_out_of_sight_is_remembered(draw):
     assert traced_law(draw, "exact", 200) == {0: Fraction(1, 2), 1: Fraction(1, 2)}
+
+
+def test_one_line_may_draw_by_different_methods():
+    def draw():
+        is_high = False
+        for _ in range(40):
+            noise = np.random.normal if is_high else np.random.logistic
+            is_high = noise(0, 1) > 1
+        return is_high
+
+    up, down = 1 / (1 + math.e), (1 + math.erf(0.5**0.5)) / 2
+    assert_close(traced_law(draw, max_paths=3_000)[True], up / (up + down), 1e-12)
 
 
 def test_a_false_merge_is_caught(monkeypatch):

@@ -212,6 +212,26 @@ def test_law(draw, law):
     assert traced_law(draw) == pytest.approx(law)
 
 
+def test_a_binomial_keeps_its_digits_where_a_power_underflows():
+    law = traced_law(lambda rng: rng.binomial(200, 0.001))
+    for k in (0, 104, 107, 110):
+        exact = math.comb(200, k) * Fraction(1, 1000) ** k * Fraction(999, 1000) ** (200 - k)
+        assert law[k] == pytest.approx(float(exact), rel=1e-12, abs=0)
+
+
+def test_a_law_that_is_named_like_a_function_is_not_taken_for_it():
+    class Power(stats.rv_continuous):
+        def _cdf(self, x, k):
+            return x**k
+
+        def _ppf(self, u, k):
+            return u ** (1 / k)
+
+    power = Power(a=0, b=1, name="power")
+    with pytest.raises(proofs.TraceError, match="comparison of two random numbers"):
+        traced_law(lambda: power.rvs(1) < power.rvs(3), "exact")
+
+
 def test_a_table_is_read_afresh_at_each_draw():
     class Table(stats.rv_discrete):
         def _pmf(self, k):

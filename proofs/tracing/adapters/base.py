@@ -39,7 +39,7 @@ class GeneratorStates(NamedTuple):
     save: Callable[[Any], object]
     restore: Callable[[Any, Any], None]
     is_readable: Callable[[Any], bool] = lambda generator: True
-    # The bytes that a generator would give next, of so many words. It is left as it is.
+    # The next so many words that a generator would give, as bytes. The generator is not moved.
     upcoming: Callable[[Any, int], bytes] | None = None
 
 

@@ -5,6 +5,7 @@ or a sequence of them if it has no largest value. So the same code serves a lazy
 and both make the same primitive draws. The arguments are valid: the real method has accepted them.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -27,7 +28,7 @@ _MAX_TRIALS = 1_000
 
 
 def _parameters_by_entry(like: Array, parameters: Sequence[Any]) -> list[tuple[Any, ...]]:
-    """As Python's numbers, which do not wrap round, and are not changed by later writes."""
+    """Each entry's parameters, as Python numbers: those do not wrap round, or change later."""
     if like.size > _MAX_ARRAY_SIZE:
         refuse(f"an array of {like.size:,} draws is too large to trace.")
     columns = [np.broadcast_to(value, like.shape).ravel().tolist() for value in parameters]
@@ -102,7 +103,7 @@ def gamma(run: Draws, shape: Any, scale: Any = 1.0) -> float:
 
 
 def dirichlet(run: Draws, alpha: Sequence[Any]) -> list[float]:
-    """By breaking a stick, which takes one draw fewer than there are parts."""
+    """A draw by stick breaking, which takes one Beta draw fewer than there are parts."""
     parts, left = [], 1.0
     for k, own in enumerate(alpha):
         rest = math.fsum(alpha[k + 1 :])
@@ -113,7 +114,7 @@ def dirichlet(run: Draws, alpha: Sequence[Any]) -> list[float]:
 
 
 def gammas(run: Draws, shapes: Array) -> Array:
-    """Each row as its sum times a Dirichlet draw. If it is then normalised, the sum drops out."""
+    """Gamma draws, each row as its sum times a Dirichlet draw, so normalising drops the sum."""
     if not shapes.ndim or not shapes.size:
         return np.reshape([gamma(run, shape) for shape in shapes.flat], shapes.shape)
     rows = shapes.astype(float).reshape(-1, shapes.shape[-1]).tolist()
@@ -135,11 +136,22 @@ def distinct(run: Draws, count: int, taken: int, weights: Sequence[Any] | None =
     return found
 
 
+@functools.lru_cache(maxsize=64, typed=True)
+def _binomial_masses(n: int, p: Real) -> tuple[Real, ...]:
+    """Each power is multiplied in by halves: alone it may underflow where the mass does not."""
+
+    def times_power(value: Real, base: Real, k: int) -> Real:
+        return value * base ** (k // 2) * base ** (k - k // 2)
+
+    return tuple(
+        times_power(times_power(math.comb(n, k), p, k), 1 - p, n - k) for k in range(n + 1)
+    )
+
+
 def binomial(run: Draws, n: Any, p: Any) -> int:
     if n > _MAX_TRIALS:
         refuse(f"a binomial of {n:,} trials has too many outcomes.")
-    n, p = int(n), run.number(p)
-    return run.weighted([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
+    return run.weighted(_binomial_masses(int(n), run.number(p)))
 
 
 def multinomial(run: Draws, n: int, chances: Sequence[Any]) -> list[int]:

@@ -70,7 +70,7 @@ class _Stream:
     def once(
         self, name: str, shape: Sequence[int], draw: Callable[[], Any], *given: Array
     ) -> Array:
-        """For a function that splits its key, and so is independent of the key's uniforms."""
+        """The result of a function that splits its key, and so ignores the key's uniforms."""
         arguments = tuple(shape), [each.tolist() for each in given]
         if name not in self._results:
             self._results[name] = arguments, np.array(draw()).reshape(shape)

@@ -6,6 +6,7 @@ That loop has too many branches to follow, so it is replaced by one pick with th
 import functools
 from collections.abc import Callable
 
+from proofs.tracing.adapters import stdlib
 from proofs.tracing.adapters.base import Adapter, MethodPatch
 from proofs.tracing.context import current
 
@@ -15,7 +16,7 @@ def _as_one_pick(real: Callable[..., int]) -> Callable[..., int]:
         run = current.run
         if run is None:
             return real(self, n)
-        draw = functools.partial(run.pick, n)
+        draw = functools.partial(stdlib.randrange, run, n)
         return draw() if run.log is None else run.log.record("randrange", draw, (n,))
 
     return randbelow

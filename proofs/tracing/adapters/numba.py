@@ -77,7 +77,7 @@ def _may_draw(root: object) -> bool:
     return False
 
 
-def _behind(dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
+def _users_method(dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
     """The user's method or property, if this is the function through which Python calls one."""
     code = dispatcher.py_func.__code__
     if code.co_varnames[:1] != (_JITCLASS_SELF,):
@@ -104,7 +104,7 @@ def _as_frozen(dispatcher: Any) -> types.FunctionType:
 
 
 def _cast(value: Any, kind: object = None) -> Any:
-    """As it crosses into or out of compiled code: to the declared type, and then widened."""
+    """A value as it enters or leaves compiled code: cast to any declared type, then widened."""
     if type(value) is tuple:
         return tuple(map(_cast, value))
     is_declared = type(kind).__name__ in ("Integer", "Float", "Boolean")
@@ -127,9 +127,8 @@ def _interpreted(
     dispatcher: Any, function: types.FunctionType, arguments: Any, options: Any
 ) -> Any:
     declared = [] if dispatcher._can_compile else dispatcher.nopython_signatures
-    kinds, returned = (
-        (declared[0].args, declared[0].return_type) if len(declared) == 1 else ((), None)
-    )
+    kinds = declared[0].args if len(declared) == 1 else ()
+    returned = declared[0].return_type if len(declared) == 1 else None
     arguments = [_cast(x, kinds[k] if k < len(kinds) else None) for k, x in enumerate(arguments)]
     try:
         with np.errstate(all="ignore", over="log", call=_OverflowLog()):
@@ -165,18 +164,18 @@ def _traced_call(real: Callable[..., Any]) -> Callable[..., Any]:
     def call(dispatcher: Any, /, *arguments: Any, **options: Any) -> Any:
         if current.run is None:
             return real(dispatcher, *arguments, **options)
-        target = _behind(dispatcher, arguments)
-        code, given = target.py_func.__code__, (*arguments, *options.values())
+        called = _users_method(dispatcher, arguments)
+        code, given = called.py_func.__code__, (*arguments, *options.values())
         # A field or the constructor of a jitclass has no Python source to run.
         if code.co_varnames[:1] != (_JITCLASS_SELF,) and "__numba_cls_" not in code.co_names:
             # What interpreted code has built is not of numba's own types.
             caller = sys._getframe(1).f_code
             is_nested = any(source.__code__ is caller for source in sources.values())
             containers = (list, dict, set, types.FunctionType) if is_nested else ()
-            if any(map(draws, (target, *given))) or _is_untyped(given, containers):
-                if target not in sources:
-                    sources[target] = _as_frozen(target)
-                return _interpreted(target, sources[target], arguments, options)
+            if any(map(draws, (called, *given))) or _is_untyped(given, containers):
+                if called not in sources:
+                    sources[called] = _as_frozen(called)
+                return _interpreted(called, sources[called], arguments, options)
         elif _is_untyped(given, ()):
             refuse("a random number is stored in a jitclass, which needs a plain float.")
         options = {name: settled(value) for name, value in options.items()}
@@ -194,7 +193,7 @@ def _contents(kind: Any) -> Callable[[Any], object] | None:
 
 
 class _Generators:
-    """Stands on the heap for numba's two generators in the calling thread, which are in C."""
+    """An object that `watch` can find, in place of the two generators that numba keeps in C."""
 
     def save(self) -> list[tuple[int, object]]:
         library = sys.modules["numba._helperlib"]

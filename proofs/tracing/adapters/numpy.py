@@ -34,7 +34,7 @@ _SCRATCH_GENERATOR, SCRATCH_STATE = _Generator(_SCRATCH_BITS), _RandomState(_SCR
 
 
 def _standard(law: Callable[..., Any]) -> Callable[..., Any]:
-    """A law without parameters. All that its arguments decide is in `like`, but for `out=`."""
+    """A law without parameters. `like` shows its size and type, and is the array of any `out=`."""
 
     def method(run: Draws, like: Any, *arguments: Any, **options: Any) -> Any:
         if isinstance(like, np.ndarray) and any(x is like for x in (*arguments, *options.values())):
@@ -123,7 +123,7 @@ def choice(
 
 
 def _shuffle(real: Callable[..., None]) -> TracedMethod:
-    """By swaps, as the real one goes, which matters for masked arrays and for lists of views."""
+    """It swaps as the real one does, which matters for masked arrays and for lists of views."""
 
     def shuffle(run: Draws, x: Any, *arguments: Any, **options: Any) -> None:
         x = settled(x)
@@ -235,6 +235,7 @@ def _methods(scratch: Any, **own: Callable[..., Any]) -> dict[str, TracedMethod]
 
 
 def _with_no_size(general: TracedMethod) -> TracedMethod:
+    """A single uniform goes without a rehearsal too."""
     return lambda run, *shape, **options: (
         general(run, *shape, **options) if shape or options else run.uniform()
     )

@@ -44,7 +44,7 @@ class StandIn:
 
     @cached_property
     def real(self) -> Any:
-        """The generator that it stands for. One made in a trace gets its own, if it is needed."""
+        """The generator that it stands for. A stand-in made in a trace gets a new one."""
         return type(self).new_real()
 
     def __reduce__(self) -> Any:
@@ -127,8 +127,8 @@ def constructor(
 ) -> type:
     """A class that passes for `real`, but in a trace gives `made_in_step(run, seed)`.
 
-    It takes one of `counts` arguments.
-    Subclasses that are defined meanwhile inherit the metaclass, and must behave as usual.
+    `counts` has the numbers of arguments that `real` accepts. Subclasses that are defined during a
+    trace inherit the metaclass, and must behave as usual.
     """
 
     class PassingForReal(type):

@@ -29,7 +29,7 @@ class Operation(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The same for its in-place form."""
+        """The operator's name, which is the same for its in-place form."""
         return str(self.operator.overloadpacket.__name__).rstrip("_")
 
     @property
@@ -53,7 +53,7 @@ class _Shadow(NamedTuple):
 
 
 class _Shadows(threading.local):
-    """Those of the current run, by the address of their storage."""
+    """The shadows of the current run, by the address of their storage."""
 
     def __init__(self) -> None:
         self._run: ActiveRun | None = None
@@ -244,8 +244,8 @@ _LAZY_OPERATORS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "sort": lambda given: _ranked(given, given["descending"]),
     **dict.fromkeys(("searchsorted", "bucketize"), _bucket),
 }
-# They read only the shape and the type.
-_BLIND = ("empty_like", "zeros_like", "ones_like", "full_like", "new_empty", "new_zeros")
+# These operators read only the shape and the type.
+_SHAPE_ONLY = ("empty_like", "zeros_like", "ones_like", "full_like", "new_empty", "new_zeros")
 
 
 def _ranking(tensor: Any, dim: int | None) -> object:
@@ -261,7 +261,7 @@ def _is_softmax(tensor: Any, unless_ranked: object = None) -> bool:
 def computed(call: Operation) -> Any:
     """The result of an operator that draws nothing."""
     run = current.run
-    if run is None or not _SHADOWS.table() or call.operator.is_view or call.name in _BLIND:
+    if run is None or not _SHADOWS.table() or call.operator.is_view or call.name in _SHAPE_ONLY:
         return call.run()
     operands = list(_tensors_in([*call.arguments, *call.options.values()]))
     shadowed = [tensor for tensor in operands if _shadow(tensor) is not None]

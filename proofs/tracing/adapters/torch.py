@@ -144,7 +144,7 @@ def _scope() -> contextlib.AbstractContextManager[object]:
 
 
 def _gumbel_softmax(real: Callable[..., Any]) -> Callable[..., Any]:
-    """A hard sample is a categorical draw. The real one adds and subtracts its soft twin."""
+    """A hard sample is a categorical draw. The real one adds and subtracts the soft sample."""
 
     @functools.wraps(real)
     def gumbel_softmax(
@@ -160,7 +160,7 @@ def _gumbel_softmax(real: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _Generators:
-    """Stands on the heap for the default generator, which the collector does not list."""
+    """An object that `watch` can find, in place of the default generator, which `gc` hides."""
 
     def save(self) -> bytes:
         return bytes(sys.modules["torch"].get_rng_state().numpy())

@@ -88,7 +88,7 @@ def _eliminated(component: list[Node]) -> Iterator[tuple[Node, Row]]:
 
 
 def _components(start: Node) -> list[list[Node]]:
-    """Of the unsolved nodes within reach, each after all those that it leads to."""
+    """The strong components of the unsolved nodes within reach, each after those it leads to."""
     nodes, number = [start], {start: 0}
     sources, targets = [], []
     for node in nodes:
@@ -109,6 +109,7 @@ def _components(start: Node) -> list[list[Node]]:
 
 
 def _mixture(row: Row, laws: dict[Node, Absorption], outcomes: int, exact: bool) -> Absorption:
+    """The law from a node with this row, given the laws from all the nodes that it leads to."""
     probabilities, errors = np.zeros(outcomes, object if exact else float), np.zeros(outcomes)
     is_reached = np.zeros(outcomes, bool)
     for end, mass in row.items():

@@ -10,19 +10,18 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
 from proofs.tracing.merging.elimination import Node
 from proofs.tracing.merging.keys import Keys
 from proofs.tracing.values.uniforms import Alternatives
 
+# So many of the first merges are tested, by running on from the second way into the state.
 _TESTED_MERGES = 100
-
-
-class Way(NamedTuple):
-    """From `start`, these choices lead to a state at the call of a generator with this number."""
-
-    start: Hashable
-    choices: tuple[int, ...]
-    draws: int
+# The chance that a counter goes up so many times is computed, and its powers bound the rest.
+_COUNTS_FOLLOWED = 256
 
 
 class Path(NamedTuple):
@@ -32,12 +31,28 @@ class Path(NamedTuple):
     draws: int
 
 
+class Way(NamedTuple):
+    """From `start`, these choices lead to a state at the call of a generator with this number."""
+
+    start: Hashable
+    choices: tuple[int, ...]
+    draws: int
+
+    def then(self, path: Path) -> "Way":
+        return Way(self.start, self.choices + path.choices, self.draws + path.draws)
+
+
 class Identity(NamedTuple):
     digest: bytes
     # For a key with a boundary, the way to the first turn within that call.
     scope: Way | None
     # How many turns are left in each `for` loop that only counts.
     turns_left: tuple[int, ...]
+
+    @property
+    def family(self) -> Hashable:
+        """The same for the states that differ only in their turns left."""
+        return self.digest, self.scope
 
 
 @dataclass(eq=False)
@@ -63,20 +78,21 @@ class ProgramState(Node):
 class Graph:
     keys: Keys
     states: dict[Identity, ProgramState] = field(default_factory=dict)
-    # The places of the draws with which loops turn.
+    # The places of the draws with which loops turn, each as the `id` of its code and an offset.
     turns: set[tuple[int, int]] = field(default_factory=set)
     merges: int = 0
     # Further ways into known states, which have yet to be run on to an outcome.
     untested: list[tuple[Way, ProgramState]] = field(default_factory=list)
-    # Of the counters left out: the least headroom seen, and the most that one edge has used.
+    # The least headroom that a counter left out has had, and the most that one edge has used up.
     headroom: float = math.inf
     stride: float = 0
-    # Whether two ways into one state have behaved differently, or its key has proved too coarse.
+    # Whether two ways into one state have behaved differently.
     is_unsound: bool = False
+    # Whether the keys so far have turned out to leave out too much.
     is_stale: bool = False
-    # Of the states that differ only in their turns left: the first begun, and one to copy from.
-    _begun: dict[tuple[bytes, Way | None], ProgramState] = field(default_factory=dict)
-    _patterns: dict[tuple[bytes, Way | None], ProgramState] = field(default_factory=dict)
+    # For each family, the state that was begun first, and one from which the others can copy.
+    _begun: dict[Hashable, ProgramState] = field(default_factory=dict)
+    _patterns: dict[Hashable, ProgramState] = field(default_factory=dict)
 
     def state(self, identity: Identity, way: Way, level: int, needs_frames: bool) -> ProgramState:
         if (known := self.states.get(identity)) is not None:
@@ -93,17 +109,17 @@ class Graph:
             return False
         if not state.identity.turns_left or not all(state.identity.turns_left):
             return True
-        first = self._begun.setdefault(state.identity[:2], state)
+        first = self._begun.setdefault(state.identity.family, state)
         return first is state or first.is_explored
 
     def finish(self, state: ProgramState) -> None:
         state.is_explored = True
         if state.identity.turns_left and state.stays_in_loops and not state.counting:
-            self._patterns[state.identity[:2]] = state
+            self._patterns[state.identity.family] = state
 
     def explore_by_copying(self, state: ProgramState) -> bool:
-        """Whether a state with another number of turns left could lend its edges."""
-        pattern = self._patterns.get(state.identity[:2])
+        """Copy the edges of a state with another number of turns left; false if there is none."""
+        pattern = self._patterns.get(state.identity.family)
         if pattern is None:
             return False
         shift = list(map(operator.sub, state.identity.turns_left, pattern.identity.turns_left))
@@ -111,12 +127,36 @@ class Graph:
         shifted = [tuple(map(operator.add, end.identity.turns_left, shift)) for end in ends]
         if any(min(turns_left) < 0 for turns_left in shifted):
             return False
-        start, choices, draws = state.way
         state.row, state.paths = {}, {}
         for end, turns_left in zip(ends, shifted, strict=True):
-            path, identity = pattern.paths[end], Identity(*end.identity[:2], turns_left)
-            way = Way(start, choices + path.choices, draws + path.draws)
-            twin = self.state(identity, way, state.level + 1, end.needs_frames)
-            state.row[twin], state.paths[twin] = pattern.row[end], path
+            path = pattern.paths[end]
+            identity = Identity(end.identity.digest, end.identity.scope, turns_left)
+            copy = self.state(identity, state.way.then(path), state.level + 1, end.needs_frames)
+            state.row[copy], state.paths[copy] = pattern.row[end], path
         state.is_explored = True
         return True
+
+    def chance_past_limit(self) -> float:
+        """A bound, from any state, on the chance that a counter left out reaches its limit.
+
+        Split the matrix into the moves `C` that raise a counter and the rest `Q`. The chance of at
+        least `k` more such moves is `((I − Q)⁻¹ C)ᵏ 1`.
+        """
+        states = [state for state in self.states.values() if state.is_explored]
+        place: dict[object, int] = {state: k for k, state in enumerate(states)}
+        idle, counting = (sparse.lil_array((len(states),) * 2) for _ in range(2))
+        edges = [(state, end) for state in states for end in state.row if end in place]
+        for state, end in edges:
+            at, chance = (place[state], place[end]), state.counting.get(end, 0)
+            counting[at], idle[at] = chance, max(float(state.row[end].probability) - chance, 0)
+        try:
+            factors = splu(sparse.csc_array(sparse.eye_array(len(states)) - idle))
+        except RuntimeError:  # Some loop is never left.
+            return 1.0
+        # Two are kept in hand, for the edges into and out of these states.
+        safe_counts = int(min(self.headroom / self.stride, 1e18)) - 2
+        followed = max(min(safe_counts, _COUNTS_FOLLOWED), 1)
+        counting, chances = counting.tocsr(), np.ones(len(states))
+        for _ in range(followed):
+            chances = factors.solve(counting @ chances)
+        return min(float(np.abs(chances).max()), 1.0) ** max(safe_counts // followed, 0)

@@ -1,9 +1,9 @@
 """The key of the program state in which the code is about to make a draw.
 
-It holds the draw's arguments and, for every frame, its place, its live variables and its value
-stack. Two runs with equal keys go on with the same law, from whatever state they started. Where a
-frame was called from C code or a generator, what lies beyond cannot be read. The key then stops at
-that frame, which is its `boundary`, and holds only within one call of it.
+It holds the draw and its arguments and, for every frame, its place, its live variables and its
+value stack. Two runs with equal keys go on with the same law, from whatever state they started.
+Where a frame was called from C code or a generator, what lies beyond cannot be read. The key then
+stops at that frame, which is its `boundary`, and holds only within one call of it.
 
 A counter that is far from its limit is left out, on request. The search must then bound the chance
 of reaching the limit, from the `Headroom` that is left.
@@ -23,8 +23,8 @@ import numpy as np
 from proofs.tracing.adapters import registry
 from proofs.tracing.merging import stacks
 from proofs.tracing.merging.bytecode import CallSite, call_sites
-from proofs.tracing.merging.snapshots import Snapshots, in_part
-from proofs.tracing.merging.uses import ALL, Need, Sources, Uses, is_partial
+from proofs.tracing.merging.snapshots import Snapshots, needed_part
+from proofs.tracing.merging.uses import ALL, INDIRECT_READERS, Need, Sources, Uses, is_partial
 from proofs.user_code import is_users
 
 # How many more times a counter may go up before a comparison with it could change.
@@ -36,19 +36,20 @@ turns_left = operator.methodcaller("__length_hint__")
 
 
 class StaleKeysError(Exception):
-    """An attribute that was left out of earlier keys has turned out to be read."""
+    """An attribute or a global that was left out of earlier keys has turned out to be read."""
 
 
 class Key(NamedTuple):
     digest: bytes
     boundary: FrameType | None
+    # Each counter that is left out of the digest because it is far from its limit.
     counters: list[Headroom]
     # The iterators of the other `for` loops that only count. They too are not in the digest.
     ranges: list[Any]
 
 
 class _Plan(NamedTuple):
-    """What to take from one frame."""
+    """What to take from one frame: some variables whole, and some in part."""
 
     whole: list[str]
     partial: list[tuple[str, Need]]
@@ -57,7 +58,9 @@ class _Plan(NamedTuple):
     far_ranges: list[int]
 
 
-class _Waiting(NamedTuple):
+class _Caller(NamedTuple):
+    """A frame that is waiting for a call to return."""
+
     frame: FrameType
     site: CallSite
     stack: list[object]
@@ -81,62 +84,67 @@ def _has_attributes(outcome: object) -> bool:
 
 
 class Keys:
+    """Makes the keys of one function's program states, and keeps what it learns of the code."""
+
     def __init__(self, sources: Sources, skips_counters: bool) -> None:
-        self._skips_counters = skips_counters
-        self.skips_attributes, self._returns_objects = True, False
+        self._sources, self._skips_counters = sources, skips_counters
+        self.skips_attributes, self._reads_any_attribute = True, False
         # Whether each counter is left out, which must be the same at every place in its function.
         self._is_far: dict[tuple[CodeType, str], bool] = {}
         # The user's functions that have run, each with its globals.
         self._codes: dict[CodeType, dict[str, Any]] = {}
-        self._seen: dict[int, CodeType] = {}
-        self._sites: dict[int, dict[int, CallSite]] = {}
+        # These go by the `id` of a code object, which is kept so that its `id` stays its own.
+        self._called: dict[int, CodeType] = {}
+        self._sites: dict[int, tuple[CodeType, dict[int, CallSite]]] = {}
         self._plans: dict[tuple[object, ...], list[_Plan]] = {}
-        self._sources = sources
-        self._needs: dict[str, Need] = {}
         self._snapshots: Snapshots | None = None
+        self._is_up_to_date = False
 
     def note_call(self, frame: FrameType, event: str, argument: object) -> None:
         """For `sys.settrace`. It must see all the code that runs on each new path."""
-        if id(frame.f_code) not in self._seen:
-            self._seen[id(frame.f_code)] = frame.f_code
+        if id(frame.f_code) not in self._called:
+            self._called[id(frame.f_code)] = frame.f_code
             if is_users(frame.f_globals.get("__name__")):
-                self._codes[frame.f_code], self._snapshots = frame.f_globals, None
+                self._codes[frame.f_code], self._is_up_to_date = frame.f_globals, False
+            elif frame.f_code.co_name in INDIRECT_READERS:  # As pandas calls `asdict`.
+                self._reads_any_attribute, self._is_up_to_date = True, False
 
     def note_outcome(self, outcome: object) -> None:
-        """Of an object that is returned, any attribute may be read."""
-        if not self._returns_objects and _has_attributes(outcome):
-            self._returns_objects, self._snapshots = True, None
+        """Any attribute may be read of an object that is returned."""
+        if not self._reads_any_attribute and _has_attributes(outcome):
+            self._reads_any_attribute, self._is_up_to_date = True, False
 
     def snapshots(self) -> Snapshots:
-        """For the code that has run so far."""
-        if self._snapshots is None:
-            may_skip = self.skips_attributes and not self._returns_objects
-            needs = self._sources.attribute_needs(list(self._codes) if may_skip else [])
-            if needs and Snapshots(self._codes, needs).digest(()) is None:
-                needs = {}  # Some global, such as an `attrgetter`, may read them.
-            is_stale = any(needs.get(name) != need for name, need in self._needs.items())
-            self._needs, self._snapshots = needs, Snapshots(self._codes, needs)
-            if is_stale:
-                raise StaleKeysError
+        """Those for the code that has run so far. It raises if that outdates the earlier keys."""
+        earlier = self._snapshots
+        if earlier is not None and self._is_up_to_date:
+            return earlier
+        may_skip = self.skips_attributes and not self._reads_any_attribute
+        needs = self._sources.attribute_needs(list(self._codes) if may_skip else [])
+        if needs and Snapshots(self._codes, needs).digest(()) is None:
+            needs = {}  # Some global, such as an `attrgetter`, may read them.
+        self._snapshots, self._is_up_to_date = Snapshots(self._codes, needs), True
+        if earlier is not None and self._snapshots.sees_more_than(earlier):
+            raise StaleKeysError
         return self._snapshots
 
     def _site(self, frame: FrameType) -> CallSite | None:
         code = frame.f_code
         if id(code) not in self._sites:
-            self._seen.setdefault(-id(code), code)  # Kept, so that its `id` stays its own.
-            self._sites[id(code)] = call_sites(code)
-        return self._sites[id(code)].get(frame.f_lasti)
+            self._sites[id(code)] = code, call_sites(code)
+        _, sites = self._sites[id(code)]
+        return sites.get(frame.f_lasti)
 
-    def _plan(self, waiting: _Waiting, returned: Need, is_bounded: bool) -> tuple[_Plan, Need]:
-        """Also what the frame needs of the result of its call."""
-        frame, site, stack = waiting
+    def _plan(self, caller: _Caller, returned: Need, has_boundary: bool) -> tuple[_Plan, Need]:
+        """The frame's plan, and what it needs of the result of the call that it is waiting for."""
+        frame, site, stack = caller
         code, plan = frame.f_code, _Plan([], [], [], [])
         source = self._sources[code.co_filename]
         call = source.find(ast.Call, code, site.position)
         parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         # Beyond a boundary, whatever was passed in may still be read.
         passed = (*parameters, *code.co_freevars)
-        for name in sorted({*site.live, *passed}) if is_bounded else site.live:
+        for name in sorted({*site.live, *passed}) if has_boundary else site.live:
             is_own = name not in passed and name not in code.co_cellvars
             uses = source.uses(name, call, returned) if call and is_own else Uses(ALL)
             is_far = uses.limits and self._is_far.setdefault(
@@ -151,61 +159,70 @@ class Keys:
         # A limit must stay in the key, even if it is itself a counter.
         limits = {limit for _, own in plan.counters for limit in own}
         plan.whole.extend(name for name, _ in plan.counters if name in limits)
-        for place in site.counting if self._skips_counters else ():
+        for place in site.counting_loops if self._skips_counters else ():
             if type(stack[place]) in _RANGE_ITERATORS and turns_left(stack[place]) >= _FAR:
                 plan.far_ranges.append(place)
         is_comprehension = code.co_name.endswith("comp>")
         return plan, ALL if call is None or is_comprehension else source.need(call, returned)
 
-    def _plans_for(self, frames: list[_Waiting], place: tuple[object, ...]) -> list[_Plan]:
-        if place not in self._plans:
-            plans, need = [], ALL
-            for waiting in reversed(frames):
-                plan, need = self._plan(waiting, need, is_bounded=bool(place[0]))
-                plans.append(plan)
-            self._plans[place] = plans[::-1]
-        return self._plans[place]
+    def _new_plans(self, callers: list[_Caller], has_boundary: bool) -> list[_Plan]:
+        """What a frame needs depends on its caller's needs, so they are made from the outermost."""
+        plans, need = [], ALL
+        for caller in reversed(callers):
+            plan, need = self._plan(caller, need, has_boundary)
+            plans.append(plan)
+        return plans[::-1]
 
     def key(self, callee: FrameType, base: FrameType, draw: object) -> Key | None:
-        """Of the frames from the caller of `callee` out to `base`, if they hide nothing.
+        """The key of the frames from the caller of `callee` out to `base`, if they hide nothing.
 
         For a state that is known already, `draw` is `None`, and no digest is made.
         """
-        frames: list[_Waiting] = []
+        callers: list[_Caller] = []
         while (frame := callee.f_back) is not base and frame is not None:
             if frame.f_code.co_filename not in registry.RELAYS:
                 site = self._site(frame)
                 if site is None or (stack := stacks.stack_of(frame, site, callee)) is None:
                     break
-                frames.append(_Waiting(frame, site, stack))
+                callers.append(_Caller(frame, site, stack))
             callee = frame
-        if not any(is_users(each.frame.f_globals.get("__name__")) for each in frames):
+        if not any(is_users(each.frame.f_globals.get("__name__")) for each in callers):
             return None
-        boundary = None if frame is base else callee
-        place = (boundary is not None, *[(id(f.f_code), f.f_lasti) for f, _, _ in frames])
+        has_boundary = frame is not base
+        place = (has_boundary, *[(id(f.f_code), f.f_lasti) for f, _, _ in callers])
+        if place not in self._plans:
+            self._plans[place] = self._new_plans(callers, has_boundary)
         values: list[object] = [place, draw]
         counters: list[Headroom] = []
-        ranges = []
-        for (waiting, site, stack), plan in zip(
-            frames, self._plans_for(frames, place), strict=True
-        ):
-            variables = waiting.f_locals
-            values += [{name: variables[name] for name in plan.whole if name in variables}, stack]
-            for name, need in plan.partial:
-                value = variables.get(name)
-                values.append(in_part(value, need))
-                if type(value) is list:  # As in `history.append(step())`.
-                    stack[:] = [name if item is value else item for item in stack]
-            counters += [functools.partial(_headroom, waiting, *each) for each in plan.counters]
-            for k in site.counting:
-                if type(stack[k]) in _RANGE_ITERATORS:
-                    if k in plan.far_ranges:
-                        counters.append(functools.partial(turns_left, stack[k]))
-                    else:
-                        ranges.append(stack[k])
-                    stack[k] = None
+        ranges: list[Any] = []
+        for caller, plan in zip(callers, self._plans[place], strict=True):
+            _collect(caller, plan, values, counters, ranges)
         while frame is not base and frame is not None:
             values.append(dict(frame.f_locals))
             frame = frame.f_back
         digest = b"" if draw is None else self.snapshots().digest(values)
-        return None if digest is None else Key(digest, boundary, counters, ranges)
+        if digest is None:
+            return None
+        return Key(digest, callee if has_boundary else None, counters, ranges)
+
+
+def _collect(
+    caller: _Caller, plan: _Plan, values: list[object], counters: list[Headroom], ranges: list[Any]
+) -> None:
+    """Add one frame's part to the values for the digest, and to what is left out of it."""
+    frame, site, stack = caller
+    variables = frame.f_locals
+    values += [{name: variables[name] for name in plan.whole if name in variables}, stack]
+    for name, need in plan.partial:
+        value = variables.get(name)
+        values.append(needed_part(value, need))
+        if type(value) is list:  # It is on the stack too in `history.append(step())`.
+            stack[:] = [name if item is value else item for item in stack]
+    counters += [functools.partial(_headroom, frame, *each) for each in plan.counters]
+    for place in site.counting_loops:
+        if type(stack[place]) in _RANGE_ITERATORS:
+            if place in plan.far_ranges:
+                counters.append(functools.partial(turns_left, stack[place]))
+            else:
+                ranges.append(stack[place])
+            stack[place] = None

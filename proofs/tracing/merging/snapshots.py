@@ -17,6 +17,7 @@ import hashlib
 import io
 import itertools
 import logging
+import numbers
 import operator
 import pickle
 import re
@@ -24,7 +25,7 @@ import threading
 import types
 import weakref
 from collections.abc import Callable
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,11 @@ from proofs.user_code import is_users, names_in, slot_names
 
 # CPython's flags of a class. One that is written in Python has the first and not the second.
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
+# A global of these types is taken to be changed only by code that names it.
+_FIXED = (
+    *(types.NoneType, numbers.Number, str, range, type, np.ufunc),
+    *(types.ModuleType, types.FunctionType, types.BuiltinFunctionType),
+)
 
 
 class _OpaqueError(Exception):
@@ -107,18 +113,10 @@ def _stream(value: io.TextIOWrapper) -> object:
     return id(value)
 
 
+# One for each type of built-in iterator. Text beyond ASCII and long ranges have their own.
 _SEQUENCES: tuple[Any, ...] = (
-    [],
-    (),
-    "",
-    "é",
-    b"",
-    range(0),
-    range(2**64),
-    {},
-    {}.values(),
-    {}.items(),
-    set(),
+    *([], (), "", "é", b"", range(0), range(2**64)),
+    *({}, {}.values(), {}.items(), set()),
 )
 _ITERATORS = (*map(type, map(iter, _SEQUENCES)), type(iter(np.zeros(0))), type(reversed([])))
 # What the code does with these cannot depend on its earlier draws.
@@ -167,7 +165,7 @@ _BASES: dict[type, Callable[[Any], object]] = {
 }
 
 
-def in_part(value: Any, need: Need) -> object:
+def needed_part(value: Any, need: Need) -> object:
     """What is needed of a counter or a history: nothing, its length, or its last entry too."""
     if not need and (type(value) in (int, float, list) or isinstance(value, np.number)):
         return None
@@ -176,6 +174,13 @@ def in_part(value: Any, need: Need) -> object:
     if type(value) is np.ndarray and value.ndim and value.base is None:
         return value.shape, value.dtype.str, value[-1:].tolist() if need - {("len",)} else None
     return value
+
+
+class _Describer(NamedTuple):
+    """A number that stands for a type, or 0 if `describe` shows the type itself."""
+
+    label: int
+    describe: Callable[[Any], object]
 
 
 class _Pickler(pickle.Pickler):
@@ -191,8 +196,8 @@ class _Pickler(pickle.Pickler):
         return tuple, (), (label, describe(value))
 
 
-class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
-    """For each type that has been met, a label and the way to describe a value of it.
+class Snapshots(dict[type, _Describer]):
+    """Makes digests, and keeps the way to describe each type that it has met.
 
     Paths can differ only in what they have written. So of the globals, modules and classes, only
     the members that are named by code that has run are looked at.
@@ -208,14 +213,23 @@ class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
         }
         self._globals = [(space, name) for (_, name), space in spaces.items()]
 
-    def __missing__(self, kind: type) -> tuple[int, Callable[[Any], object]]:
-        found: tuple[int, Callable[[Any], object]]
+    def sees_more_than(self, earlier: "Snapshots") -> bool:
+        """Whether two states with one digest of `earlier` might now be told apart.
+
+        A global that only later code names may have been changed under another name, as `self`.
+        """
+        known = {(id(space), name) for space, name in earlier._globals}
+        new = (space.get(name) for space, name in self._globals if (id(space), name) not in known)
+        reads_more = any(self._needs.get(name) != need for name, need in earlier._needs.items())
+        return reads_more or not all(isinstance(value, _FIXED) for value in new)
+
+    def __missing__(self, kind: type) -> _Describer:
         if issubclass(kind, (Run, *registry.MEMORYLESS)):
-            found = 0, lambda value: "a source of randomness"
+            found = _Describer(0, lambda value: "a source of randomness")
         elif (describe := self._describer(kind)) is not None:
-            found = id(kind), describe
+            found = _Describer(id(kind), describe)
         else:  # The class may be made anew in each call, so it too is described.
-            found = 0, self._instance_describer(kind)
+            found = _Describer(0, self._instance_describer(kind))
         self[kind] = found
         return found
 
@@ -262,18 +276,18 @@ class Snapshots(dict[type, tuple[int, Callable[[Any], object]]]):
             for name in sorted(needs.keys() & members.keys()):
                 if type(members[name]) in (list, np.ndarray):
                     self._shortened.append(members[name])
-                members[name] = in_part(members[name], needs[name])
+                members[name] = needed_part(members[name], needs[name])
             return kind, contents(value), members
 
         return describe
 
     def _aliases(self, pickler: _Pickler) -> list[int]:
         """For each shortened value, a number that it shares with every other reference to it."""
-        numbers = {address: entry[0] for address, entry in pickler.memo.copy().items()}
-        return [numbers.setdefault(id(value), len(numbers)) for value in self._shortened]
+        seen = {address: number for address, (number, _) in pickler.memo.copy().items()}
+        return [seen.setdefault(id(value), len(seen)) for value in self._shortened]
 
     def digest(self, values: object) -> bytes | None:
-        """Of these values and of the globals; `None` if some may hide something."""
+        """A hash of these values and of the globals; `None` if some may hide something."""
         buffer = io.BytesIO()
         pickler = _Pickler(buffer, protocol=4)
         pickler.describers, self._shortened = self, []

@@ -13,7 +13,10 @@ import types
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-# The parts of a value that may be read, each as a path of indices that may end in "len".
+from proofs.tracing.merging.bytecode import LOCALS_READERS
+
+# The parts of a value that may be read, each as a path of indices that may end in "len". So
+# `len(x[-1])` needs `(-1, "len")` of `x`, and the empty path is the whole value.
 Need: TypeAlias = frozenset[tuple[int | str, ...]]
 NOTHING: Need = frozenset()
 ALL: Need = frozenset({()})
@@ -26,6 +29,8 @@ INDIRECT_READERS = frozenset(
     | {"vars", "__dict__", "asdict", "astuple", "getmembers", "getattr_static", "get_referents"}
     | {"dump", "dumps", "__getstate__", "__reduce__", "__reduce_ex__", "eval", "exec"}
 )
+# These methods are handed the new value of an attribute that the code only adds to.
+_SETTERS = ("__setattr__", "__set__")
 _ATTRIBUTE_FIELD = re.compile(r"\{[^{}:]*\.")
 
 
@@ -35,7 +40,7 @@ def is_partial(need: Need) -> bool:
 
 
 class Uses(NamedTuple):
-    """Of a local variable. A counter is compared with `limits`, which are numbers or variables."""
+    """What is read of a local variable. A counter meets only `limits`: numbers or variables."""
 
     need: Need
     limits: tuple[int | str, ...] = ()
@@ -60,7 +65,10 @@ def _is_new(node: ast.AST) -> bool:
 
 
 def _outline(code: types.CodeType) -> object:
-    return code.co_firstlineno, code.co_names, code.co_varnames, frozenset(code.co_positions())
+    """What running code shares with the same source compiled again, also in a notebook."""
+    constants = tuple(each for each in code.co_consts if not isinstance(each, types.CodeType))
+    positions = frozenset(code.co_positions())
+    return code.co_firstlineno, code.co_names, code.co_varnames, constants, positions
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -74,6 +82,7 @@ class Source:
     """The syntax tree of one file. It is empty if the file cannot be read."""
 
     def __init__(self, filename: str) -> None:
+        linecache.checkcache(filename)  # The module may have been edited and reloaded.
         try:
             tree = ast.parse("".join(linecache.getlines(filename)))
             compiled = compile(tree, filename, "exec", dont_inherit=True)
@@ -110,14 +119,16 @@ class Source:
         is_sum = isinstance(parent, ast.AugAssign) and isinstance(parent.op, ast.Add | ast.Sub)
         return is_sum and getattr(parent, "target", None) is node
 
-    def reads_indirectly(self, code: types.CodeType, step: dis.Instruction) -> bool:
+    def reads_indirectly(self, code: types.CodeType, instruction: dis.Instruction) -> bool:
         """Whether this instruction may read an attribute whose name the code does not spell."""
-        if step.opname == "MATCH_CLASS":
+        if instruction.opname == "MATCH_CLASS" or code.co_name in _SETTERS:
             return True
-        if step.opcode not in dis.hasname or step.argval not in INDIRECT_READERS:
+        if instruction.opcode not in dis.hasname or instruction.argval not in INDIRECT_READERS:
             return False
         node = self.find(
-            ast.Name if step.argval == "getattr" else ast.Attribute, code, step.positions
+            ast.Name if instruction.argval == "getattr" else ast.Attribute,
+            code,
+            instruction.positions,
         )
         match node and self._parents[node]:
             case ast.Call(ast.Name("getattr") as called, [_, ast.Constant(), *_]):
@@ -127,14 +138,19 @@ class Source:
         return True
 
     def need(self, node: ast.AST, returned: Need, passed: frozenset[str] = frozenset()) -> Need:
-        """Of this expression's value, if `returned` is needed of what its function returns."""
+        """What is read of this expression, if `returned` is read of its function's result.
+
+        `passed` has the variables through which the value has been followed so far.
+        """
         parent = self._parents[node]
         if isinstance(parent, ast.Expr) or self.is_added_to(node):
             return NOTHING
         if isinstance(parent, ast.Return | ast.Lambda):
             return returned
         if isinstance(parent, ast.Subscript) and parent.value is node:
-            if isinstance(parent.ctx, ast.Store) and isinstance(self._parents[parent], ast.Assign):
+            is_set = isinstance(parent.ctx, ast.Store) and type(self._parents[parent]) is ast.Assign
+            # Setting a slice can shorten a list, and so make an earlier entry the last.
+            if is_set and not isinstance(parent.slice, ast.Slice):
                 return LENGTH
             if (index := _integer(parent.slice)) is not None:
                 is_read = isinstance(parent.ctx, ast.Load)
@@ -156,23 +172,32 @@ class Source:
         return ALL
 
     def _need_of_target(self, target: ast.AST, returned: Need, passed: frozenset[str]) -> Need:
+        """What is read of a value that is assigned to this target."""
         if isinstance(target, ast.Tuple) and all(type(x) is ast.Name for x in target.elts):
             parts = (self._need_of_target(x, returned, passed) for x in target.elts)
             return frozenset((k, *path) for k, part in enumerate(parts) for path in part)
         scope = self._scope(target)
         if not isinstance(target, ast.Name) or target.id in passed or not self._is_plain(scope):
             return ALL
-        reads = (x for x in self._mentions(target.id, scope) if isinstance(x.ctx, ast.Load))
-        later = passed | {target.id}
-        return NOTHING.union(
+        mentions, later = self._mentions(target.id, scope), passed | {target.id}
+        reads = (x for x in mentions if isinstance(x.ctx, ast.Load))
+        need = NOTHING.union(
             *(self.need(x, returned, later) if self._scope(x) is scope else ALL for x in reads)
         )
+        # An update may move or mix entries, but after `+=` the last depends only on the last.
+        stores = (x for x in mentions if isinstance(x.ctx, ast.Store))
+        updates = (x for x in stores if isinstance(self._parents[x], ast.AugAssign))
+        is_kept = all(is_partial(need) and self.is_added_to(x) for x in updates)
+        return need if is_kept or not need else ALL
 
     def _is_plain(self, scope: ast.AST) -> bool:
         """Whether it is a function whose variables are its own, and are read only by name."""
-        escapes = any(isinstance(node, ast.Global | ast.Nonlocal) for node in ast.walk(scope))
-        reads_all = any(self._mentions(name, scope) for name in ("locals", "vars", "eval", "exec"))
-        return isinstance(scope, ast.FunctionDef) and not escapes and not reads_all
+        return isinstance(scope, ast.FunctionDef) and not any(
+            isinstance(node, ast.Global | ast.Nonlocal)
+            or (isinstance(node, ast.Name) and node.id in LOCALS_READERS)
+            or (isinstance(node, ast.Attribute) and node.attr == "f_locals")
+            for node in ast.walk(scope)
+        )
 
     def _limit(self, node: ast.Name) -> int | str | None:
         """What the variable is compared with here, if that is a whole number or a variable."""
@@ -238,7 +263,7 @@ class Source:
         )
 
     def uses(self, name: str, call: ast.AST, returned: Need) -> Uses:
-        """Of a variable, other than a parameter, of the function in which this call stands."""
+        """How the function in which this call stands uses a variable that is no parameter."""
         scope = self._scope(call)
         mentions = self._mentions(name, scope)
         bindings = [x for x in mentions if not isinstance(x.ctx, ast.Load)]
@@ -256,26 +281,28 @@ class Source:
 
 
 class Sources(dict[str, Source]):
+    """The source of each file, parsed when it is first asked for."""
+
     def __missing__(self, filename: str) -> Source:
         self[filename] = Source(filename)
         return self[filename]
 
     def attribute_needs(self, codes: list[types.CodeType]) -> dict[str, Need]:
         """The attributes that these codes add to and read only in part, with what they read."""
-        steps = [(code, step) for code in codes for step in dis.get_instructions(code)]
-        if any(self[code.co_filename].reads_indirectly(code, step) for code, step in steps):
-            return {}
-        loads = [
-            (code, step) for code, step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")
-        ]
         needs: dict[str, Need] = {}
         added_to = set()
-        for code, step in loads:
+        for code in codes:
             source = self[code.co_filename]
-            node = source.find(ast.Attribute, code, step.positions)
-            need = ALL if node is None else source.need(node, ALL)
-            needs[step.argval] = needs.get(step.argval, NOTHING) | need
-            if node is not None and source.is_added_to(node):
-                added_to.add(step.argval)
+            for instruction in dis.get_instructions(code):
+                if source.reads_indirectly(code, instruction):
+                    return {}
+                if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                    name = instruction.argval
+                    node = source.find(ast.Attribute, code, instruction.positions)
+                    need = ALL if node is None else source.need(node, ALL)
+                    needs[name] = needs.get(name, NOTHING) | need
+                    if node is not None and source.is_added_to(node):
+                        added_to.add(name)
+        # An attribute whose name stands in a string may be read through it.
         added_to -= {text for code in codes for text in code.co_consts if type(text) is str}
         return {name: needs[name] for name in added_to if is_partial(needs[name])}

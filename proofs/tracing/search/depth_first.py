@@ -15,8 +15,9 @@ from proofs.tracing.search.records import Call, Law
 from proofs.tracing.search.tree import advance
 from proofs.tracing.values.uniforms import Alternatives
 
-# After every so many paths the size of the tree is estimated, and above this size it is too large.
-_PATHS_BETWEEN_ESTIMATES, _LARGE_TREE = 500, 20_000
+# A tree that is estimated to have more paths than this is tried by program states.
+_LARGE_TREE = 20_000
+_PATHS_BETWEEN_ESTIMATES = 500
 
 
 def _looks_large(paths: int, branches: list[Alternatives]) -> bool:

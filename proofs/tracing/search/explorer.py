@@ -65,6 +65,7 @@ class Explorer:
         return Call(self._function, state, self._name, self._exact, self._max_paths)
 
     def _merged(self, call: Call, job: Job) -> Law | None:
+        """The law from the graph of program states, if that is worth trying and gives one."""
         if job.state in self._starts:  # It is asked again to see whether it has changed.
             self._merging.forget()
             self._starts.clear()
@@ -102,7 +103,7 @@ class Explorer:
         return law
 
     def in_full(self, state: Hashable, route: Route) -> Route:
-        """With its choices. The first law that an explorer finds has them for every outcome."""
+        """The route with its choices. An explorer's first law has them for every outcome."""
         if route.leads_to is None:
             return route
         job = Job(state, accuracy.LEAST_NEGLIGIBLE_MASS, self._max_paths, route.leads_to)

@@ -18,9 +18,10 @@ from proofs.tracing.search.records import Call, Law
 from proofs.tracing.search.tree import ALWAYS_FOLLOWED_DEPTH
 from proofs.tracing.values.uniforms import Alternatives
 
-# A run passes between this many and that many new branches. Within those limits it is cut when its
-# probability has fallen to this share of what it started with.
-_MIN_NEW_BRANCHES, _MAX_NEW_BRANCHES, _CUT_SHARE = 4, 256, 1e-2
+# The new branches that one run may pass. Between these limits it is cut once its probability has
+# fallen to `_CUT_SHARE` of what it started with.
+_MIN_NEW_BRANCHES, _MAX_NEW_BRANCHES = 4, 256
+_CUT_SHARE = 1e-2
 # Repeating this many choices costs as much as one more path.
 _CHOICES_PER_PATH = 100
 
@@ -49,7 +50,7 @@ class _Branch:
         return self.probability * self._alternatives[self._by_rank[rank]]
 
     def probability_from(self, rank: int) -> Real:
-        """Of the alternative of this rank and all the less likely ones."""
+        """The probability of the alternative of this rank and of all the less likely ones."""
         if isinstance(self._alternatives, int):
             return self.probability * (self.width - rank) / self.width
         return self.probability * sum(self._alternatives[k] for k in self._by_rank[rank:])

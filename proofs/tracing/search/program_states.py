@@ -10,10 +10,6 @@ import itertools
 from collections.abc import Hashable
 from dataclasses import replace
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
-
 from chains.extend import accuracy
 from proofs.forms import Form, Held
 from proofs.tracing.calling import CUT, Raised, execute
@@ -39,8 +35,6 @@ _CHOICES_PER_PATH = 20
 _PATHS_PER_GRAPH = 500
 # Besides those that are new, the routes to this many outcomes of each law are run.
 _TESTED_ROUTES = 2
-# The chance that a counter goes up so many times is computed, and its powers bound the rest.
-_COUNTS_FOLLOWED = 256
 
 
 class _NoMergingError(Exception):
@@ -51,14 +45,17 @@ class _Search:
     def __init__(self, keys: Keys) -> None:
         self.graph = Graph(keys)
         self._roots: dict[Hashable, ProgramState] = {}
-        self._values: list[Hashable] = [None, None]
-        self._numbers: dict[Hashable, int] = {}
+        # Each outcome and a route to it, by number. `UNEXPLORED` and `_ROUNDING` have neither.
+        self._outcomes: list[Hashable] = [None, None]
         self._routes: list[Route] = [Route((), None)] * 2
+        self._numbers: dict[Hashable, int] = {}
+        # The numbers of the outcomes to which a route has been run from end to end.
         self._tested: set[int] = set()
         # The laws of the states that still lead to unexplored ones.
         self._open: dict[Node, Absorption] = {}
+        # The least level of a state from which the call has returned.
         self._first_return = float("inf")
-        self._past_limit = (0, 0.0)
+        self._size_at_bound, self._bound = 0, 0.0
 
     def _number(self, call: Call, run: TurningRun, outcome: Hashable) -> int:
         if type(outcome) is Raised:
@@ -66,8 +63,8 @@ class _Search:
             return _ROUNDING
         if outcome not in self._numbers:
             self.graph.keys.note_outcome(outcome)
-            self._numbers[outcome] = len(self._values)
-            self._values.append(outcome)
+            self._numbers[outcome] = len(self._outcomes)
+            self._outcomes.append(outcome)
             self._routes.append(Route((), None, leads_to=(outcome,)))
         return self._numbers[outcome]
 
@@ -92,8 +89,8 @@ class _Search:
         return run
 
     def _solved(self, root: ProgramState, exact: bool) -> Absorption:
-        self.graph.keys.snapshots()
-        self._open = {} if root.law else elimination.solve(root, len(self._values), exact)
+        self.graph.keys.snapshots()  # It raises if the code that ran last outdates the keys.
+        self._open = {} if root.law else elimination.solve(root, len(self._outcomes), exact)
         return root.law or self._open[root]
 
     def _explore(self, call: Call, law: Law, negligible: float, budget: int) -> Absorption:
@@ -104,6 +101,7 @@ class _Search:
         while queue and law.paths < call.max_paths:
             level, _, state = heapq.heappop(queue)
             is_past_returns = level > max(self._first_return, ALWAYS_FOLLOWED_DEPTH)
+            # Solving is slow, so it is done at growing intervals.
             if is_past_returns and not call.exact and law.paths >= next_sum:
                 left = _unexplored(self._solved(root, call.exact))
                 if left <= negligible or (law.paths >= budget and left < 0.5):
@@ -131,36 +129,18 @@ class _Search:
         return found
 
     def _chance_past_limit(self) -> float:
-        """A bound, from any state, on the chance that a counter left out reaches its limit."""
-        graph = self.graph
-        if not graph.stride or self._past_limit[0] == len(graph.states) + len(self._roots):
-            return self._past_limit[1]
-        states = [state for state in graph.states.values() if state.is_explored]
-        place: dict[object, int] = {state: k for k, state in enumerate(states)}
-        idle, counting = (sparse.lil_array((len(states),) * 2) for _ in range(2))
-        edges = [(state, end) for state in states for end in state.row if end in place]
-        for state, end in edges:
-            at, chance = (place[state], place[end]), state.counting.get(end, 0)
-            counting[at], idle[at] = chance, max(float(state.row[end].probability) - chance, 0)
-        counts = int(min(graph.headroom / graph.stride, 1e18)) - 2
-        followed, going = max(min(counts, _COUNTS_FOLLOWED), 1), np.ones(len(states))
-        try:
-            waiting = splu(sparse.csc_array(sparse.eye_array(len(states)) - idle))
-        except RuntimeError:  # Some loop is never left.
-            return 1.0
-        step = counting.tocsr()
-        for _ in range(followed):
-            going = waiting.solve(step @ going)
-        bound = min(float(np.abs(going).max()), 1.0) ** max(counts // followed, 0)
-        self._past_limit = len(graph.states) + len(self._roots), bound
-        return bound
+        """It is computed again only if the graph has grown."""
+        size = len(self.graph.states) + len(self._roots)
+        if self.graph.stride and size != self._size_at_bound:
+            self._size_at_bound, self._bound = size, self.graph.chance_past_limit()
+        return self._bound
 
     def _choices_to(self, number: int, state: ProgramState) -> tuple[int, ...]:
-        """Through the graph from this state to an outcome, depth first."""
+        """Choices that lead from this state to an outcome, found depth first."""
         waiting, seen = [(state, tuple[int, ...]())], set()
         while True:
             state, choices = waiting.pop()
-            if state in seen or not self._leads(state, number):
+            if state in seen or not self._leads_to(state, number):
                 continue
             if number in state.row:
                 return choices + state.paths[number].choices
@@ -171,10 +151,10 @@ class _Search:
             ]
 
     def _route(self, call: Call, way: Way, state: ProgramState, number: int) -> Route:
-        """By this way into a state and on to an outcome. It is run, to see that it is one."""
+        """The route by this way into a state and on to an outcome, which is run to test it."""
         run = call.repeating(way.choices + self._choices_to(number, state))
         outcome = execute(call.function, way.start, run)
-        if outcome != self._values[number] or len(run.branches) != len(run.choices):
+        if outcome != self._outcomes[number] or len(run.branches) != len(run.choices):
             raise _NoMergingError
         return Route(tuple(run.choices), run.real_draws())
 
@@ -185,13 +165,24 @@ class _Search:
             if law is not None and (last := int(law.outcomes[-1])) > _ROUNDING:
                 self._route(call, way, state, last)
 
-    def _leads(self, state: ProgramState, number: int) -> bool:
+    def _leads_to(self, state: ProgramState, number: int) -> bool:
         law = state.law or self._open.get(state)
-        return law is not None and number in law.outcomes[law.outcomes.searchsorted(number) :][:1]
+        if law is None:
+            return False
+        place = law.outcomes.searchsorted(number)
+        return number in law.outcomes[place : place + 1]
+
+    def _test_routes(self, call: Call, law: Law, numbers: list[int]) -> None:
+        """Run a route to each new outcome, and to a few others that vary from start to start."""
+        root, stride = self._roots[call.state], len(numbers) // _TESTED_ROUTES + 1
+        spread = numbers[len(self._roots) % stride :: stride]
+        for k in sorted({*spread, *(set(numbers) - self._tested)} - {UNEXPLORED, _ROUNDING}):
+            law.outcomes[self._outcomes[k]].route = self._route(call, root.way, root, k)
+            self._tested.add(k)
 
     def law(self, call: Call, negligible: float, budget: int) -> Law:
-        # Of an object that is traced by its key, any attribute may be read after the call, and the
-        # objects that it leads to are found along the routes.
+        # If the state is an object with `key=`, any attribute may be read after the call. The next
+        # objects are found along the routes, so all of those are run.
         is_object = isinstance(call.state, Held) and not isinstance(call.state, Form)
         self.graph.keys.skips_attributes = not is_object
         if is_object:
@@ -202,19 +193,15 @@ class _Search:
             raise _NoMergingError
         law.unexplored = _unexplored(found) + past_limit
         self._test_merges(call)
-        root, numbers = self._roots[call.state], found.outcomes.tolist()
+        numbers = found.outcomes.tolist()
         for k, chance, error in zip(
             numbers, found.probabilities.tolist(), found.absolute_errors.tolist(), strict=True
         ):
             if k > _ROUNDING:
-                law.outcomes[self._values[k]] = Outcome(chance, error, self._routes[k])
+                law.outcomes[self._outcomes[k]] = Outcome(chance, error, self._routes[k])
             elif k == _ROUNDING and chance > error:
                 raise _NoMergingError
-        stride = len(numbers) // _TESTED_ROUTES + 1
-        spread = numbers[len(self._roots) % stride :: stride]
-        for k in sorted({*spread, *(set(numbers) - self._tested)} - {UNEXPLORED, _ROUNDING}):
-            law.outcomes[self._values[k]].route = self._route(call, root.way, root, k)
-            self._tested.add(k)
+        self._test_routes(call, law, numbers)
         return law
 
 
@@ -246,9 +233,10 @@ class ProgramStates:
             except StaleKeysError:
                 self._search = _Search(graph.keys)
             except _NoMergingError:
-                self._skips_counters &= not graph.stride
+                has_skipped_counters = graph.stride > 0  # Then try again with them in the keys.
+                self._skips_counters &= not has_skipped_counters
                 self.forget()
-                if not graph.stride:
+                if not has_skipped_counters:
                     break
             else:
                 law.paths += 0 if self._laws else _PATHS_PER_GRAPH

@@ -28,6 +28,7 @@ class Call:
     floats: Floats | None = None
 
     def along(self, route: "Route") -> "Call":
+        """This call, with the plain floats of the route if it has any."""
         return self if route.floats is None else replace(self, floats=route.floats)
 
     def repeating(self, choices: Sequence[int]) -> Run:
@@ -63,7 +64,7 @@ class Outcome:
     absolute_error: float
     route: Route
     _compensation: Real = 0
-    # Of search and quadrature. `absolute_error` is that of rounding.
+    # The error of search and quadrature. `absolute_error` is that of rounding.
     numerical_error: float = 0.0
 
     def is_thinner_than(self, width: float) -> bool:
@@ -89,6 +90,8 @@ class Numerical(NamedTuple):
 
 @dataclass
 class Law:
+    """The distribution of one call's result, and how it was found."""
+
     outcomes: dict[Hashable, Outcome] = field(default_factory=dict)
     unexplored: float = 0.0
     # The work done. A long path counts as several.
@@ -103,7 +106,7 @@ class Law:
     numerical: Numerical | None = None
 
     def error(self, value: Hashable, rounding: float = accuracy.THRESHOLD_ROUNDING) -> float:
-        """Of this outcome's probability, if a threshold may be off by `rounding` of itself."""
+        """The error of an outcome's probability, if thresholds have this relative error."""
         outcome = self.outcomes.get(value)
         if outcome is None:  # It may lie on a branch too thin to follow.
             return max(rounding, self.numerical.resolution if self.numerical else 0)
@@ -112,5 +115,5 @@ class Law:
 
     @property
     def numerical_error(self) -> float:
-        """The largest of any outcome."""
+        """The largest error that search or quadrature has left in any probability."""
         return max((outcome.numerical_error for outcome in self.outcomes.values()), default=0.0)

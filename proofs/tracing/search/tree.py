@@ -9,9 +9,9 @@ from proofs.tracing.values.uniforms import Alternatives
 ALWAYS_FOLLOWED_DEPTH = 6
 
 
-def advance(choices: list[int], branches: list[Alternatives], fixed: int = 0) -> bool:
-    """Make `choices` the start of the next path with the same first `fixed` ones, if any."""
-    while len(choices) > fixed:
+def advance(choices: list[int], branches: list[Alternatives]) -> bool:
+    """Make `choices` the start of the next path; false if there is none."""
+    while choices:
         alternatives = branches[len(choices) - 1]
         choices[-1] += 1
         if choices[-1] < (alternatives if isinstance(alternatives, int) else len(alternatives)):

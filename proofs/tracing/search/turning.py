@@ -33,13 +33,17 @@ class TurningRun(Run):
         super().__init__(list(state.way.choices), exact, LOOP_DEPTH, max_width)
         self.log, self._graph, self._start = self, graph, state.way.start
         # The state whose edge is being explored, or is about to be.
-        self.state, self._draws, self._skipped = state, 0, state.way.draws
+        self.state = state
+        # How many draws the run has made, and the number of the one at its first state.
+        self._draws, self._draws_to_state = 0, state.way.draws
         self.has_begun = self.has_stopped_at_a_turn = False
         self.edges = 0
+        # How things stood where the present edge began.
         self._boundary: FrameType | None = None
         self._ranges: list[object] = []
         self._counters: list[tuple[Headroom, float]] = []
         self._first_branch, self._first_draw, self._earlier_error = 0, 0, 0.0
+        # The places at which this edge has drawn. One that comes again is the turn of a loop.
         self._places: set[tuple[int, int]] = set()
 
     def following(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -48,7 +52,7 @@ class TurningRun(Run):
         def followed(x: object) -> Any:
             self._base, outer = sys._getframe(), sys.gettrace()
             try:
-                if not self._skipped:
+                if not self._draws_to_state:
                     self._begin(self.state, None)
                 return _enter(function, x)
             finally:
@@ -89,10 +93,12 @@ class TurningRun(Run):
             graph.finish(state)
         state.pending, state.expected = choices, branches[: len(choices)]
 
-    def _key(self, callee: FrameType, draw: Any = None) -> Key | None:
+    def _key(self, callee: FrameType, draw: partial[Any] | None = None) -> Key | None:
         sys.settrace(None)
+        # One place may call different methods, as in `noise[k]()`, which the stack does not show.
+        call = None if draw is None else (id(draw.func), draw.args, draw.keywords)
         try:
-            return self._graph.keys.key(callee, self._base, draw and (draw.args, draw.keywords))
+            return self._graph.keys.key(callee, self._base, call)
         except StaleKeysError:
             self._graph.is_stale = True
             self.cut()
@@ -119,14 +125,14 @@ class TurningRun(Run):
         self._begin(end, key)
 
     def record(self, name: str, draw: Callable[[], Result], arguments: Sequence[object]) -> Result:
-        """Called before each draw."""
+        """Make a draw. If a loop turns with it, the edge ends and the next may begin."""
         self._draws += 1
-        if self._draws < self._skipped or self.is_cut or type(draw) is not partial:
+        if self._draws < self._draws_to_state or self.is_cut or type(draw) is not partial:
             return draw()
         callee = sys._getframe(1)
         while (caller := callee.f_back) and caller.f_code.co_filename == stand_ins.__file__:
             callee = caller
-        if self._draws == self._skipped:
+        if self._draws == self._draws_to_state:
             state = self.state
             may_be_copied = bool(state.identity.turns_left) and min(state.identity.turns_left) > 1
             needs_key = state.needs_frames or (may_be_copied and state.stays_in_loops)

@@ -16,13 +16,13 @@ _OVERFLOWING_EXPONENT = 709
 
 
 class Curve(NamedTuple):
-    """An increasing function on the values from `least` up. `exponent` is that of a power."""
+    """An increasing function on the values from `least` up. Only a power has an `exponent`."""
 
     name: str
     forward: Callable[[Real], Real]
     inverse: Callable[[Real], Real]
     least: float = -math.inf
-    exponent: float = 1
+    exponent: float | None = None
 
 
 def _exp(x: Real) -> float:

@@ -77,6 +77,7 @@ class Lazy(Monotone):
     def __eq__(self, other: Any) -> Any:
         if type(other) is not Lazy and not _is_constant(other):
             return NotImplemented
+        # A continuous draw equals a constant, or another draw, with probability zero.
         answer = type(other) is Lazy and other.source is self.source
         if answer and not self._is_same(other):
             refuse("two functions of one draw are tested for equality.")
@@ -145,6 +146,7 @@ class Lazy(Monotone):
         return self.through(MINUS_RECIPROCAL) * -other
 
     def through(self, curve: Curve, is_numpy: bool = False) -> Lazy:
+        """`curve` applied to this value."""
         if curve.least > -_INFINITY and self.bounds()[0] < curve.least - accuracy.DOMAIN_ROUNDING:
             refuse(f"the {curve.name} of a random number that may be negative is not traced.")
         return Lazy(self.source, Transform(curve, self), 1, 0, is_numpy or self.is_numpy)

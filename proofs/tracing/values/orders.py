@@ -10,6 +10,7 @@ the cells from the least up. That covers sorted uniforms, as resampling schemes 
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 from chains.extend import accuracy
@@ -44,6 +45,14 @@ class Less(NamedTuple):
 class _Interval(NamedTuple):
     low: Real
     high: Real
+
+
+def rank(source: Uniform, members: Collection[Uniform], known: list[Less]) -> int:
+    """Its place, from 1, in an order of all the members that agrees with what is known."""
+    height = dict.fromkeys(members, 0)
+    for _, (smaller, larger) in itertools.product(members, known):
+        height[larger] = max(height[larger], height[smaller] + 1)
+    return sorted(members, key=height.__getitem__).index(source) + 1
 
 
 def branch_on_odds(run: Branching, yes: Real, no: Real) -> bool:
@@ -123,12 +132,9 @@ class Order:
 
     def point(self, source: Uniform) -> Real:
         """The higher a value ranks, the further along its interval it is put."""
-        rank = dict.fromkeys(self.lines, 0)
-        for _, (smaller, larger) in itertools.product(self.lines, self.known):
-            rank[larger] = max(rank[larger], rank[smaller] + 1)
-        place = sorted(self.lines, key=rank.__getitem__).index(source) + 1
+        place = rank(source, self.lines, self.known)
         low, high = self._intervals()[source]
-        return self.lines[source].inverse().at(low + (high - low) * place / (len(rank) + 1))
+        return self.lines[source].inverse().at(low + (high - low) * place / (len(self.lines) + 1))
 
 
 def _order_of(value: Monotone, run: Branching) -> tuple[Order, Line]:

@@ -17,7 +17,8 @@ from typing import Literal, NamedTuple
 from chains.extend import accuracy
 from proofs.tracing.context import Draws, Real, refuse
 from proofs.tracing.values import orders
-from proofs.tracing.values.curves import real_exp, real_log
+from proofs.tracing.values.curves import LOG, MINUS_RECIPROCAL, real_exp, real_log
+from proofs.tracing.values.orders import Less
 from proofs.tracing.values.uniforms import Branching, Monotone, Uniform
 
 
@@ -44,11 +45,6 @@ class _Clock(NamedTuple):
     flipped: bool
 
 
-class _Order(NamedTuple):
-    early: Uniform
-    late: Uniform
-
-
 def _clock(value: Monotone) -> _Clock | None:
     """The value as a function of an exponential clock, if it has one of the known forms."""
     slope, offset = value.slope, value.offset
@@ -60,13 +56,13 @@ def _clock(value: Monotone) -> _Clock | None:
     if inner is None:
         return None
     sign, size = (-1, -slope) if slope < 0 else (1, slope)
-    if inner.form == _UNIFORM and curve.name == "power":
+    if inner.form == _UNIFORM and curve.exponent is not None:
         form, log_speed = _Form("exp(-t)", slope, offset), -real_log(curve.exponent)
-    elif inner.form == _UNIFORM and curve.name == "log":
+    elif inner.form == _UNIFORM and curve is LOG:
         form, log_speed = _Form("t", -sign, offset), -real_log(size)
-    elif inner.form == _EXPONENTIAL and curve.name == "log":
+    elif inner.form == _EXPONENTIAL and curve is LOG:
         form, log_speed = _Form("log(t)", slope, 0), float(-offset / slope)
-    elif inner.form == _EXPONENTIAL and curve.name == "reciprocal":
+    elif inner.form == _EXPONENTIAL and curve is MINUS_RECIPROCAL:
         form, log_speed = _Form("1/t", -sign, offset), real_log(size)
     else:
         return None
@@ -74,7 +70,7 @@ def _clock(value: Monotone) -> _Clock | None:
 
 
 def _rates(run: Draws, clocks: list[_Clock]) -> list[Real]:
-    """Relative to the fastest."""
+    """The clocks' rates, relative to the fastest."""
     fastest = max(clock.log_rate for clock in clocks)
     if run.exact and any(clock.log_rate != fastest for clock in clocks):
         refuse("the chance of winning this race is no fraction; trace in floats.")
@@ -83,11 +79,11 @@ def _rates(run: Draws, clocks: list[_Clock]) -> list[Real]:
 
 
 class _Race:
-    """Clocks, and which are known to ring before which."""
+    """Clocks, and which of their times are known to be less than which."""
 
     def __init__(self) -> None:
         self.clocks: dict[Uniform, _Clock] = {}
-        self.known: list[_Order] = []
+        self.known: list[Less] = []
 
     def join(self, source: Uniform, clock: _Clock) -> None:
         """Add a draw, and with it any race that it is already in."""
@@ -99,8 +95,8 @@ class _Race:
         for member in self.clocks:
             member.tied = self
 
-    def probability(self, run: Draws, extra: _Order) -> Real:
-        """That the known orders and one more all hold."""
+    def probability(self, run: Draws, extra: Less) -> Real:
+        """The chance that the known comparisons and one more all hold."""
         if len(self.clocks) > orders.MAX_COMPARED:
             refuse(
                 f"over {orders.MAX_COMPARED} draws are compared in pairs; use an array's argmax."
@@ -126,7 +122,7 @@ class _Race:
             refuse("a draw that was compared with another draw is used again here.")
         rising, falling = orders.Line(run.number(1), 0), orders.Line(run.number(-1), 1)
         lines = {x: falling if clock.flipped else rising for x, clock in self.clocks.items()}
-        return orders.Order(lines, [orders.Less(late, early) for early, late in self.known])
+        return orders.Order(lines, [Less(late, early) for early, late in self.known])
 
     def is_below(self, run: Branching, source: Uniform, threshold: Real) -> bool:
         if not 0 < threshold < 1:
@@ -135,14 +131,9 @@ class _Race:
 
     def point(self, source: Uniform) -> float:
         """A value of the uniform with which the clocks ring in an order that fits."""
-        rank = dict.fromkeys(self.clocks, 0)
-        for _ in self.clocks:
-            for early, late in self.known:
-                rank[late] = max(rank[late], rank[early] + 1)
-        place = sorted(self.clocks, key=rank.__getitem__).index(source) + 1
         clock = self.clocks[source]
         fastest = max(other.log_rate for other in self.clocks.values())
-        time = place * real_exp(clock.log_rate - fastest)
+        time = orders.rank(source, self.clocks, self.known) * real_exp(clock.log_rate - fastest)
         if time < accuracy.LEAST_CLOCK_TIME:
             return 1.0  # No uniform has this value, so the path is not replayed with floats.
         return -math.expm1(-time) if clock.flipped else real_exp(-time)
@@ -165,7 +156,7 @@ def is_less(x: Monotone, y: Monotone) -> bool:
             race = next((z.source.tied for z in (x, y) if type(z.source.tied) is _Race), _Race())
             race.join(x.source, first)
             race.join(y.source, second)
-            x_first, y_first = _Order(x.source, y.source), _Order(y.source, x.source)
+            x_first, y_first = Less(x.source, y.source), Less(y.source, x.source)
             is_sooner = orders.branch_on_odds(
                 run, race.probability(run, x_first), race.probability(run, y_first)
             )
@@ -209,5 +200,5 @@ def extreme(values: Sequence[object], largest: bool) -> int | None:
     winner = run.branch([rate / sum(rates) for rate in rates])
     for source, clock in zip(sources, clocks, strict=True):
         race.join(source, clock)
-    race.known = [_Order(sources[winner], s) for s in sources if s is not sources[winner]]
+    race.known = [Less(sources[winner], s) for s in sources if s is not sources[winner]]
     return places[winner]

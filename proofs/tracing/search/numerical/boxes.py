@@ -20,7 +20,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 Detail = TypeVar("Detail")
-# A cell for each axis that has been cut, and for any others. The rest are at `typical_cell`.
+# A cell on each of some axes, among them all that have been cut. The rest are at `typical_cell`.
 Point = Mapping[int, int]
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Each box gets at least so many probes inside. It gets all its corners, or else so many.
@@ -60,7 +60,7 @@ class Box(NamedTuple):
         return [Box(self.size, {**self.sides, axis: part}) for part in parts]
 
     def faces(self, axes: Sequence[int]) -> list[tuple[int, int]]:
-        """Those of the cube that it touches. An integral has a kink where a region leaves one."""
+        """The cube's faces that it touches. An integral has a kink where a region leaves one."""
         ends = itertools.product(axes, (0, self.size - 1))
         return [(axis, cell) for axis, cell in ends if cell in self.side(axis)]
 
@@ -70,7 +70,7 @@ class Box(NamedTuple):
 
     @property
     def relative_error(self) -> float:
-        """Of the volume, since each threshold is known to within a cell."""
+        """The volume's relative error, since each threshold is known to within a cell."""
         sides = self.sides.values()
         return sum(((side.start > 0) + (side.stop < self.size)) / len(side) for side in sides)
 
@@ -97,7 +97,7 @@ class Thresholds:
     """The cells at which cuts were made. Other boxes and other states often share them."""
 
     def __init__(self, shared: "Thresholds | None" = None) -> None:
-        """Those of `shared` speed up bisection, but are not probed at."""
+        """The cells of `shared` speed up bisection, but are not probed."""
         self.all: list[int] = [] if shared is None else shared.all
         self.by_axis: defaultdict[int, list[int]] = defaultdict(list)
 
@@ -130,7 +130,7 @@ class Partition(Generic[Detail]):
         self._observe, self._thresholds, self._density = observe, thresholds, density
 
     def _points(self, box: Box, axes: Sequence[int], inherited: int) -> Iterator[Point]:
-        """Inside first, since a slanting boundary can look square in a corner."""
+        """Where to probe: inside first, since a slanting boundary can look square in a corner."""
         sides = [box.side(axis) for axis in axes]
 
         def point(shares: Sequence[float]) -> dict[int, int]:
@@ -152,7 +152,7 @@ class Partition(Generic[Detail]):
             yield point([1 - s if j == along else round(s) for j, s in enumerate(row)])
 
     def _odd_probe(self, box: Box, typical: Probe[Detail]) -> Probe[Detail] | None:
-        """One that differs, just past a threshold that was found elsewhere on the same axis."""
+        """A probe that differs from `typical`, sought at the thresholds found in other boxes."""
         ends = [{k: box.side(k)[end] for k in typical.axes} for end in (0, -1)]
         most = max(_MOST_KNOWN, round(self._density * box.volume / 2))
         for axis in typical.axes:
@@ -232,7 +232,10 @@ class Partition(Generic[Detail]):
     def _difference(
         self, box: Box, probes: list[Probe[Detail]]
     ) -> tuple[int, Probe[Detail], Probe[Detail]] | None:
-        """Adds probes until some differ. Cutting the earliest axis keeps the boxes few."""
+        """An axis and two probes that differ along it; `None` if the box seems constant.
+
+        New probes are added to the list. Cutting the earliest axis keeps the boxes few.
+        """
         first = probes[0]
         odd = [probe for probe in probes if probe.seen != first.seen]
         if not odd and first.axes:
@@ -251,7 +254,7 @@ class Partition(Generic[Detail]):
     def _cut(
         self, box: Box, probes: list[Probe[Detail]], negligible: float
     ) -> Iterator[Part[Detail]]:
-        """The first of the probes, if there are any, is typical of the box."""
+        """Cut the box until each part seems constant. The first probe, if any, is typical of it."""
         waiting = [(box, probes[:1], probes[1:])]
         while waiting:
             box, known, probes = waiting.pop()
@@ -281,7 +284,7 @@ class Partition(Generic[Detail]):
     def parts(
         self, box: Box, negligible: float, known: Probe[Detail] | None
     ) -> Iterator[Part[Detail]]:
-        """`known` is a typical probe, if there is one. A negligible volume is not searched."""
+        """The parts of the box, given perhaps a typical probe. A negligible one is not searched."""
         waiting = list(self._cut(box, [known] if known else [], negligible))
         while waiting:
             part = waiting.pop()

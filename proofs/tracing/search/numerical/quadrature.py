@@ -78,7 +78,7 @@ class _ChebyshevRule(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def _chebyshev_rule(degree: int, law: Beta) -> _ChebyshevRule:
-    """On `[0, 1]`, exact for polynomials of this degree under the law."""
+    """A rule on `[0, 1]` that is exact for polynomials of this degree under the law."""
     points = -np.cos(np.pi * (np.arange(degree + 1) / degree))
     coefficients = np.linalg.inv(chebvander(points, degree))
     with np.errstate(all="ignore"):  # Large shapes overflow, and the rule is then not used.
@@ -88,7 +88,7 @@ def _chebyshev_rule(degree: int, law: Beta) -> _ChebyshevRule:
 
 
 class Integral:
-    """Of `integrand(x)`, where `x` is drawn from `law`, to an absolute `tolerance` on each piece.
+    """The mean of `integrand(x)` for `x` drawn from `law`, to an absolute `tolerance` a piece.
 
     Intervals are of the uniform whose quantile is `x`. `least_degree` guards against a feature that
     lies between the nodes.
@@ -105,7 +105,7 @@ class Integral:
         return self._at_value(self._law.quantile(u))
 
     def _accepted(self, table: _Table, weights: Array, errors: Array) -> Estimate | None:
-        """No rule can do better than the errors of the values that it is given."""
+        """The weighted sum, if its error is within the tolerance and the values' own errors."""
         noise = 4 * float((np.abs(weights) @ table.errors).max())
         return table.summed(weights, errors) if errors.max() <= self._tolerance + noise else None
 
@@ -147,7 +147,7 @@ class Integral:
         return found, nodes
 
     def _gap(self, low: float, high: float) -> Estimate | None:
-        """By the trapezium rule, if the two ends are so near that nothing between can matter."""
+        """The trapezium rule, if the two ends are so near that nothing between can matter."""
         table = _Table.of([self._at(low), self._at(high)])
         errors = (high - low) * np.abs(table.masses[1] - table.masses[0])
         if errors.max() > self._tolerance / 16 or high - low > math.sqrt(self._tolerance):

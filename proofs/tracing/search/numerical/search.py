@@ -25,8 +25,9 @@ from proofs.tracing.search.records import Call, Law, Numerical
 _DOUBLE_CELLS, _SINGLE_CELLS = (
     round(1 / spacing) for spacing in (accuracy.THRESHOLD_ROUNDING, accuracy.SINGLE_RESOLUTION)
 )
-# The first state gets the most probes; later ones profit from the thresholds that it found.
-_MOST_PROBES, _LEAST_PROBES, _PROBES_AT_A_NODE = 1024, 128, 8
+# Probes for each unit of probability. The first state gets the most; later ones profit from the
+# thresholds that it found. Each node of an integral gets few, since there are many nodes.
+_MOST_PROBES, _LEAST_PROBES, _PROBES_IN_AN_INTEGRAL = 1024, 128, 8
 # The least degree of the outermost integral, and of those within it.
 _OUTER_DEGREE, _INNER_DEGREE = 16, 4
 # Where the first cell is probed, so that a rare acceptance is seen to be possible.
@@ -34,6 +35,8 @@ _NEAR_ZERO = 2.0**-60
 
 
 class _Pin(NamedTuple):
+    """A float that is held at one node of an integral."""
+
     law: Beta
     value: float
 
@@ -56,6 +59,8 @@ class _Floats(NamedTuple):
 
 
 class _Ended(NamedTuple):
+    """A run that is over, and what the call gave."""
+
     run: Run
     outcome: Hashable
 
@@ -67,14 +72,14 @@ class _Node(NamedTuple):
     probability: float
     box: Box
     pins: Mapping[int, _Pin]
-    # Of `probability`, since chances that differ by rounding count as equal.
+    # The error of `probability`, since chances that differ by rounding count as equal.
     rounding: float = 0.0
     # A run that has already gone this way.
     known: boxes.Probe[_Ended] | None = None
 
 
 class _Chances:
-    """Those of a branch. Two are equal if they differ by no more than rounding."""
+    """The chances at a branch. Two sets are equal if they differ by no more than rounding."""
 
     def __init__(self, alternatives: Sequence[Real], rounding: float) -> None:
         self._alternatives, self._rounding = alternatives, rounding
@@ -87,17 +92,17 @@ class _Chances:
 
 
 class _NeedsSinglePrecision(Exception):
-    pass
+    """The code computes in float32, so the search starts again on a coarser grid."""
 
 
 def _is_single_threshold(cell: int) -> bool:
-    """A threshold with many digits that ends where those of a float32 do was made by one."""
+    """Whether it looks like a float32: more bits than a round number has, but at most 25."""
     digits = (cell // (cell & -cell)).bit_length()
     return 12 < digits <= 25 and cell.bit_length() > 44
 
 
 def _exception(raised: Raised) -> Hashable:
-    """The same for all exceptions of one type, and equal to no outcome."""
+    """A key that is the same for all exceptions of one type, and equal to no outcome."""
     return id(Raised), type(raised.error).__qualname__
 
 
@@ -108,7 +113,7 @@ def _has_fraction(value: object) -> bool:
 
 
 class NumericalSearch:
-    """For one function, from state after state. The first `plain_uniforms` of a call are floats."""
+    """Searches one function from each state. A call's first `plain_uniforms` are plain floats."""
 
     def __init__(self, plain_uniforms: float) -> None:
         self.plain_uniforms = plain_uniforms
@@ -141,28 +146,29 @@ class _Search:
     def _give_up(self, reason: str) -> NoReturn:
         raise messages.not_searchable(self._call, self._site, reason)
 
+    def _require_budget(self, calls: int) -> None:
+        if calls > self._call.max_paths:
+            self._give_up(f"that takes more than max_paths={self._call.max_paths:,} calls")
+
     def _probe(self, node: _Node, point: Point, ended: _Ended) -> boxes.Probe[_Ended]:
         """What the run did next after the node's choices."""
         (run, outcome), position = ended, len(node.choices)
         drawn = sum(draw.branches <= position for draw in run.reals)
-        if position < len(run.branches):
-            alternatives = run.branches[position]
-            what: object = (
-                alternatives
-                if isinstance(alternatives, int)
-                else _Chances(alternatives, 1 / self._cells)
-            )
-        else:
+        does_branch = position < len(run.branches)
+        what: object
+        if not does_branch:
             what = _exception(outcome) if isinstance(outcome, Raised) else outcome
-        seen = position < len(run.branches), what, drawn
+        elif isinstance(alternatives := run.branches[position], int):
+            what = alternatives
+        else:
+            what = _Chances(alternatives, 1 / self._cells)
         axes = [axis for axis in range(drawn) if axis not in node.pins]
-        return boxes.Probe(point, seen, axes, ended)
+        return boxes.Probe(point, (does_branch, what, drawn), axes, ended)
 
     def _observe(self, node: _Node, point: Point) -> boxes.Probe[_Ended]:
         call = self._call
         self._law.paths += 1
-        if self._law.paths > call.max_paths:
-            self._give_up(f"that takes more than max_paths={call.max_paths:,} calls")
+        self._require_budget(self._law.paths)
         run = Run(list(node.choices), False, len(node.choices) + LOOP_DEPTH, call.max_paths)
         run.floats = _Floats(self._plain_uniforms, self._cells, point, node.pins)
         run.is_lazy = self._plain_uniforms < math.inf
@@ -175,7 +181,7 @@ class _Search:
         return self._probe(node, point, _Ended(run, outcome))
 
     def _parts(self, node: _Node, negligible: float) -> Iterator[boxes.Part[_Ended]]:
-        density = (_PROBES_AT_A_NODE if node.pins else self._probes) * node.probability
+        density = (_PROBES_IN_AN_INTEGRAL if node.pins else self._probes) * node.probability
         # Thresholds move with a pinned float, so those of other nodes say nothing here.
         thresholds = Thresholds(self._thresholds) if node.pins else self._thresholds
         partition = Partition(lambda point: self._observe(node, point), thresholds, density)
@@ -190,6 +196,7 @@ class _Search:
     def _integral(
         self, node: _Node, part: boxes.Part[_Ended], axis: int, negligible: float
     ) -> Estimate:
+        """The law below this node, integrated over one axis of the part's box."""
         run, depth = part.probe.detail.run, len(node.pins)
         is_last = len(run.branches) == len(node.choices)
         if part.is_continuous and is_last and _has_fraction(part.probe.detail.outcome):
@@ -203,8 +210,7 @@ class _Search:
         def integrand(value: float) -> Estimate:
             before, pins = self._law.paths, {**node.pins, axis: _Pin(law, value)}
             found = self._tree(_Node(node.choices, 1.0, part.box.without(axis), pins), negligible)
-            if (self._law.paths - before) * degree > self._call.max_paths:
-                self._give_up(f"that takes more than max_paths={self._call.max_paths:,} calls")
+            self._require_budget((self._law.paths - before) * degree)
             return found
 
         tolerance = max(accuracy.INTEGRAL_TOLERANCES[depth], 2 / self._cells)
@@ -223,6 +229,7 @@ class _Search:
         return outcome
 
     def _tree(self, root: _Node, negligible: float) -> Estimate:
+        """The law below this node, summed over its boxes and branches."""
         total, waiting = Estimate(), [root]
         while waiting:
             node = waiting.pop()
@@ -249,24 +256,14 @@ class _Search:
         (run, outcome), position = part.probe.detail, len(node.choices)
         alternatives = run.branches[position]
         goes_on = outcome is not CUT or position + 1 < len(run.branches)
-        slack = (
-            node.probability / self._cells
-            if part.probe.axes and not isinstance(alternatives, int)
-            else 0
-        )
+        may_vary = part.probe.axes and not isinstance(alternatives, int)
+        slack = node.probability / self._cells if may_vary else 0
         for choice in reversed(range(width(alternatives))):
             chance = 1 / alternatives if isinstance(alternatives, int) else alternatives[choice]
             if probability := node.probability * float(chance):
                 known = part.probe if goes_on and choice == run.choices[position] else None
-                choices = (*node.choices, choice)
-                yield _Node(
-                    choices,
-                    probability,
-                    part.box,
-                    node.pins,
-                    node.rounding * float(chance) + slack,
-                    known,
-                )
+                choices, rounding = (*node.choices, choice), node.rounding * float(chance) + slack
+                yield _Node(choices, probability, part.box, node.pins, rounding, known)
 
     def law(self, negligible: float) -> Law:
         law, resolution = self._law, 1 / self._cells
