@@ -29,11 +29,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _function(chain: chains.Chain, text: str) -> Any:
-    items = text.split(",")
+    items = re.split(r",(?![^(=]*\))", text)  # A comma within a tuple parts nothing.
     if "=" not in text:
         return items
     pairs = [item.rpartition("=") for item in items]
-    return {shared.state_named(chain, name.strip()): value for name, _, value in pairs}
+    f = {shared.state_named(chain, name.strip()): value for name, _, value in pairs}
+    if len(f) < len(pairs):
+        raise chains.InvalidArgumentError(f"--f {text} names a state twice. Give it one value.")
+    return f
 
 
 def run(options: argparse.Namespace) -> None:

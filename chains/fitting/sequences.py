@@ -1,6 +1,7 @@
 """Every form in which observed sequences, and their weights, may be given."""
 
 import copy
+import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -109,6 +110,8 @@ def _from_memory(given: Any, layout: Layout, notes: list[str]) -> Sequences:
 
 def _from_items(given: Iterable[Any], layout: Layout, notes: list[str]) -> Sequences:
     """The items are states, sequences, or paths such as `"a > b"`."""
+    if isinstance(given, io.IOBase):
+        notes.append(Doubt("Each line of the open file was one state. For a table, pass its path."))
     if isinstance(given, Iterator):  # It may refill one buffer for every sequence.
         given = (copy.copy(item) if _is_sequence(item) else item for item in given)
     is_one_path = isinstance(given, str) and (" > " in given or layout.separator)

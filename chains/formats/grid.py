@@ -18,6 +18,7 @@ _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"[\t;|]|\d *,[, ]*[\d.]")
+_HEADINGS = re.compile(r"[^\W\d]\w*([,;\t|][^\W\d]\w*)+")
 _PADDING = " \t\r\n\x1a\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32}
 RULE = re.compile(r":?[-=+]{3,}:?|:-+:?|-+:|```\w*")
@@ -141,7 +142,9 @@ def _misfit(sample: str, delimiter: str) -> float:
     )
     unsplit = 1 - widths.total() / len(rows)
     is_mostly_unsplit = unsplit > 0.6  # Fewer are titles and remarks.
-    return (merged + stray) / len(cells) + (unsplit if is_mostly_unsplit else 0)
+    is_header_unsplit = len(rows[0].cells) == 1 and _HEADINGS.fullmatch(rows[0].cells[0])
+    penalty = 1 if is_header_unsplit else unsplit if is_mostly_unsplit else 0
+    return (merged + stray) / len(cells) + penalty
 
 
 def tidy(rows: list[Row]) -> list[Row]:

@@ -48,6 +48,12 @@ def test_variance(command, f):
     assert found["sample_size"] == 3202  # 1.96² / 12 / 0.01²
 
 
+def test_variance_on_states_that_are_tuples(command, tmp_path):
+    chains.write(chains.Chain([["1/2", "1/2"]] * 2, [(0, 0), (0, 1)]), path := tmp_path / "t.json")
+    assert json.loads(command("variance", path, "--f", "(0,1)=3,(0, 0)=1", "--json"))["mean"] == "2"
+    assert "twice" in command("variance", path, "--f", "(0,1)=3,(0,1)=1", status=2)
+
+
 def test_bad_input_is_one_message_and_status_2(command, tmp_path):
     assert "No such file" in command("report", tmp_path / "absent.csv", status=2)
     assert "2 values, and there are 3" in command("variance", THREE, "--f", "1,0", status=2)

@@ -24,7 +24,7 @@ def steps(data, **options):
 
 
 def pairs(*sequences):
-    return Counter(s[k : k + 2] for s in sequences for k in range(len(s) - 1))
+    return Counter("".join(s[k : k + 2]) for s in sequences for k in range(len(s) - 1))
 
 
 @pytest.fixture
@@ -282,6 +282,7 @@ def test_the_notes_account_for_every_column_and_line(saved):
         ("2024-01-03,c / 2024-01-01,a / 2024-01-02,b", "x.csv", ["abc"]),
         ("path, count / a > b, 2 / b > a, 1", "x.csv", ["abab"]),
         ("Our log\n\nweather\n" + "a\nb\n" * 6, "x.txt", ["ab" * 6]),
+        ("t,state / 1,a|a / 2,b|b / 3,a|a", "x.csv", [("a|a", "b|b", "a|a")]),
         ("a > b > c / b > a", "x.txt", ["abc", "ba"]),
         ("a b a / b / b b / a b", "x.txt", ["aba", "bb", "ab"]),
         ('"id" "t" "state" / "1" 7 2 "b" / "2" 7 1 "a"', "x.txt", ["ab"]),
@@ -446,3 +447,8 @@ def test_two_digit_years_run_on_past_1968(saved, format):
 @pytest.mark.parametrize("text", ["path / a > b > null / b > a", "a,b,null,b,a"])
 def test_a_mark_for_a_missing_value_is_noted_in_any_shape(saved, text):
     assert any("'null' marks a missing" in note for note in chains.fit(saved(text)).notes)
+
+
+def test_the_lines_of_an_open_file_are_not_silently_states():
+    with pytest.warns(chains.ChainWarning, match="pass its path"):
+        chains.fit(io.StringIO("t,state\n1,a\n2,b\n"))

@@ -19,14 +19,8 @@ from chains.formats.notes import Doubt, argument
 from chains.typing import Array, Indices
 
 _HOUR = 3600
-_SECONDS = {
-    "year": 372 * DAY,
-    "month": 31 * DAY,
-    "day": DAY,
-    "hour": _HOUR,
-    "minute": 60,
-    "second": 1,
-}
+_SECONDS = {"year": 372 * DAY, "month": 31 * DAY, "day": DAY}
+_SECONDS |= {"hour": _HOUR, "minute": 60, "second": 1}
 _OFFSET = re.compile(r"[:T]\d\d[\d:.,]* ?([AP]M ?)?(Z|UTC|GMT|[+-]\d\d)", re.IGNORECASE)
 
 
@@ -86,7 +80,7 @@ def check(roles: Roles, readings: list[Reading], above: Indices, below: Indices)
         f"Records {above[k] + 1} and {below[k] + 1}, at {shown[0]!r} and {shown[1]!r}, are out of "
         "order in an hour that may have come twice, when the clocks went back from daylight saving "
         "time. Sorting local times would mix the two hours. Give the times their UTC offset or "
-        f"zone ('Z' for UTC), or name a column that counts on with {argument('time')}. To keep "
+        f"zone ('Z' for UTC), or name a column of record numbers with {argument('time')}. To keep "
         f"the order in which they were logged, {in_file}pass {to_ignore(roles['time'])}."
     )
     if abs(steps[k]) == np.abs(steps[back]).max():

@@ -130,10 +130,8 @@ def _choose(roles: Roles, sortings: list[_Sorting], sequences: Indices) -> _Sort
         return sortings[0]
     formats = [sorting.readings[0] for sorting in sortings]
     if {True, False} <= {reading.day_is_first for reading in formats}:
-        ways, cure = (
-            "day first or month first",
-            "--dayfirst or --no-dayfirst (dayfirst=True or False)",
-        )
+        ways = "day first or month first"
+        cure = "--dayfirst or --no-dayfirst (dayfirst=True or False)"
     else:
         ways = f"as {formats[0].format!r} or as {formats[1].format!r}"
         cure = argument("decimal" if formats[1].format == "thousands" else "time_format")
@@ -206,7 +204,7 @@ def note_ties(roles: Roles, order: Order, tied: Mask) -> None:
     columns, later = roles["time"], order.records[1:][order.within][tied]
     seen = (
         f"Record {later[0] + 1} repeats the time {brief(columns[0][later[0]])} of its sequence "
-        f"({len(later):,} do so)."
+        f"({len(later):,} in all)."
     )
     if was_sorted and 2 * len(later) >= len(tied) > 1:
         raise FormatError(

@@ -159,12 +159,10 @@ class Column:
     @cached_property
     def numbers(self) -> Array | None:
         """Each value as a float, if all are numbers."""
-        values = self.values
-        if not all(
-            grid.is_number(v) if isinstance(v, str) else isinstance(v, int | float) for v in values
-        ):
-            return None
-        return np.array([grid.rough(v) if isinstance(v, str) else v for v in values], dtype=float)
+        for v in self.values:
+            if not (grid.is_number(v) if isinstance(v, str) else isinstance(v, int | float)):
+                return None
+        return np.array([grid.rough(v) if isinstance(v, str) else v for v in self.values], float)
 
     @property
     def has_numbers(self) -> bool:
