@@ -4,12 +4,13 @@ A law is handed out only if what it leaves unexplored is below `accuracy.UNEXPLO
 real calls of the untouched code bear it out.
 """
 
+import warnings
 from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
 
-from chains import Chain
+from chains import Chain, ChainWarning
 from chains._support import options
 from chains._support.display import some
 from chains._support.states import freeze, in_order
@@ -24,6 +25,13 @@ from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import RandomFunction
 
 
+def _confirm(traced: Traced, stacklevel: int) -> None:
+    """A dict or a `Chain` has no place for what a numerical search may miss, so it is a warning."""
+    found = real_runs.confirm(traced)
+    if found.numerical_error is not None:
+        warnings.warn(" ".join(found.notes), ChainWarning, stacklevel=stacklevel)
+
+
 def law(
     draw: RandomFunction,
     *,
@@ -33,6 +41,8 @@ def law(
     time_limit: float | None = None,
 ) -> dict[Any, float | Fraction]:
     """The exact distribution of a random function's result, by following every branch.
+
+    It raises and warns as `trace` does.
 
     Parameters
     ----------
@@ -58,14 +68,14 @@ def law(
     (found,) = traced.laws
     if found.unexplored > accuracy.UNEXPLORED_TOLERANCE:
         raise TraceError(messages.unfinished(NoState, found))
-    real_runs.confirm(traced)
+    _confirm(traced, stacklevel=3)
     return {value: outcome.probability for value, outcome in found.outcomes.items()}
 
 
 def _of_objects(tracer: Tracer, states: Iterable[object] | None, max_states: int) -> Traced:
     found = objects.explore(tracer, objects.every, max_states)
     rows = objects.markov_rows(found)
-    real_runs.confirm(found.traced)
+    _confirm(found.traced, stacklevel=4)
     order = dict.fromkeys([*map(freeze, () if states is None else states), *rows])
     if missed := [x for x in order if x not in rows]:
         raise TraceError(
@@ -90,7 +100,8 @@ def trace(
 ) -> Chain:
     """The transition matrix of your own `step(x)` or `step(x, rng)`, with no simulation.
 
-    What cannot be followed, or is not confirmed, raises `TraceError`.
+    What cannot be followed, or is not confirmed, raises `TraceError`. If probabilities had to be
+    found by numerical search, a `ChainWarning` gives their error and what could have been missed.
 
     Parameters
     ----------
@@ -145,6 +156,6 @@ def trace(
     else:
         with exploration.guarded(tracer, exploration.seeds(states, start)) as tracer:
             traced = exploration.reachable(tracer, states, start, executor, max_states)
-            real_runs.confirm(traced)
+            _confirm(traced, stacklevel=3)
     chain = Chain.from_storage(stored(traced.states, traced.laws, tracer.exact), traced.states)
     return Chain(chain, in_order(chain.states)) if order == "sorted" else chain

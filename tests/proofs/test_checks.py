@@ -28,6 +28,7 @@ def shared_cases():
 
 @pytest.mark.slow
 @needs_shared
+@pytest.mark.filterwarnings("ignore:.*This is numerical")
 @pytest.mark.parametrize("case", shared_cases(), ids=lambda case: case.name)
 def test_acceptance_case(case):
     verdict = proofs.check_sampler(case.step, case.weights, max_paths=20_000)

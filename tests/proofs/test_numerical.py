@@ -10,6 +10,8 @@ import pytest
 from scipy import stats
 
 import proofs
+from chains import ChainWarning
+from tests.proofs.model import traced_law
 
 WEIGHTS = [3.0, 1.0, 4.0, 1.5]
 
@@ -135,7 +137,7 @@ def test_a_plain_draw_has_the_type_and_shape_of_the_real_one(make, name, argumen
         value = getattr(rng, name)(*arguments, **options)
         return type(value).__name__, np.shape(value), np.asarray(value).dtype.name
 
-    assert proofs.law(form, max_paths=1000) == {form(): 1}
+    assert traced_law(form, max_paths=1000) == {form(): 1}
 
 
 @pytest.mark.parametrize("dtype", [float, slow(np.float32)])
@@ -154,9 +156,15 @@ def test_thin_islands_within_an_integral_are_found():
         j = int(4 * b / (a + b))
         return j if u < WEIGHTS[j] / WEIGHTS[i] else i
 
-    assert proofs.law(lambda rng: step(0, rng)) == pytest.approx(
-        {0: 13 / 24, 1: 1 / 12, 2: 1 / 4, 3: 1 / 8}, abs=1e-9
-    )
+    with pytest.warns(ChainWarning, match="quadrature"):
+        law = proofs.law(lambda rng: step(0, rng))
+    assert law == pytest.approx({0: 13 / 24, 1: 1 / 12, 2: 1 / 4, 3: 1 / 8}, abs=1e-9)
+
+
+def test_a_law_found_by_search_warns_the_caller_of_what_it_may_miss():
+    with pytest.warns(ChainWarning, match="rarer than about 1 in 1,024") as warned:
+        law = proofs.law(lambda rng: float(rng.random()) < 0.25)
+    assert law == pytest.approx(coin(0.25)) and warned[0].filename == __file__
 
 
 def test_a_small_bug_behind_an_integral_is_found():

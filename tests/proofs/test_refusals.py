@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import proofs
+from chains import ChainWarning
 
 UNSEEN = collections.deque([np.random.default_rng(0)])
 BUFFER, CALLS = [], itertools.count()
@@ -92,7 +93,8 @@ def test_refusal(step, message):
 def test_what_needs_plain_floats_has_no_exact_fractions(step, message):
     with pytest.raises(proofs.TraceError, match=message):
         proofs.trace(step, [0, 1], arithmetic="exact")
-    assert np.allclose(proofs.trace(step, [0, 1]).matrix, 0.5)
+    with pytest.warns(ChainWarning, match="numerical"):
+        assert np.allclose(proofs.trace(step, [0, 1]).matrix, 0.5)
 
 
 def test_an_unbounded_space():
