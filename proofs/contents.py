@@ -27,7 +27,7 @@ _SHARED: tuple[Any, ...] = (
     *(random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator),
     *(types.ModuleType, io.IOBase, type(threading.Lock()), type(threading.RLock())),
 )
-# So are distributions, compiled functions, loggers and progress bars, which hold no chain's state.
+# They share distributions, compiled functions, loggers and progress bars, which hold no state.
 _SHARED_MODULES = ("scipy.stats", "numba.core.registry", "logging", "tqdm")
 _NUMBERS = (int, float, complex, str, bytes, Fraction, range, type(None))
 _CONSTANTS: tuple[Any, ...] = (
@@ -74,7 +74,7 @@ def _is_constant(kind: type) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _slots(kind: type) -> list[str] | None:
-    """`None` if its instances are taken to have no attributes."""
+    """The slots that Python code declared; `None` if instances are taken to have no attributes."""
     if _is_constant(kind) or kind in (*_ROUTINES, *_SEQUENCES, dict, set, frozenset):
         return None
     members = (
@@ -110,7 +110,7 @@ def is_bound_builtin(value: Any) -> bool:
 
 
 def in_cells(cells: Iterable[types.CellType]) -> list[Any]:
-    """A cell may be empty."""
+    """The values in the cells of a closure. An empty cell gives none."""
     return gc.get_referents(*cells)
 
 

@@ -58,7 +58,7 @@ class Held:
         return returned
 
     def was_rerun(self, route: object) -> None:
-        """Says that the latest call took this route, with real floats if they can."""
+        """Is told that the latest call reran this route, with real floats where possible."""
 
     def roots(self) -> list[object]:
         """What must be searched for generators, besides the step."""
@@ -69,7 +69,7 @@ class Held:
 
 
 class Form(Held):
-    """Two are equal if they have one state and the same types."""
+    """A state as a list, an array or the like. Two are equal if their states and types are."""
 
     def __init__(self, value: object, types: frozenset[object]) -> None:
         super().__init__(freeze(value), copied(value))
@@ -94,12 +94,12 @@ def held(value: object) -> Hashable:
 
 
 def state_of(start: Hashable) -> Any:
-    """Of what `held` gives."""
+    """The state for which a result of `held` stands."""
     return start.state if isinstance(start, Held) else start
 
 
 def value_of(start: Hashable) -> Any:
-    """Of what `held` gives, for one call of the step."""
+    """What one call of the step is given, from a result of `held`."""
     return start.fresh() if isinstance(start, Held) else start
 
 

@@ -21,6 +21,8 @@ from proofs.forms import types_in
 
 
 class Guard(NamedTuple):
+    """Notices that a call has changed the state that it was given."""
+
     # The classes of the states, and the attributes that tell one state from another.
     kinds: frozenset[type]
     paths: tuple[Path, ...]
@@ -65,7 +67,7 @@ def guard_for(states: list[object]) -> Guard | None:
         for state in states
     ]
     paths = dict.fromkeys(path for each in tables for path in each)
-    # One that only some have is a cache that has been filled, or the values have different shapes.
+    # That only some states have an attribute does not tell them apart: it may be a filled cache.
     telling = [path for path in paths if len({each[path] for each in tables if path in each}) > 1]
     return Guard(kinds, tuple(telling or paths))
 
@@ -79,6 +81,7 @@ def _objects_in(state: object) -> Iterator[object]:
 
 
 def _put_back(part: Any, items: Any, fields: dict[str, Any]) -> None:
+    """Gives `part` the items and the attributes that were saved from it."""
     if isinstance(part, np.ndarray):
         if part.flags.writeable:
             part[...] = items
@@ -116,5 +119,5 @@ def preserved(states: Iterable[object]) -> Iterator[None]:
     try:
         yield
     finally:
-        for each in saved:
-            _put_back(*each)
+        for part, items, fields in saved:
+            _put_back(part, items, fields)

@@ -7,7 +7,6 @@ exception between bytecodes, so a call into compiled code is stopped only once i
 
 import ctypes
 import math
-import os
 import sys
 import threading
 import time
@@ -19,12 +18,14 @@ from typing import NamedTuple, Self, TypeVar
 
 from chains.extend import scalars
 from proofs.errors import TimeLimitError
+from proofs.user_code import site
 
 Result = TypeVar("Result")
 
 # With no time limit, one call of the user's function may take this long.
 SECONDS_FOR_ONE_CALL = 30.0
 _SECONDS_BETWEEN_SAMPLES = 0.05
+# A line of these is never named as the busiest.
 _PACKAGES = ("proofs", "chains", "numpy", "scipy", *sys.stdlib_module_names)
 # An import or a compilation that is cut short leaves its library broken, so those are waited for.
 _FRAGILE = ("importlib._bootstrap", "numba.core", "jax._src.compiler")
@@ -116,8 +117,7 @@ class Watchdog:
             if frames is None:
                 continue
             if frames:
-                file = os.path.basename(frames[0].f_code.co_filename)
-                self._samples[f"{file}:{frames[0].f_lineno}"] += 1
+                self._samples[site(frames[0].f_code.co_filename, frames[0].f_lineno)] += 1
             if self._limit.left() <= 0 or time.monotonic() - since > self._one_call:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
                     ctypes.c_ulong(self._worker), ctypes.py_object(_Interrupt)

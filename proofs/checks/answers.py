@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from chains import Chain, ChainError, InvalidArgumentError, Target
 from chains._support import options
@@ -22,7 +23,7 @@ _INFINITIES = {
 }
 # A mixed number, a decimal comma, or thousands in groups.
 _ONE_OR_TWO = re.compile(r"[-−]?\d+( \d+/\d+|,\d+|([, ]\d{3})+(\.\d+)?)")
-_SHOWN_ROWS, _MOST_DIGITS = 10, 1000
+_SHOWN_ROWS, _MAX_DIGITS = 10, 1000
 
 
 class _Answer(NamedTuple):
@@ -74,7 +75,12 @@ def _read(value: object) -> _Answer:
         value, axes = list(named.values()), (list(named),)
     if isinstance(value, np.ndarray) and value.dtype == np.float32:
         value = value.astype(str)  # The decimals that were typed.
-    array = np.array(value, dtype=object)
+    if sparse.issparse(value):
+        value = sparse.csr_array(value).toarray()
+    try:
+        array = np.array(value, dtype=object)
+    except ValueError:  # Arrays of different shapes.
+        array = np.array([])
     if not array.size or array.ndim > 2:
         raise InvalidArgumentError(f"{brief(value)} is not a number, a vector or a matrix.")
     numbers = np.array([_number(entry) for entry in array.flat], dtype=object).reshape(array.shape)
@@ -115,7 +121,7 @@ def _described(values: Array) -> str:
 def _as_written(value: Number) -> Number:
     """A float as the decimal that was typed, and an irrational number to many digits."""
     if scalars.is_sympy(value):
-        return Fraction(str(value.evalf(_MOST_DIGITS + 20))) if value.is_number else value
+        return Fraction(str(value.evalf(_MAX_DIGITS + 20))) if value.is_number else value
     return Fraction(repr(value)) if isinstance(value, float) else value
 
 
@@ -130,11 +136,9 @@ def _is_equal(given: Number, expected: Number) -> bool:
         return not arithmetics.named("symbolic").nonzero(np.array([given - expected]))[0]
     if isinstance(expected, float):
         return bool(abs(written - exact) <= abs(exact) * Fraction(accuracy.TOLERANCE))
-    # A float such as 1/3 stands for the number that it is nearest to.
-    return bool(
-        written == exact
-        or (isinstance(given, float) and abs(exact) < 1e308 and given == float(exact))
-    )
+    # A float such as 1 - 2/3 stands for any number within a few roundings of it.
+    slack = Fraction(accuracy.CONSTANT_ROUNDING) if isinstance(given, float) else 0
+    return bool(abs(written - exact) <= abs(exact) * slack)
 
 
 def _rounds_alike(given: Number, expected: Number, digits: int) -> bool:
@@ -145,10 +149,13 @@ def _rounds_alike(given: Number, expected: Number, digits: int) -> bool:
     if scalars.is_sympy(written) or scalars.is_sympy(exact):
         return False
     rounded = math.floor(abs(written) / unit + Fraction(1, 2)) * (unit if written > 0 else -unit)
-    return bool(abs(rounded - exact) <= unit / 2)
+    # A float that was computed may have fallen just to one side of halfway.
+    slack = Fraction(accuracy.TARGET_ERROR) if isinstance(expected, float) else 0
+    return bool(abs(rounded - exact) <= unit / 2 + abs(exact) * slack)
 
 
 def _right(given: Array, expected: Array, digits: int | None) -> Array:
+    """For each entry, whether it is right."""
     marks = [
         _is_equal(a, b) or (digits is not None and _rounds_alike(a, b, digits))
         for a, b in zip(given.flat, expected.flat, strict=True)
@@ -204,8 +211,8 @@ def check_answer(given: object, expected: object, *, digits: int | None = None) 
     ...
     It is in the right proportions, but sums to 6, not 1.
     """
-    if digits is not None and (digits := options.whole(digits, "digits")) > _MOST_DIGITS:
-        raise InvalidArgumentError(f"digits is {digits:,}; it must be at most {_MOST_DIGITS:,}.")
+    if digits is not None and (digits := options.whole(digits, "digits")) > _MAX_DIGITS:
+        raise InvalidArgumentError(f"digits is {digits:,}; it must be at most {_MAX_DIGITS:,}.")
     exact = _read(expected)
     try:
         answer = _read(given)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -62,6 +62,11 @@ def check_positivity(target: TargetLike) -> Verdict:
 
 def _random_scan(conditionals: Sequence[Conditional], given: FiniteSpace) -> tuple[Product, Chain]:
     """Gibbs with these conditionals. They are compatible just when it is reversible."""
+    if not all(map(callable, conditionals)):
+        raise InvalidArgumentError(
+            f"conditionals is {brief(conditionals)}. On a finite space, give a function for each "
+            "site, from a state to {value: probability}."
+        )
     space = given if isinstance(given, Product) else Product(given)
     sites = len(space.domains)
     if len(conditionals) != sites:
@@ -72,7 +77,7 @@ def _random_scan(conditionals: Sequence[Conditional], given: FiniteSpace) -> tup
         given_the_rest: dict[State, Array] = {}
         for x in space:
             name, row, law = f"conditionals[{i}] at {brief(x)}", rows[x], conditional(x)
-            if not law:
+            if law is None or (isinstance(law, Collection) and not len(law)):
                 row[_NOWHERE] = row.get(_NOWHERE, 0) + scalars.number(1) / sites
                 continue
             chances = arguments.probabilities(law, space.domains[i], name)
@@ -138,7 +143,12 @@ def check_compatible(
     ----------
     Arnold and Press, "Compatible conditional distributions", 1989.
     """
-    if any(map(scalars.is_sympy, conditionals)):
+    if not isinstance(conditionals, Collection) or not isinstance(space, Iterable):
+        raise InvalidArgumentError(
+            "Give a list with one conditional for each variable, and then the variables' domains."
+        )
+    variables = space if isinstance(space, Mapping) else ()
+    if any(map(scalars.is_sympy, [*conditionals, *variables])):
         from proofs.symbolic.conditionals import compatible
 
         return compatible(conditionals, space)

@@ -10,7 +10,8 @@ from chains.extend import accuracy, align, arithmetics
 from chains.typing import Array
 from proofs.judges import wording
 from proofs.judges.judging import judged_pair
-from proofs.judges.subject import Options, Subject
+from proofs.judges.keywords import Options
+from proofs.judges.subject import Subject
 from proofs.typing import KernelLike
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
@@ -57,7 +58,8 @@ def _dominates(first: Subject, second: Subject) -> Verdict:
         law, chains.stationary(theirs), accuracy.LAW_ERROR_FACTOR * first.rtol
     ).all():
         raise chains.InvalidArgumentError(
-            "The kernels have different stationary laws, so their variances do not compare."
+            "The kernels have different stationary distributions, so their variances do not "
+            "compare."
         )
     success = passed(
         "The first kernel has no larger asymptotic variance than the second, for any f."

@@ -10,12 +10,13 @@ from typing import TypeAlias, Unpack
 
 from proofs.judges import balance, connectivity
 from proofs.judges.judging import judged
-from proofs.judges.subject import Options, Subject
+from proofs.judges.keywords import Options
+from proofs.judges.subject import Subject
 from proofs.typing import KernelLike, Weights
 from proofs.verdict import Verdict, passed
 
 Judge: TypeAlias = Callable[[Subject], Verdict]
-JUDGES: dict[str, Judge] = {
+_JUDGES: dict[str, Judge] = {
     "invariant": balance.invariant,
     "detailed_balance": balance.detailed_balance,
     "irreducible": connectivity.irreducible,
@@ -27,10 +28,10 @@ _SAMPLER = ("invariant", "irreducible", "aperiodic")
 def _judge(claim: str) -> Judge:
     def judge(subject: Subject) -> Verdict:
         if not subject.is_symbolic:
-            return JUDGES[claim](subject)
+            return _JUDGES[claim](subject)
         from proofs.symbolic import claims
 
-        return claims.judge(subject, claim, JUDGES[claim])
+        return claims.judge(subject, claim, _JUDGES[claim])
 
     return judge
 
@@ -102,7 +103,7 @@ def check_invariant(kernel: KernelLike, target: Weights, **options: Unpack[Optio
     kernel
         A chain-like, a `samplers` kernel, or your own `step(x)` or `step(x, rng)`.
     target
-        A `Target`, or a dict or vector of weights.
+        A `Target`, a dict or vector of weights, or a function that gives a state's weight.
     **options
         As for `check_sampler`.
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Unpack
 
-from chains.extend import scalars
 from proofs.judges.equality import same_kernel
-from proofs.judges.judging import judged_law, judged_pair
-from proofs.judges.subject import Options, Subject, unusable_rtol
+from proofs.judges.judging import judged_pair
+from proofs.judges.keywords import Options, checked_rtol
+from proofs.judges.outcomes import judged_law
+from proofs.judges.subject import Subject
 from proofs.judges.targets import target_from
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import KernelLike, RandomFunction, Weights
@@ -54,10 +55,8 @@ def check_law(
     tracer = Tracer.checked(
         draw, arithmetic, max_paths, takes_state=False, real_calls=real_calls, time_limit=time_limit
     )
-    if rtol is not None and tracer.exact:
-        raise unusable_rtol(arithmetic)
-    rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
-    return judged_law(tracer, target, target_from(target, states, log), rtol)
+    rtol = checked_rtol(rtol, arithmetic)
+    return judged_law(tracer, target_from(target, states, log), rtol, target)
 
 
 def _same_kernel(first: Subject, second: Subject) -> Verdict:

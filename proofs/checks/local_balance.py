@@ -1,55 +1,61 @@
 """That a step is in detailed balance around chosen states, however large its space."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
 from fractions import Fraction
-from typing import Any, cast
 
-from chains import InvalidArgumentError, Target
+import numpy as np
+
+from chains import InvalidArgumentError
 from chains._support import options
 from chains._support.display import brief
-from chains.extend import as_target, scalars
-from chains.typing import StateFunction, TargetLike
+from chains.extend import scalars
 from proofs.forms import Form, held, state_of, value_of
+from proofs.judges import targets
+from proofs.judges.keywords import checked_rtol
 from proofs.judges.local_balance import LogWeight, judged_locally
 from proofs.tracing import exploration
 from proofs.tracing.sessions import MAX_PATHS, Tracer
-from proofs.typing import RandomFunction
+from proofs.typing import RandomFunction, Weights
 from proofs.verdict import Verdict
 
 
 def _logarithm(given: object, state: object, log: bool) -> float:
+    """Of the weight that the user's function has `given`, which with `log` is one already."""
+    if given is None:  # As from `weights.get`, for a state that it does not know.
+        return -math.inf
+    if log and isinstance(given, float | np.floating) and given == -math.inf:
+        return -math.inf
     name = f"the {'log weight' if log else 'weight'} of {brief(state)}"
-    if isinstance(given, float) and given == -math.inf and log:
-        return given
     weight = scalars.single(given, name)
-    if not isinstance(weight, float | Fraction) or not (log or weight >= 0):
-        cure = (
-            "; if it is a logarithm, pass log=True" if isinstance(weight, float | Fraction) else ""
+    if not isinstance(weight, float | Fraction):
+        raise InvalidArgumentError(f"{name} is {brief(given)}, not a number.")
+    if log:
+        return float(weight)
+    if weight < 0:
+        raise InvalidArgumentError(
+            f"{name} is {brief(given)}, which is negative. If it is a logarithm, pass log=True."
         )
-        raise InvalidArgumentError(f"{name} is {brief(given)}, not a number from 0 up{cure}.")
-    if log or not weight:
-        return float(weight) if log else -math.inf
-    top, bottom = weight.as_integer_ratio()
-    return math.log(weight) if isinstance(weight, float) else math.log(top) - math.log(bottom)
+    if weight == 0:
+        return -math.inf
+    if isinstance(weight, float):
+        return math.log(weight)
+    return math.log(weight.numerator) - math.log(weight.denominator)  # Either may exceed a float.
 
 
-def _log_weight(
-    target: TargetLike | Callable[[Any], object], log: bool, as_given: bool
-) -> LogWeight:
-    if callable(target) and not isinstance(target, Target):
-        shown = value_of if as_given else state_of
-        return lambda x: _logarithm(target(shown(x)), state_of(x), log)
-    if log and isinstance(target, Target):
-        raise InvalidArgumentError("A Target knows whether it has logarithms; leave out log=True.")
-    table = Target(cast(StateFunction, target), log=True) if log else as_target(target)
+def _log_weight(target: Weights, log: bool, as_given: bool) -> LogWeight:
+    """With `as_given`, a function gets the list or array itself, and not its frozen twin."""
+    if targets.is_function(target):
+        argument = value_of if as_given else state_of
+        return lambda x: _logarithm(target(argument(x)), state_of(x), log)
+    table = targets.target_from(target, None, log)
     return lambda x: table.relative_log_weight(state_of(x))
 
 
 def check_local_balance(
     step: RandomFunction,
-    target: TargetLike | Callable[[Any], object],
+    target: Weights,
     states: Iterable[object],
     *,
     log: bool = False,
@@ -59,7 +65,7 @@ def check_local_balance(
     real_calls: int | None = None,
     time_limit: float | None = None,
 ) -> Verdict:
-    """That `π(x) P(x, y) = π(y) P(y, x)` for every move out of the given states.
+    """Check that `π(x) P(x, y) = π(y) P(y, x)` for every move out of the given states.
 
     The space is never listed, so a sampler can be tested at its real size. The cost is that of
     tracing the step from each given state, and from each state that those reach in one step.
@@ -98,7 +104,13 @@ def check_local_balance(
     )
     if not isinstance(states, Iterable) or isinstance(states, str):
         raise InvalidArgumentError(f"states is {brief(states)}; give a list of states.")
-    starts: list[Hashable] = list({state_of(x): x for x in map(held, states)}.values())
+    try:
+        starts: list[Hashable] = list({state_of(x): x for x in map(held, states)}.values())
+    except TypeError as error:
+        raise InvalidArgumentError(
+            f"states holds a value that is no state ({error}). Give numbers, text, or tuples, "
+            "lists, arrays or sets of those."
+        ) from None
     if not starts:
         raise InvalidArgumentError("states is empty; give at least one state to check.")
     as_given = any(isinstance(x, Form) and x.is_mutable for x in starts)
@@ -109,6 +121,5 @@ def check_local_balance(
                 f"State {brief(state_of(x))} has weight zero. Give states of the support; if the "
                 "weight underflowed, give its logarithm with log=True."
             )
-    rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
     with exploration.guarded(tracer, map(state_of, starts)) as tracer:
-        return judged_locally(tracer, starts, log_weight, rtol, executor)
+        return judged_locally(tracer, starts, log_weight, checked_rtol(rtol), executor)

@@ -7,6 +7,7 @@ from chains import InvalidArgumentError
 from chains._support.display import brief
 from chains._support.states import freeze
 from chains.extend import scalars
+from proofs.judges.keywords import checked_rtol
 from proofs.judges.means import judged_mean
 from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import RandomFunction
@@ -23,7 +24,7 @@ def check_mean(
     real_calls: int | None = None,
     time_limit: float | None = None,
 ) -> Verdict:
-    """That the exact expectation of `draw()` or `draw(rng)` is `value`.
+    """Check that the exact expectation of `draw()` or `draw(rng)` is `value`.
 
     Parameters
     ----------
@@ -32,7 +33,8 @@ def check_mean(
     value
         The mean that it should have: a number, or an array of the same shape.
     rtol
-        Each entry may be off by this share of the mean of its absolute value.
+        Each entry may be off by this share of the mean of its absolute value. Exact arithmetic
+        takes none.
     arithmetic, max_paths, real_calls, time_limit
         As for `check_law`.
 
@@ -65,6 +67,4 @@ def check_mean(
         raise InvalidArgumentError(
             f"value is {brief(value)}; give a finite number or an array of them."
         )
-    rtol = None if rtol is None else scalars.real(rtol, "rtol", 0, 1)
-    wanted = numbers.reshape(given.shape)
-    return judged_mean(tracer, wanted, rtol, value)
+    return judged_mean(tracer, numbers.reshape(given.shape), checked_rtol(rtol, arithmetic), value)

@@ -25,7 +25,8 @@ def recurrence(
         The chances of a step up and down from the state `k ≥ 1`, as sympy expressions or numbers.
         The chain can leave 0. Both must be positive, with a sum of at most 1; this is checked for
         every `k` if they are rational functions, and otherwise at many. Other symbols are allowed
-        if their assumptions settle the matter.
+        if their assumptions settle the matter. A float is read as the simplest fraction within a
+        few roundings of it, and floats within 1e-10 of a border between two answers are refused.
     k
         The sympy symbol for the state.
 

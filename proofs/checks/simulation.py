@@ -214,7 +214,9 @@ def check_simulation(
             "it out."
         )
     if target is None and key is not None:
-        raise chains.InvalidArgumentError("With key=, give a target: the chain's stationary law.")
+        raise chains.InvalidArgumentError(
+            "With key=, give a target: the chain's stationary distribution."
+        )
     is_draw = target is not None and key is None and calling.takes_no_state(step)
     tracer = Tracer.checked(step, "float", 1, takes_state=not is_draw, time_limit=time_limit)
     tracer = instances.keyed(tracer, start, key)
@@ -230,7 +232,7 @@ def check_simulation(
             return inconclusive(f"n is too small; give at least {_LEAST_CALLS_FOR_TARGET:,} calls.")
         if is_draw:
             return statistical.has_law(target, level)(way, real, source, Budget(n))
-        return statistical.samples(target, level, "invariant")(way, real, source, Budget(n))
+        return statistical.keeps_target(target, level, "invariant")(way, real, source, Budget(n))
 
     known = next(each.states for each in (target, chain) if each is not None)
     try:

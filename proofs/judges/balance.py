@@ -1,5 +1,7 @@
 """Invariance and detailed balance, judged on the flows `π(x) P(x, y)`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import chains
@@ -7,12 +9,12 @@ from chains.extend import FLOAT, accuracy, class_laws
 from chains.typing import Indices, Mask, Numbers
 from proofs import returns
 from proofs.judges import sweeps, wording
-from proofs.judges.subject import Subject
+from proofs.judges.subject import Evidence, Subject
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 # The law that a chain really samples is shown in a failure up to this size.
 _SOLVED_STATES = 3_000
-# So many cuts of each of two kinds are tried in the search for a well with the wrong mass.
+# A well with the wrong mass is sought at so many cuts at jumps, and as many at even intervals.
 _CUTS = 16
 
 
@@ -41,6 +43,12 @@ class Flows:
         if self.absolute_error is not None and subject.law_error is not None:
             self.absolute_error = self.absolute_error + self.forward * subject.law_error[rows]
 
+    def slack(self, rtol: float) -> Numbers:
+        """How far each flow may be from its reverse, in floats."""
+        assert self.absolute_error is not None
+        errors = self.absolute_error + self.absolute_error[self.reverse]
+        return (self.forward + self.backward) * (rtol / 2) + errors
+
 
 def _leaves_support(subject: Subject, claim: str, summary: str) -> Verdict:
     assert subject.move_off_support is not None
@@ -52,12 +60,13 @@ def _leaves_support(subject: Subject, claim: str, summary: str) -> Verdict:
     return Verdict("fail", text, claim, witness, details=lines)
 
 
-def _worst_move(subject: Subject, flows: Flows, among: Mask) -> tuple[list[str], Witness]:
+def _worst_move(subject: Subject, flows: Flows, among: Mask) -> Evidence:
     """The most unbalanced of the given moves, by its share of the two states' mass."""
     assert subject.law is not None
     law, plain = FLOAT.lift(subject.law), subject.storage.arithmetic.plain
-    excess = FLOAT.lift(flows.forward - flows.backward) / (law[flows.rows] + law[flows.columns])
-    k = int(np.flatnonzero(among)[FLOAT.heaviest(excess[among])])
+    excess = FLOAT.lift(flows.forward - flows.backward)[among]
+    mass = law[flows.rows[among]] + law[flows.columns[among]]
+    k = int(np.flatnonzero(among)[FLOAT.heaviest(excess / mass)])
     x, y = subject.states[flows.rows[k]], subject.states[flows.columns[k]]
     forward, backward = (plain(flow[[k]]).item() for flow in (flows.forward, flows.backward))
     forward_text, backward_text = wording.numbers(forward, backward)
@@ -66,25 +75,23 @@ def _worst_move(subject: Subject, flows: Flows, among: Mask) -> tuple[list[str],
     bound = " at least" if subject.unexplored.any() else ""
     move, reverse = wording.move((x, y)), wording.move((y, x))
     line = f"{move} carries{bound} {forward_text}, but {reverse} carries{bound} {backward_text}."
-    return [f"Most unbalanced move: {line}", *lines], witness
+    return Evidence([f"Most unbalanced move: {line}", *lines], witness)
 
 
-def _for_several_updates(
-    subject: Subject, lines: list[str], witness: Witness
-) -> tuple[list[str], Witness]:
+def _for_several_updates(subject: Subject, worst_move: Evidence) -> Evidence:
     """In place of the most unbalanced move, which even a right sequence of updates has."""
-    if "draws" not in witness:
-        return lines, witness
-    if (found := sweeps.faulty_update(subject)) is not None:
-        return found[0], Witness(witness | found[1])
+    if "draws" not in worst_move.witness:
+        return worst_move
+    if (update := sweeps.faulty_update(subject)) is not None:
+        return Evidence(update.lines, Witness(worst_move.witness | update.witness))
     if not sweeps.loops_over_updates(subject):
-        return lines, witness
+        return worst_move
     advice = (
         f"{subject.name} makes several updates, and even a right sequence is not in detailed "
         "balance, so no one move shows the bug. To narrow it down, check each update alone, as in "
         "assert_invariant(lambda x, rng: update(x, i, rng), target) for each i."
     )
-    return [advice], witness
+    return Evidence([advice], worst_move.witness)
 
 
 def _sampled(subject: Subject, is_needed: bool) -> Numbers | None:
@@ -118,8 +125,8 @@ def _not_invariant(
         ["state", "target", heading], subject.states, law, found, differs, arithmetic.plain
     )
     tails, heads = off[flows.rows], off[flows.columns]
-    lines, witness = _worst_move(subject, flows, tails != heads if is_well else tails | heads)
-    lines, witness = _for_several_updates(subject, lines, witness)
+    worst_move = _worst_move(subject, flows, tails != heads if is_well else tails | heads)
+    lines, witness = _for_several_updates(subject, worst_move)
     witness.update(state=subject.states[order[0]], states=[subject.states[k] for k in order])
     witness["target"] = dict(zip(subject.states, arithmetic.plain(law).tolist(), strict=True))
     witness[heading.replace(" ", "_")] = dict(
@@ -145,13 +152,8 @@ def _off_in_the_long_run(subject: Subject, flows: Flows) -> Mask:
     target, and cut where that jumps. A cut is then held to the same standard as a single state, by
     the flows across it alone, so the tolerance does not grow with the number of states.
     """
-    assert subject.law is not None and flows.absolute_error is not None
-    storage, law = subject.storage, subject.law
-    slack = (
-        (flows.forward + flows.backward) * (subject.rtol / 2)
-        + flows.absolute_error
-        + flows.absolute_error[flows.reverse]
-    )
+    assert subject.law is not None
+    storage, law, slack = subject.storage, subject.law, flows.slack(subject.rtol)
     nowhere = np.zeros(storage.size, dtype=bool)
     if not (flows.forward - flows.backward > slack).any():  # Then every cut is balanced.
         return nowhere
@@ -188,8 +190,7 @@ def invariant(subject: Subject) -> Verdict:
     if flows.absolute_error is None:
         off = arithmetic.nonzero(change)
     else:
-        errors = total(flows.absolute_error + flows.absolute_error[flows.reverse])
-        slack = (entering + leaving) * (subject.rtol / 2) + errors
+        slack = total(flows.slack(subject.rtol))
         # The unexplored flow out of each state, all of which might enter any one state.
         may_leave = law * subject.unexplored
         may_enter = may_leave.sum()
@@ -219,19 +220,18 @@ def detailed_balance(subject: Subject) -> Verdict:
     if subject.law is None:
         cycle = chains.irreversible_cycle(subject.chain)
         if cycle is None:
-            return passed(f"{subject.name} is in detailed balance with its stationary law.")
-        subject.law = class_laws(subject.storage)
+            return passed(
+                f"{subject.name} is in detailed balance with its stationary distribution."
+            )
+        subject = replace(subject, law=class_laws(subject.storage))
+    assert subject.law is not None
     law, flows = subject.law, Flows(subject)
     if flows.absolute_error is None:
         off, is_decided = np.asarray(flows.forward > flows.backward, dtype=bool), True
     else:
         unexplored_flow = law * subject.unexplored
-        slack = (
-            (flows.forward + flows.backward) * (subject.rtol / 2)
-            + flows.absolute_error
-            + flows.absolute_error[flows.reverse]
-        )
-        off = flows.forward - flows.backward > slack + unexplored_flow[flows.columns]
+        slack = flows.slack(subject.rtol) + unexplored_flow[flows.columns]
+        off = flows.forward - flows.backward > slack
         is_decided = bool((unexplored_flow.sum() <= law * subject.rtol)[FLOAT.nonzero(law)].all())
     if not off.any():
         if not is_decided:

@@ -76,8 +76,8 @@ def same_kernel(first: Subject, second: Subject) -> Verdict | Unequal:
     worst = order[0]
     # Show the draws of traced code; if both are traced, of the one that makes the move more often.
     likelier, other = (first, second) if x[worst] > y[worst] else (second, first)
-    shown = likelier if likelier.tracer is not None else other
-    lines, witness = shown.evidence(*moves[worst])
+    traced = likelier if likelier.tracer is not None else other
+    lines, witness = traced.evidence(*moves[worst])
     witness.update(first=x[worst], second=y[worst])
     summary = f"The kernels differ in {len(order):,} of {len(rows):,} transitions."
     return Verdict("fail", summary, "same_kernel", witness, table, details + lines)

@@ -9,22 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
-from chains import Chain, Target
+from chains import Chain, InvalidArgumentError, Target
 from chains.extend import FLOAT, accuracy, as_chain
 from chains.typing import ChainLike, State, TargetLike
 from proofs.errors import StepError, TraceError
-from proofs.judges import objects, precision, statistical, targets
-from proofs.judges.outcomes import has_law
-from proofs.judges.subject import (
-    Options,
-    Subject,
-    is_code,
-    max_states_of,
-    require_known,
-    rtol_of,
-    subjects,
-    tracer_of,
-)
+from proofs.judges import keywords, objects, precision, statistical, targets
+from proofs.judges.keywords import Options, max_states_of, rtol_of, tracer_of
+from proofs.judges.subject import Subject, is_code, subjects
 from proofs.judges.targets import WeightFunction
 from proofs.tracing import exploration, real_runs
 from proofs.tracing.instances import key_of
@@ -42,8 +33,8 @@ def refused(error: TraceError) -> Verdict:
 
 
 def _in_single_precision(subject: Subject, options: Options) -> Subject:
-    rtol = subject.rtol if "rtol" in options else accuracy.SINGLE_CHECK_TOLERANCE
-    return replace(subject, rtol=rtol, rounding=accuracy.SINGLE_THRESHOLD_ROUNDING)
+    rtol, rounding = precision.single(subject.rtol if rtol_of(options) else None)
+    return replace(subject, rtol=rtol, rounding=rounding)
 
 
 def _allowing_for_logs(subject: Subject, target: Target | None) -> Subject:
@@ -63,7 +54,8 @@ def _subjects(
     kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None
 ) -> Iterator[Subject]:
     if tracer is not None and tracer.step.start is not None:
-        yield objects.subject(tracer, target, rtol_of(options), max_states_of(options))
+        rtol = precision.double(rtol_of(options)).rtol
+        yield objects.subject(tracer, target, rtol, max_states_of(options))
     else:
         yield from subjects(kernel, target, options, tracer)
 
@@ -79,12 +71,6 @@ def _tracing(
     seeds = exploration.seeds(states, options.get("start"))
     with exploration.guarded(tracer_of(kernel, options), seeds) as tracer:
         yield tracer
-
-
-def _checked(options: Options) -> Options:
-    require_known(options)
-    states = options.get("states")
-    return options | {"states": list(states)} if isinstance(states, Iterator) else options
 
 
 def _states_reached(tracer: Tracer, weight: WeightFunction, options: Options) -> list[State]:
@@ -105,7 +91,9 @@ def judged(
     claims: Sequence[str],
 ) -> Verdict:
     """`claims` are those that `judge` makes, by their names in `Verdict.failed`."""
-    options = _checked(options)
+    if given is None and "invariant" in claims:
+        raise InvalidArgumentError("target is None; give the weights that should be invariant.")
+    options = keywords.checked(options)
     states, log, notes = options.get("states"), options.get("log", False), []
     if targets.is_function(given) and states is None:
         if not is_code(kernel):
@@ -127,6 +115,26 @@ def judged(
     return noted(verdict, *notes)
 
 
+def _with_rounding_allowed(
+    judge: Callable[[Subject], Verdict],
+    subject: Subject,
+    failure: Verdict,
+    target: Target | None,
+    weights: object,
+    options: Options,
+) -> Verdict:
+    """A failure is judged again if large log weights or float32 could be its cause."""
+    coarse, verdict = _allowing_for_logs(subject, target), failure
+    if precision.is_single(subject.tracer, weights):
+        coarse = _in_single_precision(coarse, options)
+        verdict = precision.in_float32(judge(coarse), coarse.rtol)
+    elif coarse is not subject:
+        verdict = judge(coarse)
+    if coarse.law_error is None:
+        return verdict
+    return precision.with_rounded_logs(verdict, coarse.law_error.max())
+
+
 def _against_target(
     judge: Callable[[Subject], Verdict],
     kernel: KernelLike,
@@ -136,55 +144,21 @@ def _against_target(
     options: Options,
     claims: Sequence[str],
 ) -> Verdict:
-    # The one that real calls can refute, and that rounding can seem to.
+    """`weights` is the target as the user gave it."""
+    # Only a claim about flows can be broken by rounding, or refuted by real calls.
     claim = next((each for each in claims if each in ("invariant", "detailed_balance")), None)
     try:
         for subject in _subjects(kernel, target, options, tracer):
             verdict = judge(subject)
-            if verdict.failed == claim is not None:
-                coarse = _allowing_for_logs(subject, target)
-                if precision.is_single(subject.tracer, weights):
-                    coarse = _in_single_precision(coarse, options)
-                    verdict = noted(judge(coarse), precision.note(coarse.rtol))
-                elif coarse is not subject:
-                    verdict = judge(coarse)
-                if coarse.law_error is not None:
-                    verdict = precision.with_rounded_logs(verdict, coarse.law_error.max())
+            if claim is not None and verdict.failed == claim:
+                verdict = _with_rounding_allowed(judge, subject, verdict, target, weights, options)
             if verdict.status != "inconclusive":
                 return subject.confirmed(subject.qualified(verdict, claims))
     except TraceError as error:
         verdict = refused(error)
-    if verdict.status == "fail" or tracer is None or target is None or claim is None:
+    if tracer is None or target is None or claim is None:
         return verdict
-    test = statistical.samples(target, accuracy.FALSE_ALARM, claim)
-    return statistical.fall_back(tracer, verdict, test)
-
-
-def judged_law(tracer: Tracer, given: object, target: Target, rtol: float | None) -> Verdict:
-    """That the outcomes of a function without a state have the target's law."""
-    rarest = statistical.law_of(target).min()
-    negligible = max(accuracy.NEGLIGIBLE_MASS * rarest, accuracy.LEAST_NEGLIGIBLE_MASS)
-    try:
-        traced = exploration.of_draw(tracer, negligible, target.support)
-        usual = rtol or accuracy.CHECK_TOLERANCE
-        verdict = has_law(traced, target, usual, accuracy.THRESHOLD_ROUNDING)
-        # A probability has the error of its own weight and that of the total.
-        offset = target.log_rounding(target.support_positions).min()
-        log_error = 2 * accuracy.LOG_WEIGHT_ROUNDING * offset
-        if verdict.status == "fail" and precision.matters(log_error, usual):
-            verdict = has_law(traced, target, usual + log_error, accuracy.THRESHOLD_ROUNDING)
-            verdict = precision.with_rounded_logs(verdict, log_error)
-        if verdict.status == "fail" and precision.is_single(tracer, given):
-            rtol = rtol or accuracy.SINGLE_CHECK_TOLERANCE
-            verdict = has_law(traced, target, rtol, accuracy.SINGLE_THRESHOLD_ROUNDING)
-            verdict = noted(verdict, precision.note(rtol))
-        if verdict.status != "inconclusive":
-            return real_runs.confirm(traced).added_to(verdict)
-    except TraceError as error:
-        verdict = refused(error)
-    if verdict.status == "fail":
-        return verdict
-    test = statistical.has_law(target, accuracy.FALSE_ALARM)
+    test = statistical.keeps_target(target, accuracy.FALSE_ALARM, claim)
     return statistical.fall_back(tracer, verdict, test)
 
 
@@ -199,7 +173,7 @@ def judged_pair(
 
     Real calls can refute the claim `"same_kernel"`, if one of the two has a matrix.
     """
-    options = _checked(options)
+    options = keywords.checked(options)
     kernels = (a, b)
     known = next((each.states for each in kernels if isinstance(each, Chain)), None)
     states = known if options.get("states") is None else options["states"]
@@ -214,6 +188,7 @@ def _pair(
     options: Options,
     claim: str | None,
 ) -> Verdict:
+    """A matrix is taken before code, so that it can give the code its states."""
     found: dict[int, Subject] = {}
     confirmations: list[real_runs.Confirmation] = []
     errors: list[tuple[Tracer | None, TraceError]] = []
@@ -232,21 +207,15 @@ def _pair(
             options = options | {"states": subject.states}
     if not errors:
         verdict = judge(found[0], found[1])
-        is_single = any(precision.is_single(tracer, None) for tracer in tracers)
-        if verdict.status == "fail" and is_single:
+        if verdict.status == "fail" and any(map(precision.is_single, tracers)):
             first, second = (_in_single_precision(found[k], options) for k in range(2))
-            verdict = noted(judge(first, second), precision.note(first.rtol))
+            verdict = precision.in_float32(judge(first, second), first.rtol)
         for confirmation in confirmations:
             verdict = confirmation.added_to(verdict)
         return verdict
     tracer, cause = errors[0]
     verdict, other = refused(cause), next(iter(found.values()), None)
-    if (
-        verdict.status == "fail"
-        or not (claim and tracer and other)
-        or other.is_symbolic
-        or tracer.step.start is not None
-    ):
+    if not (claim and tracer and other) or other.is_symbolic or tracer.step.start is not None:
         return verdict
     test = statistical.same_kernel(other.chain)
     return statistical.fall_back(

@@ -23,16 +23,16 @@ from proofs.errors import TraceError
 from proofs.forms import state_of
 from proofs.judges import precision, statistical, wording
 from proofs.judges.judging import refused
-from proofs.judges.subject import route_witness
+from proofs.judges.precision import Tolerance
+from proofs.judges.subject import move_evidence
 from proofs.tracing import exploration, real_runs
 from proofs.tracing.calling import Step
-from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
 from proofs.tracing.search.explorer import Job
 from proofs.tracing.search.records import Law
 from proofs.tracing.sessions import Tracer
-from proofs.verdict import Verdict, Witness, inconclusive, noted, passed
+from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 # Of a state, or of the form in which the step returned it.
 LogWeight = Callable[[Hashable], float]
@@ -59,7 +59,7 @@ class _Move(NamedTuple):
         reverse = float(outcomes[x].probability) if x in outcomes else 0.0
         return float(self.there.outcomes[y].probability), reverse
 
-    def at_its_best(self) -> "_Move":
+    def nearest_to_balance(self) -> "_Move":
         """With the ratio nearest to balance that the rounding of the log weights allows."""
         forward, backward = self.chances()
         if not (forward and backward):
@@ -68,9 +68,9 @@ class _Move(NamedTuple):
         shift = math.copysign(min(abs(gap), 2 * self.log_error), gap)
         return self._replace(log_ratio=self.log_ratio + shift)
 
-    def excess(self, rtol: float, rounding: float) -> float:
+    def excess(self, tolerance: Tolerance) -> float:
         """The share of its flow by which it is out of balance, beyond all errors."""
-        (x, y), (forward, backward) = self.ends, self.chances()
+        (x, y), (forward, backward), (rtol, rounding) = self.ends, self.chances(), tolerance
         here, there = special.expit([-self.log_ratio, self.log_ratio]).tolist()
         flows = here * forward + there * backward
         errors = here * self.there.error(y, rounding) + there * self.back.error(x, rounding)
@@ -90,11 +90,9 @@ def _traced(
     return laws
 
 
-def _failure(tracer: Tracer, summary: str, law: Law, y: State, **witness: object) -> Verdict:
-    move = state_of(law.start), y
-    found = Witness(route_witness(tracer, law.start, law.outcomes[y].route), move=move, **witness)
-    details = [f"{wording.move(move)} happens when", listing(found.draws)]
-    return Verdict("fail", summary, "detailed_balance", found, details=details)
+def _failure(tracer: Tracer, summary: str, law: Law, y: State, **more: object) -> Verdict:
+    lines, witness = move_evidence(tracer, law, state_of(law.start), y)
+    return Verdict("fail", summary, "detailed_balance", Witness(witness, **more), details=lines)
 
 
 def _unbalanced(tracer: Tracer, worst: _Move, off: int, count: int) -> Verdict:
@@ -121,7 +119,7 @@ class _Check(NamedTuple):
     executor: Executor | None
 
     def _laws_back(self, tracer: Tracer, ends: list[Hashable], kept: list[Law]) -> Iterator[Law]:
-        """Each without the moves that are not needed. The first few are `kept` whole."""
+        """The first batch is appended to `kept`. The rest have only moves to chosen states."""
         chosen = set(map(state_of, self.starts))
         with Progress("tracing", len(ends), "state") as progress:
             for first in range(0, len(ends), _STATES_AT_A_TIME):
@@ -135,35 +133,32 @@ class _Check(NamedTuple):
                         kept.append(law)
                     yield law
 
-    def _judged(self, tracer: Tracer, moves: list[_Move]) -> Verdict:
-        def excesses(rtol: float, rounding: float) -> list[float]:
-            return [move.excess(self.rtol or rtol, rounding) for move in moves]
-
-        found, notes = excesses(accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING), []
-        error = max(
-            (m.log_error for m, off in zip(moves, found, strict=True) if off > 0), default=0
-        )
-        if is_widened := precision.matters(error, self.rtol or accuracy.CHECK_TOLERANCE):
-            moves = [move.at_its_best() for move in moves]
-            found = excesses(accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING)
-        if max(found, default=0) > 0 and precision.is_single(tracer, None):
-            found = excesses(accuracy.SINGLE_CHECK_TOLERANCE, accuracy.SINGLE_THRESHOLD_ROUNDING)
-            notes = [precision.note(self.rtol or accuracy.SINGLE_CHECK_TOLERANCE)]
+    def _balance(self, tracer: Tracer, moves: list[_Move], tolerance: Tolerance) -> Verdict:
+        excesses = [move.excess(tolerance) for move in moves]
+        if off := sum(excess > 0 for excess in excesses):
+            return _unbalanced(tracer, moves[int(np.argmax(excesses))], off, len(moves))
         summary = (
             f"{tracer.name} is in detailed balance on the {len(moves):,} moves out of the "
             f"{len(self.starts):,} given {'state' if len(self.starts) == 1 else 'states'}. No "
             "other move was checked."
         )
-        verdict = passed(summary, moves=len(moves))
-        if off := sum(excess > 0 for excess in found):
-            verdict = _unbalanced(tracer, moves[int(np.argmax(found))], off, len(moves))
-        return noted(precision.with_rounded_logs(verdict, error) if is_widened else verdict, *notes)
+        return passed(summary, moves=len(moves))
 
-    def verdict(self, tracer: Tracer) -> Verdict:
-        starts = [state_of(x) if tracer.step.freezes else x for x in self.starts]
-        jobs = [Job(x, accuracy.NEGLIGIBLE_MASS, tracer.max_paths) for x in starts]
-        whole = _traced(tracer, jobs, self.executor, None)
-        by_state = {state_of(law.start): law for law in whole}
+    def _judged(self, tracer: Tracer, moves: list[_Move]) -> Verdict:
+        """With the allowances for large log weights and for float32, where they are needed."""
+        double, single = precision.double(self.rtol), precision.single(self.rtol)
+        error = max((move.log_error for move in moves if move.excess(double) > 0), default=0)
+        if has_large_logs := precision.matters(error, double.rtol):
+            moves = [move.nearest_to_balance() for move in moves]
+        if any(move.excess(double) > 0 for move in moves) and precision.is_single(tracer):
+            verdict = precision.in_float32(self._balance(tracer, moves, single), single.rtol)
+        else:
+            verdict = self._balance(tracer, moves, double)
+        return precision.with_rounded_logs(verdict, error) if has_large_logs else verdict
+
+    def _with_ways_back(self, tracer: Tracer, laws: list[Law]) -> Verdict:
+        """`laws` are from the chosen states. Some laws from their neighbours are appended."""
+        by_state = {state_of(law.start): law for law in laws}
         steps = [(law, y) for x, law in by_state.items() for y in law.outcomes if y != x]
         ends = {y: law.returned.get(y, y) for law, y in steps}
         logs = {y: self.log_weight(end) for y, end in ends.items()}
@@ -174,19 +169,23 @@ class _Check(NamedTuple):
                     f"{tracer.name} is not in detailed balance: it moves "
                     f"{brief(law.start)} → {brief(y)}, which is off the support."
                 )
-                verdict = _failure(tracer, summary, law, y)
-                break
-        else:
-            others = [end for y, end in ends.items() if y not in by_state]
-            by_state |= {state_of(law.start): law for law in self._laws_back(tracer, others, whole)}
-            moves = []
-            for law, y in steps:
-                before, after = logs[state_of(law.start)], logs[y]
-                error = accuracy.LOG_WEIGHT_ROUNDING * (abs(before) + abs(after)) / 2
-                moves.append(_Move(law, by_state[y], after - before, error))
-            verdict = self._judged(tracer, moves)
-        states = Listed(state_of(law.start) for law in whole)
-        return real_runs.confirm(Traced(tracer, states, whole)).added_to(verdict)
+                return _failure(tracer, summary, law, y)
+        others = [end for y, end in ends.items() if y not in by_state]
+        by_state |= {state_of(law.start): law for law in self._laws_back(tracer, others, laws)}
+        moves = []
+        for law, y in steps:
+            before, after = logs[state_of(law.start)], logs[y]
+            error = accuracy.LOG_WEIGHT_ROUNDING * (abs(before) + abs(after)) / 2
+            moves.append(_Move(law, by_state[y], after - before, error))
+        return self._judged(tracer, moves)
+
+    def by_tracing(self, tracer: Tracer) -> Verdict:
+        starts = [state_of(x) if tracer.step.freezes else x for x in self.starts]
+        jobs = [Job(x, accuracy.NEGLIGIBLE_MASS, tracer.max_paths) for x in starts]
+        laws = _traced(tracer, jobs, self.executor, None)
+        verdict = self._with_ways_back(tracer, laws)
+        states = Listed(state_of(law.start) for law in laws)
+        return real_runs.confirm(Traced(tracer, states, laws)).added_to(verdict)
 
     def by_real_calls(
         self, step: Step, real: RealStep, rng: np.random.Generator, budget: Budget
@@ -211,7 +210,7 @@ class _Check(NamedTuple):
             if not budget.allows_another():
                 break
             counts = crossings[move] = crossings.get(move, 0) + np.array([[there], [back]])
-            if confirm.surprise(counts[0], counts.sum(axis=0), *[np.array(0.5)] * 2)[0] >= limit:
+            if statistical.unfairness(*counts)[0] >= limit:
                 summary = (
                     f"{step.name} is not in detailed balance. Of real calls started from two "
                     f"states in proportion to their weights, {counts[0, 0]:,} moved "
@@ -234,10 +233,8 @@ def judged_locally(
 ) -> Verdict:
     check = _Check(starts, log_weight, rtol, executor)
     try:
-        return exploration.in_the_way_that_works(tracer, check.verdict)
+        return exploration.in_the_way_that_works(tracer, check.by_tracing)
     except TraceError as error:
         verdict = refused(error)
-    if verdict.status == "fail":
-        return verdict
     test = statistical.unless_it_remembers(check.by_real_calls, None, Listed(map(state_of, starts)))
     return statistical.fall_back(tracer, verdict, test)

@@ -20,6 +20,7 @@ from proofs.errors import TraceError
 from proofs.forms import state_of
 from proofs.judges import precision, statistical, wording
 from proofs.judges.judging import refused
+from proofs.judges.precision import Tolerance
 from proofs.tracing import exploration, real_runs
 from proofs.tracing.calling import NoState, Step
 from proofs.tracing.runs import as_fraction
@@ -28,7 +29,7 @@ from proofs.tracing.search.records import Law
 from proofs.tracing.sessions import Tracer
 from proofs.verdict import Verdict, Witness, inconclusive, noted, passed
 
-# An average of real calls is taken to be normal only if no one call has more of the variance.
+# An average of real calls counts as normal only if no call has a larger share of the variance.
 _LARGEST_SHARE = 0.01
 
 
@@ -55,8 +56,8 @@ def _wrong(name: str, found: Array, wanted: Array, off: Array) -> Verdict:
     """`found` and `off` are flat."""
     flat, witness = wanted.ravel(), Witness(mean=found.reshape(wanted.shape)[()], value=wanted[()])
     if not wanted.ndim:
-        is_text, should_text = wording.numbers(found.item(), flat.item())
-        return Verdict("fail", f"{name} has mean {is_text}, not {should_text}.", "mean", witness)
+        actual, claimed = wording.numbers(found.item(), flat.item())
+        return Verdict("fail", f"{name} has mean {actual}, not {claimed}.", "mean", witness)
     places = [index[0] if wanted.ndim == 1 else index for index in np.ndindex(wanted.shape)]
     bias = np.abs(found - flat).astype(float)
     order = np.flatnonzero(off)[np.argsort(-bias[off], kind="stable")].tolist()
@@ -67,8 +68,8 @@ def _wrong(name: str, found: Array, wanted: Array, off: Array) -> Verdict:
     return Verdict("fail", summary, "mean", witness, [["entry", "value", "mean"], *rows])
 
 
-def _has_mean(tracer: Tracer, law: Law, value: Array, rtol: float, rounding: float) -> Verdict:
-    name = tracer.name
+def _has_mean(tracer: Tracer, law: Law, value: Array, tolerance: Tolerance) -> Verdict:
+    name, (rtol, rounding) = tracer.name, tolerance
     if not law.outcomes:
         return inconclusive(messages.unfinished(NoState, law), unexplored=law.unexplored)
     values = np.array([_outcome(y, value, name) for y in law.outcomes])
@@ -133,16 +134,11 @@ def judged_mean(tracer: Tracer, value: Array, rtol: float | None, given: object)
     try:
         traced = exploration.of_draw(tracer, accuracy.NEGLIGIBLE_MASS**2)
         (law,) = traced.laws
-        verdict = _has_mean(
-            tracer, law, value, rtol or accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING
-        )
-        if verdict.status == "fail" and precision.is_single(tracer, given):
-            rtol = rtol or accuracy.SINGLE_CHECK_TOLERANCE
-            verdict = _has_mean(tracer, law, value, rtol, accuracy.SINGLE_THRESHOLD_ROUNDING)
-            verdict = noted(verdict, precision.note(rtol))
+        verdict = _has_mean(tracer, law, value, precision.double(rtol))
+        if verdict.failed and precision.is_single(tracer, given):
+            single = precision.single(rtol)
+            verdict = precision.in_float32(_has_mean(tracer, law, value, single), single.rtol)
         return real_runs.confirm(traced).added_to(verdict)
     except TraceError as error:
         verdict = refused(error)
-    if verdict.status == "fail":
-        return verdict
     return statistical.fall_back(tracer, verdict, _by_real_calls(value))

@@ -2,8 +2,8 @@
 
 If the key alone decides how an object moves, that is the chain. If not, each key's row is the mean
 of its objects' rows under their long-run law. That matrix has the long-run law of the key as its
-stationary law, which is all that is judged of it: a lifted walk is right, though its key is not
-Markov.
+stationary distribution, which is all that is judged of it: a lifted walk is right, though its key
+is not Markov.
 """
 
 from collections.abc import Collection
@@ -18,8 +18,8 @@ from chains.extend import Listed, Storage, accuracy, class_laws
 from chains.typing import Indices, Number, State
 from proofs import returns
 from proofs.forms import shown
-from proofs.judges import statistical
-from proofs.judges.subject import Subject, law_on_support
+from proofs.judges.subject import Evidence, Subject
+from proofs.judges.targets import law_on_support, probabilities_on_support
 from proofs.tracing import differences, objects
 from proofs.tracing.exploration import stored
 from proofs.tracing.instances import key_of
@@ -38,8 +38,8 @@ class ObjectSubject(Subject):
     # The states of the target that no object has.
     unreached: list[State] = field(default_factory=list)
 
-    def evidence(self, x: State, y: State) -> tuple[list[str], Witness]:
-        return super().evidence(x, y) if self.is_markov else ([], Witness(move=(x, y)))
+    def evidence(self, x: State, y: State) -> Evidence:
+        return super().evidence(x, y) if self.is_markov else Evidence([], Witness(move=(x, y)))
 
     def _after_a_pass(self, verdict: Verdict, claims: Collection[str]) -> Verdict:
         if self.unreached:
@@ -76,7 +76,7 @@ class ObjectSubject(Subject):
             why = f"Its moves also depend on {', '.join(names)}, so its long-run law was judged."
             return noted(verdict, why, self.found.coverage)
         if verdict.failed == "invariant" and self.move_off_support is None:
-            # A move of the mean matrix is no evidence.
+            # A move of the mean matrix is no evidence, so only the table's last line is kept.
             verdict = replace(verdict, details=[x for x in verdict.details if x.startswith("  …")])
         lines = differences.difference_in_words(self.found.traced.tracer, difference)
         return replace(verdict, details=[*verdict.details, *lines])
@@ -104,7 +104,10 @@ def _period_of_key(storage: Storage, keys: list[State], masses: list[Number]) ->
 
 
 def _mean_rows(found: Objects, target: Target | None) -> tuple[dict[State, Law], int]:
-    """And the period of the key. The closed class farthest from the target counts first."""
+    """Each key's mean row, and the period of the key.
+
+    A key that several closed classes share gets its row from the one farthest from the target.
+    """
     tracer, labels, laws = found.traced
     storage, keys = stored(labels, laws, tracer.exact), list(map(key_of, labels))
     masses = storage.arithmetic.plain(class_laws(storage)).tolist()
@@ -158,7 +161,7 @@ def subject(tracer: Tracer, target: Target | None, rtol: float, max_states: int)
         states = Listed(x for x in target.support if x in rows)
         law = law_on_support(target, tracer.exact)[is_reached]
         law = law / law.sum()
-        matters = statistical.law_of(target) >= accuracy.THRESHOLD_ROUNDING
+        matters = probabilities_on_support(target) >= accuracy.THRESHOLD_ROUNDING
         unreached = [target.support[k] for k in np.flatnonzero(~is_reached & matters).tolist()]
     ordered = [rows[x] for x in states]
     return ObjectSubject(

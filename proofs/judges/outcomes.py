@@ -4,28 +4,31 @@ import numpy as np
 
 from chains import Target
 from chains._support.simplest import rationalize
-from chains.extend import EXACT, FLOAT, accuracy, arithmetics
+from chains.extend import EXACT, FLOAT, accuracy
+from proofs.errors import TraceError
 from proofs.forms import shown
-from proofs.judges import wording
-from proofs.judges.subject import route_witness
+from proofs.judges import precision, statistical, wording
+from proofs.judges.judging import refused
+from proofs.judges.precision import Tolerance
+from proofs.judges.subject import route_evidence
+from proofs.judges.targets import law_on_support, probabilities_on_support
+from proofs.tracing import exploration, real_runs
 from proofs.tracing.calling import NoState
-from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
+from proofs.tracing.sessions import Tracer
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 
-def has_law(traced: Traced, target: Target, rtol: float, rounding: float) -> Verdict:
-    """`rounding` is by how much of itself a threshold may be off."""
-    tracer, _, (law,) = traced
+def _has_law(traced: Traced, target: Target, tolerance: Tolerance) -> Verdict:
+    tracer, (law,), (rtol, rounding) = traced.tracer, traced.laws, tolerance
     arithmetic = EXACT if tracer.exact else FLOAT
-    masses = target.probabilities[target.support_positions]
-    floats = arithmetics.of(masses).floats(masses)
-    if not tracer.exact:
-        masses = floats
-    elif masses.dtype != object:
-        masses = rationalize(masses if target.log else target.table[target.support_positions])
+    masses = floats = probabilities_on_support(target)
+    if tracer.exact and target.log:
+        masses = rationalize(floats)
         masses = masses / masses.sum()
+    elif tracer.exact:
+        masses = np.asarray(law_on_support(target, exact=True))
 
     values = list(dict.fromkeys([*target.support, *law.outcomes]))
     outcomes = [law.outcomes.get(value) for value in values]
@@ -50,9 +53,34 @@ def has_law(traced: Traced, target: Target, rtol: float, rounding: float) -> Ver
     witness = Witness(outcome=values[order[0]], law=dict(zip(values, found.tolist(), strict=True)))
     overdrawn = [values[k] for k in order if found[k] > wanted[k]]
     if overdrawn:
-        witness.update(route_witness(tracer, NoState, law.outcomes[overdrawn[0]].route))
-        details += [f"{shown(overdrawn[0])} is drawn when", listing(witness.draws)]
+        evidence = route_evidence(tracer, law, overdrawn[0], f"{shown(overdrawn[0])} is drawn when")
+        witness.update(evidence.witness)
+        details += evidence.lines
     summary = (
         f"{tracer.name} has the wrong law ({len(order):,} of {len(values):,} outcomes are off)."
     )
     return Verdict("fail", summary, "law", witness, table, details)
+
+
+def judged_law(tracer: Tracer, target: Target, rtol: float | None, weights: object) -> Verdict:
+    """`weights` is the target as the user gave it."""
+    rarest = probabilities_on_support(target).min()
+    negligible = max(accuracy.NEGLIGIBLE_MASS * rarest, accuracy.LEAST_NEGLIGIBLE_MASS)
+    # A probability has the error of its own weight and that of the total.
+    log_size = target.log_rounding(target.support_positions).min()
+    log_error = 2 * accuracy.LOG_WEIGHT_ROUNDING * log_size
+    double, single = precision.double(rtol), precision.single(rtol)
+    try:
+        traced = exploration.of_draw(tracer, negligible, target.support)
+        verdict = _has_law(traced, target, double)
+        if verdict.failed and precision.matters(log_error, double.rtol):
+            verdict = _has_law(traced, target, double._replace(rtol=double.rtol + log_error))
+            verdict = precision.with_rounded_logs(verdict, log_error)
+        if verdict.failed and precision.is_single(tracer, weights):
+            verdict = precision.in_float32(_has_law(traced, target, single), single.rtol)
+        if verdict.status != "inconclusive":
+            return real_runs.confirm(traced).added_to(verdict)
+    except TraceError as error:
+        verdict = refused(error)
+    test = statistical.has_law(target, accuracy.FALSE_ALARM)
+    return statistical.fall_back(tracer, verdict, test)

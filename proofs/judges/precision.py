@@ -1,53 +1,45 @@
-"""Whether code computes in float32, and so must be judged at that precision.
+"""The tolerance of a verdict, and the two reasons to widen it.
 
-A threshold may have passed through `float` or `math.exp` before the tracer sees it, so the evidence
-is looked for at the source: in the numbers that the code can reach, and the names that it mentions.
-Large log weights limit the precision too, since their rounding is a share of the weight itself.
+Code that would fail is judged again if it computes in float32, or if the target's log weights are
+large: the rounding of a logarithm is a relative error of the weight itself.
 """
 
-import types
 from collections.abc import Mapping
-
-import numpy as np
+from typing import NamedTuple
 
 from chains.extend import accuracy
-from proofs.tracing import reach
-from proofs.tracing.adapters import registry
+from proofs.tracing import float32
 from proofs.tracing.sessions import Tracer
-from proofs.user_code import is_users, names_in
 from proofs.verdict import Verdict, inconclusive, noted
 
-# JAX and PyTorch compute in float32 unless they are told otherwise.
-_PACKAGES = {"jax", "jaxlib", "torch"}
+
+class Tolerance(NamedTuple):
+    rtol: float
+    # The relative error allowed in a threshold on a uniform.
+    rounding: float
 
 
-def _shows_single(value: object) -> bool:
-    value = registry.python_source(value) or value
-    if isinstance(value, types.FunctionType):
-        code = value.__code__
-        return is_users(value.__module__) and "float32" in {*names_in(code), *code.co_consts}
-    if isinstance(value, types.ModuleType):
-        return value.__name__.partition(".")[0] in _PACKAGES
-    if type(value).__name__ == "PjitFunction":  # What `jax.jit` gives.
-        return True
-    has_dtype = hasattr(type(value), "dtype")
-    return value is np.float32 or (
-        has_dtype and str(getattr(value, "dtype", "")).endswith("float32")
-    )
+def double(rtol: float | None) -> Tolerance:
+    """`rtol` is the user's own, if one was given."""
+    return Tolerance(rtol or accuracy.CHECK_TOLERANCE, accuracy.THRESHOLD_ROUNDING)
 
 
-def is_single(tracer: Tracer | None, weights: object) -> bool:
-    """Of code that is traced in floats, or of the `weights` against which it is checked."""
+def single(rtol: float | None) -> Tolerance:
+    return Tolerance(rtol or accuracy.SINGLE_CHECK_TOLERANCE, accuracy.SINGLE_THRESHOLD_ROUNDING)
+
+
+def is_single(tracer: Tracer | None, weights: object = None) -> bool:
+    """Whether code that is traced in floats uses float32, or the `weights` that it must fit do."""
     if tracer is None or tracer.exact:
         return False
-    root = [tracer.function, list(weights.values()) if isinstance(weights, Mapping) else weights]
-    if tracer.step.start is not None:
-        root.append(tracer.step.start.value)
-    return any(_shows_single(value) for _, value in reach.reachable(root))
+    start = None if tracer.step.start is None else tracer.step.start.value
+    weights = list(weights.values()) if isinstance(weights, Mapping) else weights
+    return float32.is_used_by(tracer.function, start, weights)
 
 
-def note(rtol: float) -> str:
-    return f"The code uses float32, so it was judged at that precision, with rtol={rtol:g}."
+def in_float32(verdict: Verdict, rtol: float) -> Verdict:
+    note = f"The code uses float32, so it was judged at that precision, with rtol={rtol:g}."
+    return noted(verdict, note)
 
 
 def matters(error: float, rtol: float) -> bool:

@@ -20,13 +20,14 @@ import numpy as np
 from scipy import special
 
 from chains import Chain, Target
-from chains.extend import FLOAT, Listed, Space, accuracy
+from chains.extend import Listed, Space, accuracy
 from chains.typing import Array, Indices, State
 from proofs import confirm, returns
 from proofs.confirm import Budget, RealStep, Row, Walks
 from proofs.errors import NotAStateError, TimeLimitError
 from proofs.forms import held, shown, state_of
 from proofs.judges import wording
+from proofs.judges.targets import probabilities_on_support
 from proofs.tracing import reach, real_runs
 from proofs.tracing.calling import NoState, Raised, Step
 from proofs.tracing.sessions import Tracer
@@ -40,6 +41,7 @@ SECONDS_FOR_ONE_CALL = 10.0
 _RUN = 16
 _BATCHES = 32
 _MAX_COORDINATES = 64
+# So many calls are watched, to learn whether the step keeps numbers from one to the next.
 _PROBES = 32
 
 Test = Callable[[Step, RealStep, np.random.Generator, Budget], Verdict]
@@ -133,17 +135,20 @@ def _by_coordinate(i: int, column: tuple[State, ...]) -> _Partition:
     return _Partition(labels, lambda k: f"the states with x[{i}] = {shown(list(numbers)[k])}")
 
 
-def _fairness(heads: Array, tails: Array) -> Array:
+def unfairness(heads: Array, tails: Array) -> Array:
+    """For each pair of counts, the evidence that they are not those of a fair coin."""
     return confirm.surprise(heads, heads + tails, np.array(0.5), np.array(0.5))
 
 
-def law_of(target: Target) -> Array:
-    return FLOAT.floats(target.law_in(FLOAT)[target.support_positions])
+def _ends(walks: Walks, length: int) -> Indices:
+    """The first and the last states of the runs of this length, as two rows."""
+    pairs = [(path[0], path[-1]) for path in walks.paths if len(path) == length + 1]
+    return np.array(pairs, int).reshape(-1, 2).T
 
 
 def _invariance(target: Target, level: float, claim: str) -> Test:
     """With the claim `"detailed_balance"`, each move is held against its reverse as well."""
-    states, law = target.support, law_of(target)
+    states, law = target.support, probabilities_on_support(target)
 
     def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
         def runs() -> Iterator[tuple[int, int]]:
@@ -156,20 +161,16 @@ def _invariance(target: Target, level: float, claim: str) -> Test:
             return verdict
         partitions = list(_partitions(states, law))
         sets = sum(int(each.labels.max()) + 1 for each in partitions)
-        limit = confirm.threshold(2 * sets + len(law) ** 2 * (claim != "invariant"), level)
-        ends = {
-            length: np.array([(p[0], p[-1]) for p in walks.paths if len(p) == length + 1], int)
-            .reshape(-1, 2)
-            .T
-            for length in (1, _RUN)
-        }
+        moves = len(law) ** 2 if claim == "detailed_balance" else 0
+        limit = confirm.threshold(2 * sets + moves, level)
+        ends = {length: _ends(walks, length) for length in (1, _RUN)}
         for (length, pairs), (labels, words) in itertools.product(ends.items(), partitions):
             before, after = labels[pairs]
             left, entered = (
                 np.bincount(side[before != after], minlength=labels.max() + 1)
                 for side in (before, after)
             )
-            surprises = _fairness(entered, left)
+            surprises = unfairness(entered, left)
             if surprises[k := int(surprises.argmax())] >= limit:
                 summary = (
                     f"{step.name} does not leave the target invariant. Of {len(before):,} real "
@@ -178,10 +179,7 @@ def _invariance(target: Target, level: float, claim: str) -> Test:
                 )
                 members = [states[j] for j in np.flatnonzero(labels == k).tolist()]
                 return _failed(summary, claim, state=members[0], states=members)
-        if (
-            claim != "invariant"
-            and (verdict := _unbalanced(step, states, ends[1], limit)) is not None
-        ):
+        if moves and (verdict := _unbalanced(step, states, ends[1], limit)) is not None:
             return verdict
         error = 2 * confirm.resolution(ends[1].shape[1], 2 * sets, level)
         return _fits(
@@ -195,11 +193,13 @@ def _invariance(target: Target, level: float, claim: str) -> Test:
 
 def _unbalanced(step: Step, states: Space, pairs: Array, limit: float) -> Verdict | None:
     tails, heads = pairs
-    _, first, pair = np.unique(np.sort(pairs, axis=0), True, True, axis=1)
+    _, first, pair = np.unique(
+        np.sort(pairs, axis=0), return_index=True, return_inverse=True, axis=1
+    )
     if not len(first):
         return None
     up, down = (np.bincount(pair.ravel(), side) for side in (tails < heads, tails > heads))
-    surprises = _fairness(up, down)
+    surprises = unfairness(up, down)
     if surprises[k := int(surprises.argmax())] < limit:
         return None
     x, y = (states[j] for j in sorted(pairs[:, first[k]].tolist()))
@@ -229,7 +229,7 @@ def _has_run_out(raised: RaisedError, run: Callable[[], Walks], budget: Budget) 
 
 def _long_run(target: Target, level: float, claim: str) -> Test:
     """One run, of the step's object or else from the heaviest state."""
-    states, law = target.support, law_of(target)
+    states, law = target.support, probabilities_on_support(target)
 
     def test(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
         def run() -> Walks:
@@ -311,7 +311,7 @@ def _against_rows(states: Space, rows: list[Row], level: float, claim: str, othe
 
 
 def has_law(target: Target, level: float) -> Test:
-    row = Row(dict(zip(target.support, law_of(target).tolist(), strict=True)))
+    row = Row(dict(zip(target.support, probabilities_on_support(target).tolist(), strict=True)))
     return _against_rows(Listed([NoState]), [row], level, "law", "the target's law")
 
 
@@ -359,10 +359,10 @@ def _only_counts(before: dict[object, Any], after: dict[object, Any]) -> bool:
 
 
 def unless_it_remembers(test: Test, otherwise: Test | None, states: Space) -> Test:
-    """`test` starts the step anywhere, which is unfair to one that keeps a cache of its state.
+    """`test`, unless the step keeps numbers between calls; then the long run `otherwise`.
 
-    So is any run of ours, since we do not know to which state the cache belongs. Such a step may
-    fit its target in the run `otherwise`, but is never failed.
+    `test` starts the step anywhere, which is unfair to one that keeps a cache of its state. Even
+    the long run may start at a state to which the cache does not belong, so it never gives a fail.
     """
 
     def chosen(step: Step, real: RealStep, rng: np.random.Generator, budget: Budget) -> Verdict:
@@ -390,12 +390,14 @@ def unless_it_remembers(test: Test, otherwise: Test | None, states: Space) -> Te
             verdict = otherwise(step, real, rng, budget)
         except RaisedError:
             return inconclusive(reason)
-        return verdict or replace(verdict, status="inconclusive", failed=None, notes=[reason])
+        if verdict:
+            return verdict
+        return replace(verdict, status="inconclusive", failed=None, notes=[reason])
 
     return chosen
 
 
-def samples(target: Target, level: float, claim: str) -> Test:
+def keeps_target(target: Target, level: float, claim: str) -> Test:
     """The test of a step against its target."""
     run = _long_run(target, level / 2, claim)
     of_states = unless_it_remembers(_invariance(target, level / 2, claim), run, target.support)
@@ -403,10 +405,12 @@ def samples(target: Target, level: float, claim: str) -> Test:
 
 
 def fall_back(tracer: Tracer, undecided: Verdict, test: Test) -> Verdict:
-    """A fail if real calls show a clear violation; else `undecided`, with what they rule out."""
-    if tracer.real_calls == 0 or isinstance(
-        undecided.witness.get("error"), TimeLimitError | NotAStateError
-    ):
+    """A fail if real calls show a clear violation; else `undecided`, with what they rule out.
+
+    If the step raised in its trace, `undecided` is a fail already, and stands.
+    """
+    is_final = isinstance(undecided.witness.get("error"), TimeLimitError | NotAStateError)
+    if undecided.failed or is_final or tracer.real_calls == 0:
         return undecided
 
     def attempt(step: Step) -> Verdict:

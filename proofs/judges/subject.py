@@ -1,38 +1,35 @@
 """What a check looks at: a matrix, a kernel or traced code, laid over the target's support."""
 
 import functools
-from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypedDict, TypeGuard, cast
+from typing import NamedTuple, TypeGuard, cast
 
 import numpy as np
 
-from chains import Chain, ChainError, InvalidArgumentError, Target
+from chains import Chain, InvalidArgumentError, Target
 from chains._support.memory import require_listing
-from chains._support.options import whole
-from chains._support.simplest import rationalize
 from chains.extend import (
     FLOAT,
     Listed,
     Space,
     Storage,
     accuracy,
-    arithmetics,
     as_chain,
-    scalars,
     unify_target,
 )
 from chains.typing import Array, ChainLike, Indices, Numbers, State
 from proofs import returns
-from proofs.judges import wording
-from proofs.tracing import exploration, instances, real_runs
-from proofs.tracing.exploration import MAX_STATES, stored
+from proofs.judges import precision, wording
+from proofs.judges.keywords import Options, max_states_of, rtol_of, tracer_of, unusable_rtol
+from proofs.judges.targets import law_on_support
+from proofs.tracing import exploration, real_runs
+from proofs.tracing.exploration import stored
 from proofs.tracing.narration import listing
 from proofs.tracing.real_runs import Traced
 from proofs.tracing.search import messages
-from proofs.tracing.search.records import Law, Route
-from proofs.tracing.sessions import MAX_PATHS, Tracer
+from proofs.tracing.search.records import Law
+from proofs.tracing.sessions import Tracer
 from proofs.typing import KernelLike, RandomFunction
 from proofs.verdict import Verdict, Witness, inconclusive
 
@@ -40,31 +37,25 @@ from proofs.verdict import Verdict, Witness, inconclusive
 _FIRST_LOOP_BUDGET = 1000
 
 
-class Options(TypedDict, total=False):
-    """The keywords that every check of a kernel takes.
+class Evidence(NamedTuple):
+    """Lines for a verdict's details, and the same as data."""
 
-    `rtol` makes the comparison one of floats. The others are for a step function, as in `trace`;
-    `states` or `start` is needed where there is no target, or where it is a function. With `log`,
-    the target's weights are logarithms.
-    """
-
-    rtol: float
-    arithmetic: str
-    max_paths: int
-    executor: Executor | None
-    states: Iterable[object] | None
-    start: object
-    real_calls: int | None
-    time_limit: float | None
-    key: Callable[[Any], object] | None
-    max_states: int
-    log: bool
+    lines: list[str]
+    witness: Witness
 
 
-def route_witness(tracer: Tracer, state: State, route: Route) -> Witness:
-    """The draws on a route, and a function that takes it again."""
-    replay = functools.partial(tracer.replay, state, route)
-    return Witness(draws=tracer.draws(state, route), replay=replay)
+def route_evidence(tracer: Tracer, law: Law, y: State, heading: str) -> Evidence:
+    """The draws on a route to the outcome `y`, and a function that takes that route again."""
+    route = law.outcomes[y].route
+    draws = tracer.draws(law.start, route)
+    replay = functools.partial(tracer.replay, law.start, route)
+    return Evidence([heading, listing(draws)], Witness(draws=draws, replay=replay))
+
+
+def move_evidence(tracer: Tracer, law: Law, x: State, y: State) -> Evidence:
+    """The same for a move. `law` is that of the step from `x`."""
+    lines, witness = route_evidence(tracer, law, y, f"{wording.move((x, y))} happens when")
+    return Evidence(lines, Witness(move=(x, y), **witness))
 
 
 @dataclass
@@ -85,9 +76,9 @@ class Subject:
     traced: Traced | None = None
     # For a matrix with no target: the chain as it was given.
     given: Chain | None = None
-    # By how much of itself a threshold may be off.
+    # The relative error allowed in a threshold on a uniform.
     rounding: float = accuracy.THRESHOLD_ROUNDING
-    # By how much of itself each entry of `law` may be off, if its logarithm was large.
+    # The relative error allowed in each entry of `law`, if its logarithm was large.
     law_error: Array | None = None
 
     @property
@@ -100,6 +91,7 @@ class Subject:
 
     @functools.cached_property
     def unexplored(self) -> Array:
+        """From each state, the probability of the paths that were not followed."""
         return np.array([law.unexplored for law in self.laws] or [0.0] * self.storage.size)
 
     def absolute_error(self, rows: Indices, columns: Indices) -> Array:
@@ -113,22 +105,21 @@ class Subject:
         return 2 * np.array([self.laws[i].error(states[j], self.rounding) for i, j in moves])
 
     def qualified(self, verdict: Verdict, claims: Collection[str]) -> Verdict:
-        """With whatever bears on these claims and is not in the matrix."""
+        """The verdict, amended by whatever bears on these claims and is not in the matrix."""
         return verdict
 
     def confirmed(self, verdict: Verdict) -> Verdict:
         """For code, `TraceError` unless real calls bear the trace out."""
         return verdict if self.traced is None else real_runs.confirm(self.traced).added_to(verdict)
 
-    def evidence(self, x: State, y: State) -> tuple[list[str], Witness]:
+    def evidence(self, x: State, y: State) -> Evidence:
         """The move as data, and for traced code the draws that make it."""
-        witness = Witness(move=(x, y))
         if self.tracer is None or y not in (law := self.laws[self.states.index(x)]).outcomes:
-            return [], witness
-        witness.update(route_witness(self.tracer, law.start, law.outcomes[y].route))
-        return [f"{wording.move((x, y))} happens when", listing(witness.draws)], witness
+            return Evidence([], Witness(move=(x, y)))
+        return move_evidence(self.tracer, law, x, y)
 
     def unfinished(self) -> Verdict:
+        """The verdict where too much of a loop is unexplored to decide."""
         worst = int(self.unexplored.argmax())
         reason = messages.unfinished(self.states[worst], self.laws[worst])
         return inconclusive(reason, state=self.states[worst], unexplored=self.unexplored[worst])
@@ -157,42 +148,6 @@ def _of_matrix(chain: Chain, target: Target | None, name: str, rtol: float) -> S
         storage, weights = storage.restricted(members), weights[members]
         states = Listed(states[k] for k in members)
     return Subject(name, states, storage, rtol, weights / weights.sum(), move_off_support)
-
-
-def tracer_of(step: RandomFunction, options: Options) -> Tracer:
-    tracer = Tracer.checked(
-        step,
-        options.get("arithmetic", "float"),
-        options.get("max_paths", MAX_PATHS),
-        takes_state=True,
-        real_calls=options.get("real_calls"),
-        time_limit=options.get("time_limit"),
-    )
-    return instances.keyed(tracer, options.get("start"), options.get("key"))
-
-
-def max_states_of(options: Options) -> int:
-    return whole(options.get("max_states", MAX_STATES), "max_states", 1)
-
-
-def rtol_of(options: Options) -> float:
-    if "rtol" in options and options.get("arithmetic", "float") != "float":
-        raise unusable_rtol(options["arithmetic"])
-    return scalars.real(options.get("rtol", accuracy.CHECK_TOLERANCE), "rtol", 0, 1)
-
-
-def law_on_support(target: Target, exact: bool) -> Numbers:
-    """In working form, to check code against."""
-    own = arithmetics.of(target.table)
-    if own.name == "symbolic" or (exact and target.log):
-        raise InvalidArgumentError(
-            "Code is checked against numbers; in exact arithmetic, plain weights."
-        )
-    if not exact:
-        return target.law_in(FLOAT)[target.support_positions]
-    weights = target.table[target.support_positions]
-    weights = rationalize(weights) if own is FLOAT else weights
-    return weights / weights.sum()
 
 
 def _of_trace(traced: Traced, rtol: float, law: Numbers | None = None) -> Subject:
@@ -233,19 +188,6 @@ def _of_code(
         paths = min(10 * paths, budget)
 
 
-def require_known(options: Options) -> None:
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise TypeError(
-            f"Unknown keyword {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}."
-        )
-
-
-def unusable_rtol(arithmetic: str) -> InvalidArgumentError:
-    return InvalidArgumentError(
-        f"{arithmetic.capitalize()} arithmetic has no tolerance. Leave rtol out, or use floats."
-    )
-
-
 def _with_tolerance(chain: Chain, target: Target | None, rtol: float) -> Chain:
     """Exact numbers are compared as floats, unless `rtol` is finer than floats can honour."""
     if "symbolic" in (chain.arithmetic, None if target is None else target.arithmetic):
@@ -257,19 +199,19 @@ def subjects(
     kernel: KernelLike, target: Target | None, options: Options, tracer: Tracer | None = None
 ) -> Iterator[Subject]:
     """The kernel as a subject; then, if asked again, with its loops followed further."""
-    rtol = rtol_of(options)
+    rtol = precision.double(rtol_of(options)).rtol
     if is_code(kernel):
         yield from _of_code(tracer or tracer_of(kernel, options), target, rtol, options)
         return
     try:
         chain = as_chain(cast(ChainLike, kernel))
-    except ChainError as error:
+    except InvalidArgumentError:
         # A kernel with no matrix on its support may still be traced, to show the move at fault.
-        if not callable(kernel) or target is None or not isinstance(error, InvalidArgumentError):
+        if not callable(kernel) or target is None:
             raise
         yield from _of_code(tracer_of(kernel, options), target, rtol, options)
         return
     chain = chain.astype(options.get("arithmetic", chain.arithmetic))
-    if "rtol" in options:
+    if options.get("rtol") is not None:
         chain = _with_tolerance(chain, target, rtol)
     yield _of_matrix(chain, target, "the kernel" if callable(kernel) else "the chain", rtol)

@@ -20,11 +20,10 @@ from chains.extend import FLOAT, accuracy
 from chains.typing import Array, Indices, State
 from proofs.forms import leaves, shown
 from proofs.judges import wording
-from proofs.judges.subject import Subject
+from proofs.judges.subject import Evidence, Subject
 from proofs.tracing.narration import Draw, listing
-from proofs.verdict import Witness
 
-# Moves times sites.
+# A sweep is taken apart only if its moves times its sites are at most this many.
 _MAX_WORK = 5_000_000
 
 
@@ -61,6 +60,7 @@ def _positions(rows: Array, codes: Array) -> Indices:
 
 
 def _fork(route: tuple[int, ...], other: tuple[int, ...]) -> int:
+    """The position of the first choice in which they differ."""
     return next((k for k, (a, b) in enumerate(zip(route, other, strict=False)) if a != b), 0)
 
 
@@ -105,23 +105,24 @@ def _order(moves: _Moves) -> Iterator[int]:
         yield site
 
 
-def _updates(moves: _Moves) -> Iterator[_Update | None]:
-    """In their order; `None` where the state between two of them would be off the support."""
+def _updates(moves: _Moves) -> list[_Update]:
+    """In their order. There are none if a state between two of them would be off the support."""
+    updates = []
     tails, heads, chances, codes, law, _ = moves
     now, before, size = codes[tails], tails, np.int64(len(law))
     for site in _order(moves):
         now[:, site] = codes[heads, site]
         after = _positions(now, codes)
         if after.min() < 0:
-            yield None
-            return
+            return []
         pairs, entry = np.unique(before * size + after, return_inverse=True)
         flows = np.bincount(entry, law[tails] * chances)
         mean = flows / np.bincount(pairs // size, flows)[pairs // size]
         own = _totals(tails * size + after, chances) / _totals(tails * size + before, chances)
         is_local = np.allclose(own, mean[entry], rtol=accuracy.SINGLE_CHECK_TOLERANCE, atol=0)
-        yield _Update(site, pairs // size, pairs % size, mean, entry, bool(is_local))
+        updates.append(_Update(site, pairs // size, pairs % size, mean, entry, bool(is_local)))
         before = after
+    return updates
 
 
 def _totals(groups: Indices, values: Array) -> Array:
@@ -189,7 +190,7 @@ def _deciding_draw(subject: Subject, moves: _Moves, update: _Update, move: int) 
     return _fork(ours.choices, theirs.choices)
 
 
-def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
+def faulty_update(subject: Subject) -> Evidence | None:
     """The first update that changes the target, if the step is a sweep over a tuple's sites."""
     sites = [leaves(x) for x in subject.states]
     names = list(sites[0])
@@ -200,9 +201,7 @@ def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
     ):
         return None
     moves = _moves(subject, sites)
-    found = [None] if moves is None else list(_updates(moves))
-    updates = [update for update in found if update is not None]
-    if moves is None or len(updates) < max(len(found), 2):
+    if moves is None or len(updates := _updates(moves)) < 2:
         return None
     error = max(subject.rtol, *(law.numerical_error for law in subject.laws))
     tolerance = accuracy.LAW_ERROR_FACTOR * error
@@ -227,12 +226,13 @@ def faulty_update(subject: Subject) -> tuple[list[str], Witness] | None:
 
     move = int(np.where(update.entry == k, moves.law[moves.tails] * moves.chances, -1).argmax())
     x, y = subject.states[moves.tails[move]], subject.states[moves.heads[move]]
-    witness = subject.evidence(x, y)[1]
+    witness = subject.evidence(x, y).witness
     choice = _deciding_draw(subject, moves, update, move)
     draws: list[Draw] = witness.draws
     marked = next((draw for draw in draws if choice in draw.branches), None)
     witness.update(site=_as_index(name), at=state, draw=marked)
-    return [*lines, f"{wording.move((x, y))} passes there when", listing(draws, marked)], witness
+    lines += [f"{wording.move((x, y))} passes there when", listing(draws, marked)]
+    return Evidence(lines, witness)
 
 
 def loops_over_updates(subject: Subject) -> bool:
@@ -245,5 +245,6 @@ def loops_over_updates(subject: Subject) -> bool:
 
 
 def _as_index(name: str) -> int | tuple[int, ...]:
+    """`[2]` as 2, and `[0][1]` as (0, 1)."""
     indices = tuple(map(int, name.strip("[]").split("][")))
     return indices[0] if len(indices) == 1 else indices

@@ -6,9 +6,11 @@ from typing import Any, TypeGuard
 
 from chains import InvalidArgumentError, Product, Target
 from chains._support import options
+from chains._support.simplest import rationalize
 from chains._support.states import freeze
-from chains.extend import as_target
-from chains.typing import State, TargetLike
+from chains.extend import FLOAT, arithmetics, as_target
+from chains.typing import Array, Numbers, State, TargetLike
+from proofs.judges.keywords import checked_states
 
 WeightFunction = Callable[[Any], Any]
 
@@ -37,8 +39,33 @@ def target_from(
     if is_function(given):
         if states is None:
             raise InvalidArgumentError("Weights given by a function need states= as well.")
-        listed = states if isinstance(states, Product) else list(map(freeze, states))
+        listed = (
+            states if isinstance(states, Product) else list(map(freeze, checked_states(states)))
+        )
         return Target(given, listed, log=is_log)
     if isinstance(given, Target) and is_log and not given.log:
         raise InvalidArgumentError("log=True is for bare weights; give it to Target(...) instead.")
     return as_target(given, log=is_log)  # type: ignore[arg-type]
+
+
+def probabilities_on_support(target: Target) -> Array:
+    """As plain floats."""
+    masses = target.probabilities[target.support_positions]
+    return arithmetics.of(masses).floats(masses)
+
+
+def law_on_support(target: Target, exact: bool) -> Numbers:
+    """The target's distribution in working form, to check code against."""
+    own = arithmetics.of(target.table)
+    if not exact:
+        if own.name == "symbolic":  # Constants such as √2 will do, and free symbols are refused.
+            return FLOAT.lift(probabilities_on_support(target))
+        return target.law_in(FLOAT)[target.support_positions]
+    if own.name == "symbolic" or target.log:
+        raise InvalidArgumentError(
+            "In exact arithmetic the target's weights must be plain numbers, and not logarithms or "
+            "sympy expressions."
+        )
+    weights = target.table[target.support_positions]
+    weights = rationalize(weights) if own is FLOAT else weights
+    return weights / weights.sum()

@@ -33,17 +33,13 @@ def move(states: Sequence[State]) -> str:
 def apart(states: Sequence[State]) -> list[str]:
     """Long tuples of one shape are shown by the places at which they differ."""
     texts, sites = list(map(shown, states)), list(map(leaves, states))
-    if max(map(len, texts), default=0) <= _PLAIN_LENGTH or any(
-        x.keys() != sites[0].keys() for x in sites
-    ):
+    longest = max(map(len, texts), default=0)
+    if longest <= _PLAIN_LENGTH or any(x.keys() != sites[0].keys() for x in sites):
         return texts
     places = [name for name in sites[0] if len({each[name] for each in sites}) > 1]
     short = ["(… " + ", ".join(f"{name}={brief(x[name])}" for name in places) + ")" for x in sites]
-    return (
-        short
-        if places and places != [""] and max(map(len, short)) < max(map(len, texts))
-        else texts
-    )
+    differ_in_tuples = places not in ([], [""])
+    return short if differ_in_tuples and max(map(len, short)) < longest else texts
 
 
 def assignments(point: Mapping[Any, object]) -> str:
@@ -74,7 +70,7 @@ def _change(relative: float, reference: str) -> str:
     if relative > 9:
         return f"×{relative + 1:.3g}"
     digits = 3 if abs(relative) >= 1 else 2
-    return f"{100 * relative:+.{digits}g}%".replace("-1e+02", "-100")
+    return f"{100 * relative:+.{digits}g}%".replace("1e+02", "100")
 
 
 def comparison(

@@ -1,4 +1,4 @@
-"""Stationary laws and asymptotic variances: the equations, the elimination, the check."""
+"""Stationary distributions and asymptotic variances: the equations, the elimination, the check."""
 
 import numpy as np
 
@@ -47,8 +47,8 @@ def stationary(solution: Solution, notation: Notation) -> None:
         solution.say("The states {} are transient, so they have no stationary mass.", transient)
     if len(laws) > 1:
         solution.say(
-            f"There are {len(laws)} closed classes. Each has its own law, and every mixture of "
-            "those is stationary."
+            f"There are {len(laws)} closed classes. Each has its own distribution, and every "
+            "mixture of those is stationary."
         )
     for law, members in zip(laws, partition.closed_members, strict=True):
         if len(members) > 1:
@@ -57,7 +57,7 @@ def stationary(solution: Solution, notation: Notation) -> None:
             solution.step("Take an absorbing state")
             mass = notation.solved("π", law, members)
             solution.say(
-                "State {} is never left, so one stationary law has {}.",
+                "State {} is never left, so one stationary distribution has {}.",
                 notation.state(members[0]),
                 *mass,
             )
@@ -95,7 +95,7 @@ def asymptotic_variance(solution: Solution, notation: Notation, f: Array) -> Non
     solution.step("Centre the function")
     centred = finish(f - law @ f)
     solution.say(
-        "The stationary law is {}, so the mean is {}. Put $c = f − πf$:",
+        "The stationary distribution is {}, so the mean is {}. Put $c = f − πf$:",
         math("π = (", joined(", ", map(notation.number, law[states])), ")"),
         equation("πf", notation.filled(law, f, states)),
     )

@@ -51,13 +51,13 @@ def metropolis_hastings(solution: Solution, notation: Notation, weights: Array) 
         "A move must be proposed and then accepted, so $P(x, y) = Q(x, y) α(x, y)$ for $y ≠ x$:"
     )
     matrix = finish(proposal * accepted)
-    for_each = [
+    products = [
         joined("·", map(notation.factor, (proposal[move], accepted[move]))) for move in moves
     ]
     solution.show(
         *(
             equation(notation.of("P", *move), product, notation.number(matrix[move]))
-            for move, product in zip(moves, for_each, strict=True)
+            for move, product in zip(moves, products, strict=True)
         )
     )
 

@@ -53,9 +53,9 @@ def classes(solution: Solution, notation: Notation) -> None:
     else:
         count = int(partition.closed.sum())
         laws = (
-            "just one stationary law"
+            "just one stationary distribution"
             if count == 1
-            else f"a stationary law on each of its {count} closed classes"
+            else f"a stationary distribution on each of its {count} closed classes"
         )
         solution.say(
             f"There are {partition.count} classes, so the chain is reducible. It has {laws}."
@@ -128,7 +128,7 @@ def reversibility(solution: Solution, chain: chains.Chain) -> None:
         totals = [notation.tidy(prod(chances)) for chances in steps]
     notation.introduce(solution)
     recurrent = chain.storage.partition.recurrent.nonzero()[0].tolist()
-    solution.step("Find the stationary law")
+    solution.step("Find the stationary distribution")
     solution.say("Solving $πP = π$ on each closed class gives")
     solution.show(*notation.solved("π", law, recurrent))
     solution.step("Compare the flows")

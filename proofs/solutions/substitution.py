@@ -105,8 +105,8 @@ def check(
     """Put the answer back in the equations as they were first written."""
     solution.step("Check")
     solution.say("Putting these back in the right-hand sides returns them:")
-    for_each = [
+    sides = [
         notation.filled(system.coefficients[x], values, system.terms, system.constants[x])
         for x in system.terms
     ]
-    solution.show(*map(equation, (notation.of(letter, x) for x in system.terms), for_each))
+    solution.show(*map(equation, (notation.of(letter, x) for x in system.terms), sides))

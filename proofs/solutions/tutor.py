@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 import chains
 from chains._support import options
 from chains._support.display import brief
@@ -18,7 +16,7 @@ MAX_STATES, MAX_POWER_STATES = 20, 8
 TITLES = {
     "classes": "Communicating classes",
     "period": "The period",
-    "stationary": "The stationary law",
+    "stationary": "The stationary distribution",
     "reversibility": "Reversibility",
     "hitting_probability": "Hitting probabilities",
     "hitting_time": "Mean hitting times",
@@ -38,9 +36,8 @@ def _begin(solution: Solution, chain: chains.Chain, letter: str = "P") -> Notati
 
 
 def _unrounded(values: Array) -> Array:
-    if values.dtype == object:
-        return values
-    return np.asarray(rationalize(np.abs(values)) * np.sign(values).astype(int).astype(object))
+    """Floats as the simplest fractions."""
+    return values if values.dtype == object else rationalize(values)
 
 
 def _goal(chain: chains.Chain, goal: StateSet | None, default: Sequence[State]) -> Mask:

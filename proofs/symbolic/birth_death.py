@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Literal, NamedTuple
 
+import numpy as np
 import sympy
 
 from chains import InvalidArgumentError, PrecisionError
@@ -19,6 +20,7 @@ from chains._support.sample_points import sample_points
 from chains._support.simplest import simplest_fraction
 from chains.extend import accuracy, scalars
 from proofs.symbolic import series
+from proofs.tracing.runs import as_fraction
 
 Kind = Literal["transient", "null recurrent", "positive recurrent"]
 _CASES = sympy.Min, sympy.Max, sympy.Piecewise, sympy.Abs
@@ -31,24 +33,31 @@ class _Chances(NamedTuple):
     up: sympy.Expr
     down: sympy.Expr
     k: sympy.Symbol
+    # Whether some of their numbers were given as floats, and so may have been rounded.
+    had_floats: bool
 
     def given(self, values: dict[sympy.Expr, sympy.Expr]) -> "_Chances":
-        return _Chances(self.up.xreplace(values), self.down.xreplace(values), self.k)
+        return self._replace(up=self.up.xreplace(values), down=self.down.xreplace(values))
 
 
-def _expression(value: object, name: str, k: sympy.Symbol, state: sympy.Symbol) -> sympy.Expr:
-    """With floats as the simplest fractions, and `state` for any symbol with the name of `k`."""
-    found = sympy.sympify(value if scalars.is_sympy(value) else scalars.single(value, name))
-    exact = {
-        x: sympy.Rational(simplest_fraction(abs(float(x)))) * sympy.sign(x)
-        for x in found.atoms(sympy.Float)
-    }
-    return found.xreplace(exact | {x: state for x in found.free_symbols if x.name == k.name})
+def _expression(value: object, name: str) -> sympy.Expr:
+    if isinstance(value, np.float32) and np.isfinite(value):
+        value = float(simplest_fraction(float(value), single=True))
+    return sympy.sympify(value if scalars.is_sympy(value) else scalars.single(value, name))
+
+
+def _chances(up: object, down: object, name: str) -> _Chances:
+    """Floats become the simplest fractions near them, and the symbol `name` a positive integer."""
+    given = sympy.Tuple(_expression(up, "up"), _expression(down, "down"))
+    k = sympy.Symbol(name, integer=True, positive=True)
+    fractions = {x: sympy.Rational(as_fraction(x)) for x in given.atoms(sympy.Float)}
+    up, down = given.xreplace(fractions | {x: k for x in given.free_symbols if x.name == name})
+    return _Chances(up, down, k, bool(fractions))
 
 
 def _landmarks(chances: _Chances) -> Iterator[int]:
     """The states beside those where a rational function changes sign, or a formula its case."""
-    up, down, k = chances
+    up, down, k = chances.up, chances.down, chances.k
     for function in (up, down, sympy.together(1 - up - down)):
         if function.has(k) and function.is_rational_function(k):
             for part in sympy.fraction(sympy.together(function)):
@@ -62,7 +71,7 @@ def _landmarks(chances: _Chances) -> Iterator[int]:
 
 def _last_case(chances: _Chances) -> int:
     """A state past the numbers that a `Min`, a `Piecewise` or the like compares with."""
-    cases = set().union(*(part.atoms(*_CASES) for part in chances[:2]))
+    cases = sympy.Tuple(chances.up, chances.down).atoms(*_CASES)
     numbers = [number for case in cases for number in case.atoms(sympy.Rational)]
     return max((abs(number.p) * number.q + 1 for number in numbers), default=0)
 
@@ -71,12 +80,13 @@ def _fault(chances: _Chances) -> str | None:
     """Why these are not the chances of an irreducible chain, if a state shows that."""
     is_steep = series.is_doubly_exponential(chances.up * chances.down, chances.k)
     number = partial(sympy.Float, dps=accuracy.FORMULA_DIGITS) if is_steep else sympy.Integer
+    slack = accuracy.ROW_ROUNDING if chances.had_floats else accuracy.FORMULA_TOLERANCE
     for state in sorted({state for state in (*_TRIED, *_landmarks(chances)) if state >= 1}):
-        up, down, _ = chances.given({chances.k: number(state)})
-        up, down = (value.evalf(accuracy.FORMULA_DIGITS) for value in (up, down))
+        here = chances.given({chances.k: number(state)})
+        up, down = (value.evalf(accuracy.FORMULA_DIGITS) for value in (here.up, here.down))
         where = f"At k = {state:,}, up is {up.evalf(9)!s} and down is {down.evalf(9)!s}"
         is_law = up.is_comparable and down.is_comparable and min(up, down) >= 0
-        if not is_law or up + down > 1 + sympy.Rational(accuracy.FORMULA_TOLERANCE):
+        if not is_law or up + down > 1 + sympy.Rational(slack):
             return (
                 f"{where}. They must be probabilities with a sum of at most 1; divide rates by "
                 "their total."
@@ -115,17 +125,17 @@ def _converges(ratio: sympy.Expr, chances: _Chances) -> bool:
         if stride.has(sympy.factorial, sympy.gamma, sympy.binomial):
             stride = sympy.gammasimp(stride)
         if stride.has(sympy.Mod, sympy.floor, sympy.ceiling, sympy.Piecewise, sympy.KroneckerDelta):
-            raise PrecisionError(
-                "It could not be decided whether the chain is recurrent: its chances keep changing "
-                "their formula. Give those that hold for all large k, which alone matter."
+            raise series.undecided(
+                "its chances keep changing their formula. Give those that hold for all large k, "
+                "which alone matter."
             )
-        if not series.converges(stride.xreplace({whole: n}), n):
+        if not series.converges(stride.xreplace({whole: n}), n, chances.had_floats):
             return False
     return True
 
 
 def _kind(chances: _Chances) -> Kind:
-    up, down, k = chances
+    up, down, k = chances.up, chances.down, chances.k
     if down == 0 or _converges(up / down, chances):
         return "transient"
     is_positive = _converges(down.xreplace({k: k + 1}) / up, chances)
@@ -137,9 +147,8 @@ def classify(up: object, down: object, k: sympy.Symbol) -> Kind:
         raise InvalidArgumentError(
             f"k is {brief(k)}; it must be a symbol, such as sympy.Symbol('k')."
         )
-    state = sympy.Symbol(k.name, integer=True, positive=True)
-    chances = _Chances(_expression(up, "up", k, state), _expression(down, "down", k, state), state)
-    parameters = (chances.up.free_symbols | chances.down.free_symbols) - {state}
+    chances = _chances(up, down, k.name)
+    parameters = (chances.up.free_symbols | chances.down.free_symbols) - {chances.k}
     if not parameters:
         if fault := _fault(chances):
             raise InvalidArgumentError(fault)

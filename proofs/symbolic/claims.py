@@ -20,11 +20,10 @@ from proofs.judges.balance import Flows
 from proofs.judges.equality import same_kernel
 from proofs.judges.subject import Subject
 from proofs.symbolic import cells
+from proofs.symbolic.pieces import Point
 from proofs.verdict import Verdict, Witness, inconclusive, passed
 
 SYMBOLIC = arithmetics.named("symbolic")
-# A value for each symbol.
-Point = dict[sympy.Symbol, sympy.Expr]
 _TRIES = 150
 _WORDS = {
     "invariant": "leaves the target invariant",
@@ -34,12 +33,14 @@ _WORDS = {
 }
 
 
+def _formulas(subject: Subject) -> list[sympy.Expr]:
+    """The entries of the matrix, and then the target's probabilities if there are any."""
+    masses = () if subject.law is None else np.asarray(subject.law)
+    return [*subject.storage.entries.values, *masses]
+
+
 def _symbols(subject: Subject) -> list[sympy.Symbol]:
-    values = [
-        *subject.storage.entries.values,
-        *(() if subject.law is None else np.asarray(subject.law)),
-    ]
-    return sorted({symbol for value in values for symbol in value.free_symbols}, key=str)
+    return sorted({s for value in _formulas(subject) for s in value.free_symbols}, key=str)
 
 
 def _admits(symbol: sympy.Symbol, value: sympy.Expr) -> bool:
@@ -71,12 +72,14 @@ def _breaking_values(subject: Subject, claim: str) -> list[sympy.Expr] | None:
 
 def _is_proved(subject: Subject, claim: str) -> bool:
     storage = subject.storage
+    if subject.move_off_support is not None and claim != "irreducible":
+        return False
     if subject.law is not None and claim in ("invariant", "detailed_balance"):
         flows = Flows(subject)
         excess = flows.forward - flows.backward
         if claim == "invariant":
             excess = SYMBOLIC.sum_by(excess, flows.rows, storage.size)
-        return subject.move_off_support is None and not SYMBOLIC.nonzero(excess).any()
+        return not SYMBOLIC.nonzero(excess).any()
     if (values := _breaking_values(subject, claim)) is not None:
         return not values
     positive = [
@@ -122,7 +125,7 @@ def _substituted(subject: Subject, point: Point) -> Subject | None:
     if not all(itertools.starmap(_admits, point.items())):
         return None
     rows, columns, entries = subject.storage.entries
-    given = [*entries, *(() if subject.law is None else np.asarray(subject.law))]
+    given = _formulas(subject)
     try:
         values = scalars.collect([sympy.expand(value.xreplace(point)) for value in given], str)
         arithmetic = arithmetics.of(values)

@@ -6,6 +6,7 @@ proved by a joint: Brook's product is the candidate, and it must fit each one an
 """
 
 import itertools
+import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -73,6 +74,12 @@ class _Conditionals:
 
 
 def _conditionals(given: Sequence[Expression], space: ContinuousSpace) -> _Conditionals:
+    are_formulas = all(isinstance(each, sympy.Expr | numbers.Real) for each in given)
+    if not are_formulas or not all(isinstance(v, sympy.Symbol) for v in space):
+        raise InvalidArgumentError(
+            "For densities, give a sympy expression for each variable, and as space a dict from "
+            "each variable's symbol to its interval."
+        )
     spans = {v: calculus.span(v, space[v] if isinstance(space, Mapping) else None) for v in space}
     if len(spans) != len(given):
         raise InvalidArgumentError(

@@ -13,6 +13,7 @@ import sympy
 from sympy.core.relational import Relational
 
 Region = tuple[sympy.Expr, ...]
+# A value for each symbol.
 Point = dict[sympy.Symbol, sympy.Expr]
 _CORNERS = (sympy.Abs, sympy.Heaviside, sympy.Max, sympy.Min, sympy.sign)
 
@@ -30,11 +31,13 @@ class Bounds(NamedTuple):
     rest: Region
 
     def projected(self) -> Region:
+        """The region with the term eliminated: each upper bound is above each lower one."""
         gaps = (high - low for low in self.lows for high in self.highs)
         return tuple(dict.fromkeys([*self.rest, *gaps]))
 
 
 def _terms(side: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    """Each term of a sum that has symbols, with its numerical coefficient."""
     terms = (term.as_independent(*term.free_symbols) for term in sympy.Add.make_args(side))
     slopes: dict[sympy.Expr, sympy.Expr] = {}
     for slope, term in terms:
@@ -104,7 +107,7 @@ def pieces(
             yield from pieces(decided, part, variables)
 
 
-def inside(low: sympy.Expr, high: sympy.Expr, share: sympy.Expr) -> sympy.Expr:
+def _inside(low: sympy.Expr, high: sympy.Expr, share: sympy.Expr) -> sympy.Expr:
     """A point of the interval for each `share` in (0, 1); near a finite end, or else near zero."""
     if low == -sympy.oo:
         return 4 * share - 1 if high == sympy.oo else high - 3 * share
@@ -118,11 +121,12 @@ def points(region: Region, variables: Sequence[sympy.Symbol], count: int) -> Ite
     for variable in variables:
         limits[variable] = bounds(remaining, variable)
         remaining = limits[variable].projected()
+    # The shares step through 1/101, ..., 100/101, with another stride for each variable.
     for k in range(count):
         point: Point = {}
         for j, variable in enumerate(reversed(variables)):
             lows, highs, _ = limits[variable]
-            point[variable] = inside(
+            point[variable] = _inside(
                 max((low.xreplace(point) for low in lows), default=-sympy.oo),
                 min((high.xreplace(point) for high in highs), default=sympy.oo),
                 sympy.Rational(1 + (30 + 17 * j + k * 37 * 5**j) % 100, 101),

@@ -18,9 +18,13 @@ from proofs.symbolic.pieces import Region, pieces
 
 # An integral that is this many times its integrand's peak is taken to diverge.
 _DIVERGENT = 1e100
+# The grids on which peaks are sought have their points at these distances from a centre.
 _DISTANCES = 2.0 ** np.arange(-50, 50, 0.25)
+# An integral is cut at these multiples of a peak's width from the peak.
 _WIDTHS = (0, -1, 1, -4, 4, -16, 16, -256, 256)
 _MOST_PEAKS = 8
+# What sympy, NumPy and mpmath raise on a formula that they cannot solve or evaluate.
+_NOT_EVALUATED = (ArithmeticError, NameError, NotImplementedError, TypeError, ValueError)
 
 
 class _Term(NamedTuple):
@@ -104,8 +108,9 @@ def _terms(value: sympy.Expr, variable: sympy.Symbol, region: Region) -> Iterato
                 for side in part
             ),
         )
-        intervals = where.args if isinstance(where, sympy.Union) else [where] * (not where.is_empty)
-        for interval in intervals:
+        if where.is_empty:
+            continue
+        for interval in where.args if isinstance(where, sympy.Union) else [where]:
             if not isinstance(interval, sympy.Interval):
                 raise NotImplementedError(f"The ends of {interval} are unknown.")
             low, high = float(interval.inf), float(interval.sup)
@@ -115,10 +120,6 @@ def _terms(value: sympy.Expr, variable: sympy.Symbol, region: Region) -> Iterato
             ]
             cuts = list(dict.fromkeys(cut for term in terms for cut in term.cuts))
             yield _Term(formula, min(t.low for t in terms), max(t.high for t in terms), cuts)
-
-
-# What sympy, NumPy and mpmath raise on a formula that they cannot solve or evaluate.
-_NOT_EVALUATED = (ArithmeticError, NameError, NotImplementedError, TypeError, ValueError)
 
 
 def landmarks(value: sympy.Expr, variable: sympy.Symbol, region: Region) -> list[sympy.Expr]:
@@ -136,7 +137,7 @@ def landmarks(value: sympy.Expr, variable: sympy.Symbol, region: Region) -> list
 
 
 def quadrature(value: sympy.Expr, variable: sympy.Symbol, region: Region) -> mpmath.mpf:
-    """NaN unless the integral is real, and found to eight digits."""
+    """NaN unless the integral is real, and is found within `QUADRATURE_TOLERANCE`."""
     total = error = mpmath.mpf(0)
     try:
         for formula, low, high, cuts in _terms(value, variable, region):

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import sympy
 
 from chains import PrecisionError
+from chains.extend import accuracy
 
 _RUNGS = 5
 # Where a statistic is evaluated, and the digits that leave room for the cancellation in it.
@@ -35,7 +36,7 @@ def _statistics(ratio: sympy.Expr, n: sympy.Symbol) -> Iterator[sympy.Expr]:
         statistic, scale = sympy.together(statistic - 1) * scale, sympy.log(scale)
 
 
-def _undecided(reason: str) -> PrecisionError:
+def undecided(reason: str) -> PrecisionError:
     return PrecisionError(f"It could not be decided whether the chain is recurrent: {reason}")
 
 
@@ -45,7 +46,7 @@ def _limit(statistic: sympy.Expr, n: sympy.Symbol) -> sympy.Expr:
     except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
         limit = sympy.nan
     if limit.has(n, sympy.nan, sympy.zoo, sympy.Limit, sympy.AccumBounds):
-        raise _undecided(
+        raise undecided(
             "no limit was found for the ratio of its chances. Truncate it with "
             "Chain.from_function(truncate=), and see whether the answers settle."
         )
@@ -60,22 +61,29 @@ def _confirm(statistic: sympy.Expr, n: sympy.Symbol, limit: sympy.Expr) -> None:
         abs(value - 1) < 0.5 if limit == 1 else (value > 1) == (limit > 1)
     )
     if not agrees:
-        raise _undecided(
+        raise undecided(
             f"a limit was found to be {limit}, and a value far out does not bear that out."
         )
 
 
-def converges(ratio: sympy.Expr, n: sympy.Symbol) -> bool:
-    """`n` is a positive symbol. With other symbols, the answer holds as their assumptions do."""
+def converges(ratio: sympy.Expr, n: sympy.Symbol, is_rounded: bool) -> bool:
+    """`n` is a positive symbol. With other symbols, the answer holds as their assumptions do.
+
+    `is_rounded` says that the numbers in `ratio` come from floats. A limit that is all but 1 then
+    decides nothing.
+    """
     for statistic in _statistics(ratio, n):
         limit = _limit(statistic, n)
         excess = sympy.factor(limit - 1)
         if not (excess.is_zero or excess.is_extended_positive or excess.is_extended_negative):
-            raise _undecided(
-                f"that depends on whether {limit} is above 1. Give the symbols values."
+            raise undecided(f"that depends on whether {limit} is above 1. Give the symbols values.")
+        if is_rounded and excess.is_number and 0 < abs(excess) < accuracy.FLOW_TOLERANCE:
+            raise undecided(
+                f"it is within {float(abs(excess)):.1g} of a border between two answers, which is "
+                "too close for floats to settle. Give the chances as fractions, such as '3/10'."
             )
         if statistic.free_symbols <= {n}:
             _confirm(statistic, n, limit)
         if not excess.is_zero:
             return bool(excess.is_extended_positive)
-    raise _undecided("it lies on the border of every ratio test that was tried.")
+    raise undecided("it lies on the border of every ratio test that was tried.")

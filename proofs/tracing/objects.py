@@ -23,7 +23,7 @@ from chains.typing import State
 from proofs import contents
 from proofs.contents import described
 from proofs.errors import StepError, TimeLimitError, TraceError
-from proofs.tracing import differences, exploration
+from proofs.tracing import differences, exploration, float32
 from proofs.tracing.context import Real
 from proofs.tracing.differences import Difference, difference_in_words
 from proofs.tracing.instances import Instance, Labelling, key_of, starting_at
@@ -71,6 +71,7 @@ class _Search:
         self._near_paths = self._far_paths = self._compared = 0
         parts = contents.everything_in(start.value)
         is_single = any(getattr(part, "dtype", None) == np.float32 for part in parts)
+        is_single = is_single and float32.is_used_by(tracer.function, start.value)
         self.rtol = accuracy.SINGLE_CHECK_TOLERANCE if is_single else accuracy.CHECK_TOLERANCE
 
     def _law(self, laws_of: LawsOf, instance: Instance, others: deque[Instance]) -> Law:

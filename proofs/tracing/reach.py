@@ -13,7 +13,7 @@ import gc
 import itertools
 import operator
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,12 +118,14 @@ def _slots_of(value: Any) -> Iterator[Slot]:
         yield from _contents(value)
 
 
-def reachable(root: list[Any], with_scalars: bool = False) -> Iterator[tuple[Slot, Any]]:
+def reachable(
+    root: list[Any], with_scalars: bool = False, follows: Callable[[Slot], bool] | None = None
+) -> Iterator[tuple[Slot, Any]]:
     """Each slot within reach of `root`, with its value. Numbers and strings only if asked for."""
     queue: list[object] = [root]
     seen = {id(root)}
     for holder in queue:
-        for slot in _slots_of(holder):
+        for slot in filter(follows, _slots_of(holder)):
             try:
                 value = slot.get()
             except (AttributeError, LookupError, ValueError):  # Not set, or gone meanwhile.

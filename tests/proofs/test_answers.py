@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from scipy import sparse
 
 import chains
 import proofs
@@ -34,6 +35,10 @@ p = sympy.Symbol("p")
         (0.12, "1/8", 2, "pass"),
         (0.13, "1/8", 2, "pass"),
         (-0.13, "1/8", 2, "fail"),
+        ("0.13", np.nextafter(0.125, 0), 2, "pass"),
+        ("0.13", 0.124999, 2, "fail"),
+        (1 - 2 / 3, "1/3", None, "pass"),
+        (0.33333333333333, "1/3", None, "fail"),
         (0, 1e-20, None, "fail"),
         ("∞, 5, 4, 7/3, 0", [np.inf, 5, 4, Fraction(7, 3), 0], None, "pass"),
         (10**400, np.inf, 2, "fail"),
@@ -50,6 +55,8 @@ p = sympy.Symbol("p")
         ("__import__('os')", 1, None, "inconclusive"),
         ("", 1, None, "inconclusive"),
         ([[1, 2], [3]], LAW, None, "inconclusive"),
+        ([np.eye(2), np.ones((2, 3))], LAW, None, "inconclusive"),
+        ("1 0; 0 1", sparse.csr_array(np.eye(2)), None, "pass"),
         (np.nan, 1, None, "inconclusive"),
     ],
 )
@@ -72,6 +79,7 @@ def test_an_explicit_rtol_is_used_or_refused():
     for refused in (
         lambda: proofs.check_invariant(THREE, rounded, rtol=1e-2, arithmetic="exact"),
         lambda: proofs.check_invariant(gallery.two_state(p, p), [1, 1], rtol=1e-2),
+        lambda: proofs.check_mean(lambda: 1, 1, rtol=1e-2, arithmetic="exact"),
         lambda: proofs.check_law(
             lambda rng: rng.integers(2), [1, 1], rtol=1e-2, arithmetic="exact"
         ),

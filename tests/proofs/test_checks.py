@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 
 import chains
 import proofs
@@ -130,6 +131,32 @@ def test_leaving_the_support():
         samplers.from_moves([1, 0], lambda x: {1: 1}), [1, 0]
     ).witness.move == (0, 1)
     proofs.assert_sampler([[1, 0], [0.5, 0.5]], [1, 0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_moves_between_transient_states_do_not_disturb_a_failure_of_balance():
+    into_a_cycle = chains.Chain({0: {1: 1}, 1: {2: 1}, 2: {3: 1}, 3: {4: 1}, 4: {2: 1}})
+    assert proofs.check_detailed_balance(into_a_cycle).witness.move == (2, 3)
+
+
+def test_a_target_may_have_irrational_constants():
+    def draw(rng):
+        return int(rng.random() < 1 / (1 + 2**0.5))
+
+    proofs.assert_law(draw, [sympy.sqrt(2), 1])
+    proofs.assert_sampler(lambda x, rng: draw(rng), [sympy.sqrt(2), 1])
+    assert proofs.check_law(draw, [sympy.sqrt(3), 1]).failed == "law"
+
+
+def test_a_missing_or_symbolic_target_and_states_that_are_no_list_are_refused():
+    for call in (
+        lambda: proofs.check_invariant([[1]], None),
+        lambda: proofs.check_irreducible(lambda x: x, states=3),
+        lambda: proofs.check_law(lambda: 0, lambda x: 1, states=3),
+        lambda: proofs.check_law(lambda: 0, [sympy.Symbol("p", positive=True), 1]),
+    ):
+        with pytest.raises(chains.InvalidArgumentError, match=r"target|states|needs numbers"):
+            call()
 
 
 def test_rounding_in_the_users_code_makes_no_self_loop():

@@ -109,6 +109,7 @@ def test_an_infinite_space_is_checked_only_where_asked():
     capped = lambda k: poisson(k) * (k < 10)  # noqa: E731
     proofs.assert_local_balance(walk, capped, [5])
     assert "off the support" in proofs.check_local_balance(walk, capped, [9]).summary
+    assert "off the support" in proofs.check_local_balance(walk, {1: 1}.get, [1]).summary
     assert (
         proofs.check_local_balance(lambda k: k + 1, lambda k: 1, [0]).witness.reverse_probability
         == 0
@@ -134,7 +135,8 @@ def test_untraceable_code_is_tested_by_counts():
 
 
 @pytest.mark.parametrize(
-    ("weight", "states"), [(poisson, []), (poisson, 3), (poisson, [-1]), (lambda k: -2.0, [1])]
+    ("weight", "states"),
+    [(poisson, []), (poisson, 3), (poisson, [-1]), (poisson, [{}]), (lambda k: -2.0, [1])],
 )
 def test_bad_states_and_weights_are_refused(weight, states):
     with pytest.raises(chains.InvalidArgumentError):

@@ -3,6 +3,7 @@
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import sympy
 from sympy import Min, Piecewise, log, sqrt
@@ -88,3 +89,24 @@ def test_a_trace_can_be_sorted():
     found, ordered = (proofs.trace(step, start=2, order=order) for order in ("found", "sorted"))
     assert found.states[0] == 2 and ordered.states == (0, 1, 2, 3)
     assert ordered.labelled() == found.labelled()
+
+
+@pytest.mark.parametrize(
+    ("up", "down", "kind"),
+    [
+        (0.1 + 0.2, 0.3, NULL),
+        (np.float32(0.3), 0.3, NULL),
+        (0.7, 1 - 0.7, TRANSIENT),
+        (1 - 0.9999, 0.9999, POSITIVE),
+        (0.5 + (0.55 - 0.3) / k, 0.5 - (0.55 - 0.3) / k, NULL),
+        (0.5 - 1e-9, 0.5, POSITIVE),
+    ],
+)
+def test_rounding_in_floats_decides_nothing(up, down, kind):
+    assert proofs.recurrence(up, down, k) == kind
+
+
+def test_floats_too_near_a_border_are_refused_and_fractions_are_not():
+    with pytest.raises(chains.PrecisionError, match="too close for floats"):
+        proofs.recurrence(1 - 0.9999, 0.0001, k)
+    assert proofs.recurrence(HALF - HALF**70, HALF, k) == POSITIVE

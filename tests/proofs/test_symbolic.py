@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import sympy
 from sympy import FiniteSet, Interval, Rational, exp, oo, pi, sqrt
@@ -144,3 +145,20 @@ def test_compatibility_of_densities():
     assert verdict.failed == "compatible" and verdict.witness.integral == oo
     proofs.assert_compatible([normal(x, y / 2, 1), normal(y, x / 2, 1)], [x, y])
     assert proofs.check_compatible([normal(x, y / 2, 1), normal(y, x / 3, 1)], [x, y]).failed
+
+
+def test_conditionals_may_be_arrays_or_constants_and_other_forms_are_refused():
+    table = np.array([[1, 2], [3, 4]])
+    columns, rows = table / table.sum(axis=0), table / table.sum(axis=1)[:, None]
+    laws, sites = [lambda s: columns[:, s[1]], lambda s: rows[s[0]]], [(0, 1)] * 2
+    joint = proofs.joint_from_conditionals(laws, sites)
+    np.testing.assert_allclose(joint.probabilities, [0.1, 0.2, 0.3, 0.4])
+    proofs.assert_compatible([1, 1], {x: (0, 1), y: (0, 1)})
+    for conditionals in ([columns, rows], [1 / y, 1 / x]):
+        with pytest.raises(chains.InvalidArgumentError, match="for each"):
+            proofs.check_compatible(conditionals, sites)
+
+
+def test_a_symbolic_chain_that_leaves_the_support_is_not_proved_aperiodic():
+    leaking = [[Rational(1, 2), a / 2, (1 - a) / 2], [0, 0, 1], [0, 1, 0]]
+    assert proofs.check_aperiodic(leaking, [1, 0, 0]).status == "inconclusive"
