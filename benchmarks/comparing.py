@@ -57,35 +57,27 @@ def _clusters(kind: Callable[..., samplers.Kernel], name: str, steps: int = 500)
     return slower(work, mine, peer, 2)
 
 
-_VARIANCE = """
+_TORUS = """
 import json, time, chains, samplers
+from benchmarks.harness import peak_megabytes
 began = time.perf_counter()
-image = samplers.ising({shape}, 0.4, periodic={symmetry})
-chain = samplers.gibbs(image, "random").chain(symmetry={symmetry})
-variance = chains.asymptotic_variance(chain, (lambda x: abs(sum(x))) if {symmetry} else sum)
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-seconds = time.perf_counter() - began
-print(json.dumps([len(chain), variance, seconds, int(peak.split()[1]) * 1024 / 1e6]))
+image = samplers.ising({shape}, 0.4, periodic=True)
+chain = samplers.gibbs(image, "random").chain(symmetry=True)
+variance = chains.asymptotic_variance(chain, lambda x: abs(sum(x)))
+print(json.dumps([len(chain), variance, time.perf_counter() - began, peak_megabytes()]))
 """
 
 
-def _variance(shape: tuple[int, int], symmetry: bool, expected: float, most: int | None) -> Result:
-    code = _VARIANCE.format(shape=shape, symmetry=symmetry)
-    size, variance, seconds, peak = json.loads(in_new_process(code))
+def _torus(shape: tuple[int, int], expected: float, most: int) -> Result:
+    size, variance, seconds, peak = json.loads(in_new_process(_TORUS.format(shape=shape)))
     agree(variance, expected, 1e-9)
-    grid = f"{shape[0]}×{shape[1]}"
-    work = (
-        f"σ²(abs(sum)), {grid} torus by symmetry"
-        if symmetry
-        else f"σ²(sum), {grid} image with no symmetry"
-    )
-    detail = f"{variance:.11g} on {size:,} {'orbits' if symmetry else 'states'} in {seconds:.3g} s"
-    return Result(f"{work}: peak MB of the process", round(peak), detail, at_most=most)
+    work = f"σ²(abs(sum)), {shape[0]}×{shape[1]} torus by symmetry: peak MB of the process"
+    detail = f"{variance:.11g} on {size:,} orbits in {seconds:.3g} s"
+    return Result(work, peak, detail, at_most=most)
 
 
 def results() -> Iterator[Result]:
     yield _clusters(samplers.wolff, "Wolff")
     yield _clusters(samplers.swendsen_wang, "Swendsen–Wang")
-    yield _variance((5, 5), True, 11803.33348, 1000)
-    yield _variance((5, 6), True, 25251.51235, 4000)
-    yield _variance((5, 5), False, 105920.34336, None)
+    yield _torus((5, 5), 11803.33348, 1000)
+    yield _torus((5, 6), 25251.51235, 4000)

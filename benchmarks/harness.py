@@ -7,6 +7,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,8 @@ class Result:
         return low and (self.at_most is None or self.figure <= self.at_most)
 
     def __str__(self) -> str:
-        goal = f"≤ {self.at_most:g}" if self.at_most is not None else ""
-        goal = f"≥ {self.at_least:g}" if self.at_least is not None else goal
+        goal = f"≤ {self.at_most:,g}" if self.at_most is not None else ""
+        goal = f"≥ {self.at_least:,g}" if self.at_least is not None else goal
         verdict = "" if self.met else " MISSED"
         figure = f"{self.figure:,.0f}" if self.figure >= 1000 else f"{self.figure:.3g}"
         return f"| {self.work} | {figure} | {goal}{verdict} | {self.detail} |"
@@ -75,6 +76,13 @@ def peak_bytes(work: Callable[[], Any]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def peak_megabytes() -> int:
+    """The most memory that this process has held. Only Linux keeps this figure."""
+    status = Path("/proc/self/status").read_text(encoding="ascii").splitlines()
+    kilobytes = next(line.split()[1] for line in status if line.startswith("VmHWM"))
+    return round(int(kilobytes) * 1024 / 1e6)
 
 
 def in_new_process(code: str) -> str:

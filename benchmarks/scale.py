@@ -97,11 +97,11 @@ def _queues() -> Iterator[Result]:
 
 _IMAGE = """
 import json, time, chains, samplers
+from benchmarks.harness import peak_megabytes
 began = time.perf_counter()
 kernel = samplers.gibbs(samplers.ising({shape}, 0.4), "{scan}")
 variance = chains.asymptotic_variance(kernel, sum)
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(json.dumps([variance, time.perf_counter() - began, int(peak.split()[1]) * 1024 / 1e6]))
+print(json.dumps([variance, time.perf_counter() - began, peak_megabytes()]))
 """
 
 
@@ -109,7 +109,7 @@ def _image(shape: tuple[int, int], scan: str, expected: float, most: float | Non
     variance, seconds, peak = json.loads(in_new_process(_IMAGE.format(shape=shape, scan=scan)))
     agree(variance, expected, 1e-10)
     work = f"σ²(sum), {scan} Gibbs on {shape[0]}×{shape[1]}: peak MB of the process"
-    return Result(work, round(peak), f"{variance:.11g} in {seconds:.3g} s", at_most=most)
+    return Result(work, peak, f"{variance:.11g} in {seconds:.3g} s", at_most=most)
 
 
 def _images() -> Iterator[Result]:

@@ -60,8 +60,7 @@ class _Patches:
         # The thread of each trace, and the number of pauses that are under way.
         self._threads: list[int] = []
         self._pauses = 0
-        # What `leftovers.census` gave before the first of these traces.
-        self._census = 0
+        self._heap = leftovers.Heap()
         self._changes: list[_Change] = []
         self._stand_ins: dict[int, StandIn] = {}
         self._earlier_modules: set[str] = set()
@@ -193,7 +192,7 @@ class _Patches:
             with self._lock:
                 self._threads.append(threading.get_ident())
                 if len(self._threads) == 1:
-                    self._earlier_modules, self._census = set(sys.modules), leftovers.census()
+                    self._earlier_modules = set(sys.modules)
                     self._put(_IMPORT, _IMPORT.get(), self._pausing_imports(_IMPORT.get()))
                 self._patch_modules()
                 self._patch_methods()
@@ -210,8 +209,7 @@ class _Patches:
                 if not self._threads:
                     self._restore()
                     leftovers.remove_within_reach([function, *objects])
-                    if leftovers.census() > self._census:
-                        leftovers.remove_from_heap()
+                    self._heap.remove_leftovers()
                     self._lock.notify_all()
 
     @contextlib.contextmanager

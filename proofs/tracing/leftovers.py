@@ -32,7 +32,7 @@ def _kinds() -> set[type]:
     return {Lazy, LazyArray, Deferred, *StandIn.__subclasses__()}
 
 
-def census() -> int:
+def _census() -> int:
     """A number that rises with each possible leftover, since an object refers to its class."""
     return sum(map(sys.getrefcount, _kinds()))
 
@@ -73,11 +73,26 @@ def _places_in(holder: Any) -> Iterator[Slot]:
         yield from (Slot(holder, name, is_item=False) for name in names)
 
 
-def remove_from_heap() -> None:
+class Heap:
+    """Spares a search of the heap while the census is as it was when a search found nothing."""
+
+    def __init__(self) -> None:
+        self._clean_census: int | None = None
+
+    def remove_leftovers(self) -> None:
+        if _census() == self._clean_census:
+            return
+        found = tuple(
+            x for x in reach.instances(_kinds()) if not (isinstance(x, StandIn) and x.is_shared)
+        )
+        if found:
+            _replace_everywhere(found)
+        else:
+            self._clean_census = _census()
+
+
+def _replace_everywhere(found: tuple[object, ...]) -> None:
     real = _RealValues()
-    found = tuple(
-        x for x in reach.instances(_kinds()) if not (isinstance(x, StandIn) and x.is_shared)
-    )
     while found:
         new = {id(value): real.of(value) for value in found}
         holders = [holder for holder in gc.get_referrers(*found) if holder is not found]

@@ -113,8 +113,11 @@ class Tracer:
         if executor is not None:
             yield functools.partial(self._on_workers, executor, progress)
             return
-        with self._explorer(start) as explorer:
-            session = _Session(self, explorer, progress)
+        with (
+            self._explorer(start) as explorer,
+            contextlib.closing(Watch(self.generators.find())) as watch,
+        ):
+            session = _Session(self, explorer, watch, progress)
             outer_run, outer_trace = current.run, sys.gettrace()
             try:
                 with Watchdog(self.name, self.time_limit) as watchdog:
@@ -187,9 +190,11 @@ class Tracer:
 class _Session:
     """The laws found while the stand-ins are in place, and the checks for hidden state."""
 
-    def __init__(self, tracer: Tracer, explorer: Explorer, progress: Progress | None) -> None:
+    def __init__(
+        self, tracer: Tracer, explorer: Explorer, watch: Watch, progress: Progress | None
+    ) -> None:
         self._tracer, self._explorer, self._progress = tracer, explorer, progress
-        self._watch = Watch(tracer.generators.find())
+        self._watch = watch
         self._had_other_threads = len(sys._current_frames()) > 1
         self._fingerprint = reach.fingerprint(tracer.function)
         self._jobs: list[Job] = []

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from proofs.tracing import reach
 from proofs.tracing.adapters import registry
 from proofs.tracing.adapters.base import GeneratorStates
+from proofs.tracing.adapters.stand_ins import StandIn
 
 # A generator that rests for this long is taken not to be in use by another thread.
 _IDLE_SECONDS = 0.03
@@ -41,12 +42,13 @@ class Generators:
     def find(self) -> list[Watched]:
         by_class = {kind: states for states in registry.STATES for kind in states.classes()}
         found = (Watched(each, by_class[type(each)]) for each in reach.instances(set(by_class)))
-        self._found = [each for each in found if each.states.is_readable(each.generator)]
+        readable = [each for each in found if each.states.is_readable(each.generator)]
+        self._found = [each for each in readable if not isinstance(each.generator, StandIn)]
         self._modules = len(sys.modules)
-        return self._found
+        return readable
 
     def last_found(self) -> list[Watched]:
-        """They are looked for again only after an import, which may have brought new ones."""
+        """The real ones. They are looked for again only if an import may have brought more."""
         return self._found if self._modules == len(sys.modules) else self.find()
 
 
@@ -59,6 +61,10 @@ class Watch:
     def moved(self) -> list[Watched]:
         """The generators that have been drawn from since."""
         return [watched for watched, saved in self._saved.items() if watched.save() != saved]
+
+    def close(self) -> None:
+        """Lets go of the generators. A stand-in that is still held would count as a leftover."""
+        self._saved.clear()
 
     def restore(self, generators: Iterable[Watched]) -> None:
         for watched in generators:

@@ -1,5 +1,6 @@
 """Looking through the heap for generators leaves other threads' unfinished objects alone."""
 
+import gc
 import random
 import sys
 import threading
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import proofs
+from proofs.tracing import reach
 
 FAIR = [[0.5, 0.5], [0.5, 0.5]]
 
@@ -53,3 +55,15 @@ def test_a_generator_that_is_not_yet_seeded_does_no_harm(name):
     assert proofs.trace(coin, [0, 1]).matrix.tolist() == FAIR
     unfinished.__init__(1)
     assert unfinished.random_raw() == kind(1).random_raw()
+
+
+def test_a_trace_that_leaves_nothing_behind_passes_over_the_heap_once(monkeypatch):
+    def step(x):
+        return (x + random.randrange(2)) % 3 if random.random() < 0.5 else x
+
+    gc.collect()
+    proofs.trace(step, range(3))
+    passes, instances = [], reach.instances
+    monkeypatch.setattr(reach, "instances", lambda kinds: passes.append(kinds) or instances(kinds))
+    proofs.trace(step, range(3))
+    assert len(passes) == 1
