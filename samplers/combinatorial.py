@@ -17,6 +17,7 @@ import numpy as np
 from chains import InvalidArgumentError, Target, TooLargeError
 from chains._support import options
 from chains._support.display import brief
+from chains._support.options import rectangular
 from chains.extend import Listed
 from chains.typing import Array, State
 from samplers.kernels.base import FiniteKernel
@@ -119,9 +120,12 @@ class Matchings(Uniform):
 
 def _neighbour_lists(graph: Any, left: Iterable[Hashable] | None) -> dict[Any, list[Any]]:
     if isinstance(graph, Mapping):
-        return {u: list(dict.fromkeys(options)) for u, options in graph.items()}
+        for u, partners in graph.items():
+            if not isinstance(partners, Iterable):
+                raise InvalidArgumentError(f"graph[{u!r}] is {partners!r}, not a list of vertices.")
+        return {u: list(dict.fromkeys(partners)) for u, partners in graph.items()}
     if not hasattr(graph, "adj"):
-        matrix = np.asarray(graph)
+        matrix = rectangular(graph, "graph")
         if matrix.ndim != 2 or not np.isin(matrix, (0, 1)).all() or len(set(matrix.shape)) > 1:
             raise InvalidArgumentError(
                 "graph must be a networkx graph, a dict of neighbour lists, or a square 0/1 matrix."

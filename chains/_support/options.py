@@ -1,4 +1,4 @@
-"""Options that are counts, choices or flags, checked in one way everywhere."""
+"""Options that are counts, choices, flags or arrays, checked in one way everywhere."""
 
 import numbers
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 
 from chains._support.display import brief
 from chains.errors import InvalidArgumentError
+from chains.typing import Array
 
 
 def whole(value: Any, name: str, least: int = 0) -> int:
@@ -38,3 +39,11 @@ def flag(value: object, name: str) -> bool:
     ):
         return bool(value)
     raise InvalidArgumentError(f"{name} is {brief(value)}; it must be True or False.")
+
+
+def rectangular(value: Any, name: str) -> Array:
+    """Nested lists as an array."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InvalidArgumentError(f"The rows of {name} are not all of one length.") from None

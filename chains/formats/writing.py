@@ -118,7 +118,7 @@ def save(chain: Chain, target: PathLike, format: str | None) -> list[str]:
     packed = path.suffix.lower() == ".gz"
     plain = path.with_suffix("") if packed else path
     format = format or ("csv" if target == "-" else plain.suffix[1:].lower())
-    if format not in WRITERS:
+    if not isinstance(format, str) or format not in WRITERS:
         raise FormatError(
             f"No format is written as {format!r}. End the name in one of: {', '.join(WRITERS)}."
         )

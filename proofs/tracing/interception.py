@@ -193,6 +193,7 @@ class _Patches:
                 self._threads.append(threading.get_ident())
                 if len(self._threads) == 1:
                     self._earlier_modules = set(sys.modules)
+                    self._heap.before_trace()
                     self._put(_IMPORT, _IMPORT.get(), self._pausing_imports(_IMPORT.get()))
                 self._patch_modules()
                 self._patch_methods()

@@ -79,6 +79,11 @@ class Heap:
     def __init__(self) -> None:
         self._clean_census: int | None = None
 
+    def before_trace(self) -> None:
+        """A census that has fallen meanwhile must not hide a rise."""
+        if _census() != self._clean_census:
+            self._clean_census = None
+
     def remove_leftovers(self) -> None:
         if _census() == self._clean_census:
             return

@@ -64,13 +64,14 @@ class Proposal:
         )
 
     def _listed(self, x: State, given: object) -> tuple[State, ...]:
-        """The next states in a list. One tuple state must not pass for a list of its values."""
-        if not isinstance(given, Iterable):
+        """The next states in a list. One tuple or word must not pass for a list of its parts."""
+        if not isinstance(given, Iterable) or getattr(given, "ndim", None) == 0:
             raise self._not_a_list(x, given)
         states = tuple(map(freeze, given))
-        if isinstance(x, tuple) and states and not isinstance(states[0], tuple):
-            space = self._target.known_states
-            if space is not None and states in space and not any(y in space for y in states):
+        is_word = isinstance(given, str)
+        if is_word or (isinstance(x, tuple) and states and not isinstance(states[0], tuple)):
+            whole, space = given if is_word else states, self._target.known_states
+            if space is not None and whole in space and not any(y in space for y in states):
                 raise self._not_a_list(x, given)
         return states
 

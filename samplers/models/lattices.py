@@ -205,7 +205,7 @@ def segmentation(image: Any, coupling: Number, noise: Number) -> Lattice:
     Geman and Geman, "Stochastic relaxation, Gibbs distributions, and the Bayesian restoration of
     images", 1984.
     """
-    pixels = np.asarray(image)
+    pixels = options.rectangular(image, "image")
     labels = (0, 1) if pixels.dtype == bool or (pixels == 0).any() else (-1, 1)
     if not pixels.size or not pixels.ndim or not np.isin(pixels, labels).all():
         raise InvalidArgumentError(

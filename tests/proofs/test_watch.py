@@ -64,6 +64,6 @@ def test_a_trace_that_leaves_nothing_behind_passes_over_the_heap_once(monkeypatc
     gc.collect()
     proofs.trace(step, range(3))
     passes, instances = [], reach.instances
-    monkeypatch.setattr(reach, "instances", lambda kinds: passes.append(kinds) or instances(kinds))
+    monkeypatch.setattr(reach, "instances", lambda kinds: passes.append(1) or instances(kinds))
     proofs.trace(step, range(3))
     assert len(passes) == 1

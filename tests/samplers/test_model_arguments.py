@@ -162,3 +162,24 @@ def test_one_tuple_state_is_not_a_list_of_next_states(kind, form):
     for use in (kernel.chain, lambda: kernel((1, 1))):
         with pytest.raises(chains.ChainError, match="not draw one"):
             use()
+
+
+def test_one_word_is_not_a_list_of_its_letters():
+    kernel = samplers.informed({"rain": 1, "sun": 2}, lambda x: "sun" if x == "rain" else "rain")
+    for use in (kernel.chain, lambda: kernel("rain")):
+        with pytest.raises(chains.ChainError, match="not draw one"):
+            use()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: samplers.segmentation([[1, 0], [1]], 0.4, 0.1), "rows of image"),
+        (lambda: samplers.matchings([[0, 1], [1]]), "rows of graph"),
+        (lambda: samplers.matchings({1: 2}), "not a list of vertices"),
+        (lambda: samplers.informed([1, 2], lambda x: np.array(1 - x)).chain(), "not draw one"),
+    ],
+)
+def test_a_misshapen_argument_is_named(make, cause):
+    with pytest.raises(chains.ChainError, match=cause):
+        make()
