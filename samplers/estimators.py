@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from chains import InvalidArgumentError, PrecisionError
 from chains._support import options
+from chains._support.warning import warn
 from chains.typing import Array
 from samplers.correlation import LongRun, autocovariances, batch_means, long_run
 from samplers.intervals import Estimate, skewness_of_mean, warn_if_rare
-from samplers.messages import warn
 
 METHODS = ("batch_means", "initial_sequence", "thinning")
 # A run shorter than this many autocorrelation times cannot estimate that time.

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chains._support.warning import warn
 from chains.extend import scalars
 from chains.typing import Array
-from samplers.messages import warn
 
 # The mean of k equal rare events has skewness 1/√k. From 100 events on, Student's interval covers
 # as it is. Where one event outweighs the rest, nothing tells how large the unseen ones are.

@@ -1,25 +1,13 @@
-"""What the errors and warnings of this package share."""
+"""What the messages of this package share."""
 
-import inspect
 import math
-import warnings
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chains import ChainWarning
 from chains._support.display import brief
 
 RUN_INSTEAD = "Analyse a smaller instance exactly, and use run() on this one."
-
-
-def warn(message: str) -> None:
-    """A `ChainWarning` at the nearest caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ChainWarning, stacklevel=level)
 
 
 def shown(point: ArrayLike) -> str:

@@ -1,6 +1,5 @@
 """Every form in which a transition matrix may be given."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,13 +9,14 @@ from scipy import sparse
 from chains._support import memory
 from chains._support.display import brief
 from chains._support.simplest import rationalize
+from chains._support.warning import warn
 from chains.arithmetic import arithmetics
 from chains.arithmetic.base import Arithmetic
 from chains.arithmetic.floats import FLOAT
 from chains.coercion import frames, scalars
 from chains.coercion.names import is_a
 from chains.coercion.validation import Namer, checked_entries, checked_floats
-from chains.errors import ChainWarning, InvalidChainError
+from chains.errors import InvalidChainError
 from chains.spaces import Listed, Space
 from chains.storage.base import Entries, Storage
 from chains.storage.build import compact
@@ -179,11 +179,9 @@ def _from_frame(
     table, states, sign_of_transpose = frames.contents(frame, space)
     stored = to_storage(table, states, arithmetic, normalize)
     if sign_of_transpose is not None:
-        warnings.warn(
+        warn(
             f'{sign_of_transpose} The rows were taken as the "from" states. If they are not, '
-            "transpose the table before its rows are normalised. If they are, rename the headings.",
-            ChainWarning,
-            stacklevel=4,
+            "transpose the table before its rows are normalised. If they are, rename the headings."
         )
     return stored
 

@@ -1,10 +1,9 @@
 """Notes on how a file was read."""
 
-import warnings
 from collections.abc import Sequence
 
 from chains._support.display import some
-from chains.errors import ChainWarning
+from chains._support.warning import warn
 
 
 class Doubt(str):
@@ -14,7 +13,7 @@ class Doubt(str):
 def warn_of_doubts(notes: list[str]) -> None:
     for note in notes:
         if isinstance(note, Doubt):
-            warnings.warn(str(note), ChainWarning, stacklevel=3)
+            warn(str(note))
 
 
 def on_lines(numbers: Sequence[int]) -> str:

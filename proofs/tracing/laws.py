@@ -4,16 +4,16 @@ A law is handed out only if what it leaves unexplored is below `accuracy.UNEXPLO
 real calls of the untouched code bear it out.
 """
 
-import warnings
 from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
 
-from chains import Chain, ChainWarning
+from chains import Chain
 from chains._support import options
 from chains._support.display import some
 from chains._support.states import freeze, in_order
+from chains._support.warning import warn
 from chains.extend import Listed, accuracy
 from proofs.errors import TraceError
 from proofs.tracing import exploration, instances, objects, real_runs
@@ -25,11 +25,11 @@ from proofs.tracing.sessions import MAX_PATHS, Tracer
 from proofs.typing import RandomFunction
 
 
-def _confirm(traced: Traced, stacklevel: int) -> None:
+def _confirm(traced: Traced) -> None:
     """A dict or a `Chain` has no place for what a numerical search may miss, so it is a warning."""
     found = real_runs.confirm(traced)
     if found.numerical_error is not None:
-        warnings.warn(" ".join(found.notes), ChainWarning, stacklevel=stacklevel)
+        warn(" ".join(found.notes))
 
 
 def law(
@@ -68,14 +68,14 @@ def law(
     (found,) = traced.laws
     if found.unexplored > accuracy.UNEXPLORED_TOLERANCE:
         raise TraceError(messages.unfinished(NoState, found))
-    _confirm(traced, stacklevel=3)
+    _confirm(traced)
     return {value: outcome.probability for value, outcome in found.outcomes.items()}
 
 
 def _of_objects(tracer: Tracer, states: Iterable[object] | None, max_states: int) -> Traced:
     found = objects.explore(tracer, objects.every, max_states)
     rows = objects.markov_rows(found)
-    _confirm(found.traced, stacklevel=4)
+    _confirm(found.traced)
     order = dict.fromkeys([*map(freeze, () if states is None else states), *rows])
     if missed := [x for x in order if x not in rows]:
         raise TraceError(
@@ -156,6 +156,6 @@ def trace(
     else:
         with exploration.guarded(tracer, exploration.seeds(states, start)) as tracer:
             traced = exploration.reachable(tracer, states, start, executor, max_states)
-            _confirm(traced, stacklevel=3)
+            _confirm(traced)
     chain = Chain.from_storage(stored(traced.states, traced.laws, tracer.exact), traced.states)
     return Chain(chain, in_order(chain.states)) if order == "sorted" else chain

@@ -9,7 +9,6 @@ import functools
 import itertools
 import math
 import sys
-import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -17,9 +16,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from chains import ChainWarning
 from chains._support import batches, options
 from chains._support.progress import Progress
+from chains._support.warning import warn
 from proofs.errors import TimeLimitError, TraceError
 from proofs.forms import Form, Held, types_in, value_of
 from proofs.time_limits import TimeLimit, Watchdog
@@ -159,12 +158,10 @@ class Tracer:
             if progress is not None:
                 progress.advance(len(part))
         if len(laws) < len(jobs):
-            warnings.warn(
+            warn(
                 f"A worker's copy of {self.name} has other code or globals than yours, so it was "
                 "traced in this process. Set the globals on import, or pass them with "
-                "functools.partial.",
-                ChainWarning,
-                stacklevel=2,
+                "functools.partial."
             )
             laws += self.batch(len(jobs), jobs[len(laws) :])
         return laws

@@ -12,6 +12,7 @@ from chains import Chain, InvalidArgumentError, Target
 from chains._support import options
 from chains._support.display import brief
 from chains._support.states import freeze
+from chains._support.warning import warn
 from chains.extend import Arithmetic, Storage, law_on
 from chains.typing import HasProbabilities, Number, State, TargetLike, Vector
 from samplers.kernel import Kernel
@@ -27,7 +28,6 @@ from samplers.kernels.proposals import (
     Proposal,
     as_proposal,
 )
-from samplers.messages import warn
 from samplers.models.countable import NO_LIST_OF_STATES, CountableTarget
 from samplers.weights import log_magnitudes, support_weights
 

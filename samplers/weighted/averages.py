@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chains._support.warning import warn
 from chains.typing import Array
 from samplers.intervals import Estimate, constant_estimate, warn_if_rare
-from samplers.messages import warn
 from samplers.weighted.census import Census, corrected
 
 # Below this effective size the delta method fails: heavy draws pull the mean onto themselves.

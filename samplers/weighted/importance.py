@@ -11,11 +11,12 @@ import numpy as np
 from chains import InvalidArgumentError, PrecisionError
 from chains._support import options
 from chains._support.schedule import generator
+from chains._support.warning import warn
 from chains.extend import arithmetics
 from chains.typing import Array, Number, Seed, StateFunction, TargetLike
 from samplers.densities import DensityLike, DistributionLike
 from samplers.intervals import Estimate, constant_estimate, skewness_of_mean, warn_if_rare
-from samplers.messages import from_log, warn
+from samplers.messages import from_log
 from samplers.pointwise import CHUNK
 from samplers.weighted import tails
 from samplers.weighted.averages import average, relative, weighted_estimate

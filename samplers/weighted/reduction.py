@@ -13,6 +13,7 @@ from chains._support import memory, options
 from chains._support.display import some
 from chains._support.frozen import read_only
 from chains._support.schedule import generator
+from chains._support.warning import warn
 from chains.extend import accuracy, names
 from chains.typing import Array, Seed
 from samplers import estimators
@@ -20,7 +21,6 @@ from samplers.correlation import batch_means
 from samplers.densities import DistributionLike
 from samplers.estimators import finite_values
 from samplers.intervals import Estimate, constant_estimate, independent_estimate, unseen_error
-from samplers.messages import warn
 from samplers.pointwise import FiniteOnPoints, PointFunction
 
 # With fewer, the bias from fitting β is no longer small beside the standard error.

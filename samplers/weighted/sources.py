@@ -14,6 +14,7 @@ from chains import InvalidArgumentError, Target
 from chains._support import memory, options
 from chains._support.display import brief
 from chains._support.frozen import read_only
+from chains._support.warning import warn
 from chains.extend import (
     FLOAT,
     Arithmetic,
@@ -27,7 +28,7 @@ from chains.extend import (
 from chains.typing import Array, Indices, Number, Numbers, StateFunction, TargetLike
 from samplers.densities import Distribution, LogDensity, is_distribution
 from samplers.kernels.arguments import kernel_target
-from samplers.messages import from_log, shown, warn
+from samplers.messages import from_log, shown
 from samplers.pointwise import CHUNK, FiniteOnPoints, PointFunction
 from samplers.weighted import tails
 from samplers.weighted.census import Census
