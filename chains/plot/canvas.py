@@ -47,7 +47,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 3.8)) -> Axes:
     return new_axes((size[0] * growth, size[1] * growth)) if ax is None else ax
 
 
-def labelled(ax: Axes, x: str, y: str) -> Axes:
+def name_axes(ax: Axes, x: str, y: str) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -61,8 +61,8 @@ def next_colour(ax: Axes) -> str:
     return min(CURVE_COLOURS, key=used.count)
 
 
-def entry(label: object, detail: str, default: str | None = None) -> str:
-    """A line of a legend: the caller's label, which stays text, and then what is shown."""
+def legend_entry(label: object, detail: str, default: str | None = None) -> str:
+    """The caller's label, and then `detail`. With no label it is `default`, or else `detail`."""
     if label is None:
         return detail if default is None else default
     text = as_text(label)

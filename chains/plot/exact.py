@@ -30,6 +30,8 @@ _WRITTEN_STATES = 10
 _DENSE_STATES = 2000
 # A curve has at most about this many points, and shows them as dots up to the second number.
 _POINTS, _DOTS = 120, 40
+# About this many rows are named in a heat map of many states.
+_NAMED_ROWS = 10
 
 
 def _heat(ax: Axes, image: Array, shape: tuple[int, int], meaning: str, **shading: object) -> None:
@@ -154,14 +156,14 @@ def convergence(
     ax = canvas.axes(ax)
     source = "from the worst start" if start is None else "from one start"
     times = stride * np.arange(len(distances))
-    colour = _curve(ax, times, distances, canvas.entry(label, "", source))
+    colour = _curve(ax, times, distances, canvas.legend_entry(label, "", source))
     ax.axhline(0.25, color=canvas.GREY, linestyle=":", linewidth=1)
     if time <= last:
         name = "mixing time" if start is None else "within 1/4 at step"
         ax.axvline(time, color=colour, linestyle="--", linewidth=1, label=f"{name} {time:,}")
     ax.set_ylim(0, 1.02)
     ax.legend(frameon=False, loc="upper right")
-    return canvas.labelled(ax, "steps", "distance to stationarity")
+    return canvas.name_axes(ax, "steps", "distance to stationarity")
 
 
 def distributions(
@@ -180,7 +182,7 @@ def distributions(
     chain
         A chain, or a list with one for each step.
     start
-        One state, or a law. By default, the first state.
+        One state, or a distribution. By default, the first state.
     steps
         By default 30, or the length of the list.
     states
@@ -220,14 +222,16 @@ def distributions(
         if label is not None:
             ax.set_title(canvas.as_text(label))
         canvas.whole_ticks(ax.xaxis)
-        is_named = canvas.name_ticks(ax.yaxis, names) or names == list(range(len(names)))
-        return canvas.labelled(ax, "step", "state" if is_named else "state number")
+        if not canvas.name_ticks(ax.yaxis, names):
+            rows = range(0, len(names), math.ceil(len(names) / _NAMED_ROWS))
+            ax.set_yticks(rows, [canvas.name(names[row]) for row in rows], **canvas.LITERAL)
+        return canvas.name_axes(ax, "step", "state")
     for name, chances in zip(names, laws[:, shown].T, strict=True):
-        entry = canvas.entry(label, canvas.as_text(canvas.name(name)))
+        entry = canvas.legend_entry(label, canvas.as_text(canvas.name(name)))
         _curve(ax, np.arange(len(laws)), chances, entry)
     ax.set_ylim(0, 1.04 * ax.dataLim.y1 or 1)
     ax.legend(frameon=False, title="state", loc="upper left", bbox_to_anchor=(1, 1))
-    return canvas.labelled(ax, "step", "probability")
+    return canvas.name_axes(ax, "step", "probability")
 
 
 def spectrum(chain: ChainLike, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -259,7 +263,7 @@ def spectrum(chain: ChainLike, *, label: str | None = None, ax: Axes | None = No
     ax, turn = canvas.axes(ax, (4.6, 4.9)), np.exp(2j * np.pi * np.linspace(0, 1, 200))
     colour, second = canvas.next_colour(ax), abs(values[1]) if len(values) > 1 else 0
     ax.plot(turn.real, turn.imag, color=canvas.INK, linewidth=1)
-    entry = canvas.entry(label, f"second modulus {second:.4g}")
+    entry = canvas.legend_entry(label, f"second modulus {second:.4g}")
     ax.plot(second * turn.real, second * turn.imag, "--", color=colour, linewidth=1, label=entry)
     ax.axhline(0, color=canvas.PALE, zorder=0)
     # Each chain's dots are smaller than the last, so that a shared eigenvalue shows both.
@@ -268,4 +272,4 @@ def spectrum(chain: ChainLike, *, label: str | None = None, ax: Axes | None = No
     ax.legend(frameon=False, loc="upper center")
     top = 1.15 + 0.2 * len(ax.collections)
     ax.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, top), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
-    return canvas.labelled(ax, "real part", "imaginary part")
+    return canvas.name_axes(ax, "real part", "imaginary part")

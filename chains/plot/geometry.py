@@ -26,8 +26,12 @@ _BESIDE_COST = 1.1
 _MOST_RADIUS = 0.33
 
 
-class Figure(NamedTuple):
-    """`radii` holds the half width and half height of every state. A label left out is at NaN."""
+class Drawing(NamedTuple):
+    """Where the states (`points`), the edges (`curves`) and their labels (`places`) go.
+
+    `radii` is the half width and half height of every state. A label that is left out is at NaN.
+    `low` and `high` are the corners of the whole.
+    """
 
     points: Array
     radii: complex
@@ -49,7 +53,7 @@ def _from_centre(offsets: Array, radii: complex) -> Array:
 
 
 def _arc(points: Array, edge: Edge, is_two_way: bool, radii: complex) -> Array:
-    """A curve from rim to rim that passes through no other state, if any of these does."""
+    """A curve from rim to rim, with the first of a few bends that keeps clear of other states."""
     tail, head, others = points[edge[0]], points[edge[1]], np.delete(points, edge)
     least = min(_BOW / abs(head - tail), 0.25)
     bows = [least, 0.12, 0.2, 0.3, least / 2] if is_two_way else [0, 0.1, -0.1, 0.2, -0.2, 0.3]
@@ -100,6 +104,7 @@ def _place_labels(spots: Array, sizes: Array, costs: Array) -> Array:
         return np.asarray(_overlap(gaps, sizes[k] + sizes[others]).sum(axis=1))
 
     usable = np.isfinite(costs.min(axis=1))
+    # Four rounds move each label away from the others. The last keeps those that are then clear.
     for k in np.tile(np.arange(count), 4):
         chosen[k] = np.argmin(costs[k] + 10 * clashes(k, usable))
     kept = np.zeros(count, dtype=bool)
@@ -131,7 +136,7 @@ def _label_places(
     return places, int(crossings[labels, chosen][chosen >= 0].sum())
 
 
-def figure(points: Array, name_size: complex, edges: list[Edge], sizes: Array | None) -> Figure:
+def drawing(points: Array, name_size: complex, edges: list[Edge], sizes: Array | None) -> Drawing:
     """States at these points, each large enough for a name of that size if there is room."""
     height = max(1.25, 0.62 * name_size.imag + 0.3)
     radii = complex(max(height, 0.6 * name_size.real + 0.35), height)
@@ -152,4 +157,4 @@ def figure(points: Array, name_size: complex, edges: list[Edge], sizes: Array | 
     ink = ink[~np.isnan(ink)]
     low = complex(ink.real.min(), ink.imag.min()) - (0.4 + 0.4j)
     high = complex(ink.real.max(), ink.imag.max()) + (0.4 + 0.4j)
-    return Figure(points, radii, curves, places, crossings, low, high)
+    return Drawing(points, radii, curves, places, crossings, low, high)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -68,20 +68,48 @@ def _images(states: object, shape: Sequence[int] | None) -> Array:
     return array.reshape(-1, *sides[-2:])
 
 
-def _shading(images: Array) -> tuple[Array, Colormap | str, Normalize, Array | None]:
-    """The numbers to colour, their colours and range, and the values if they are not a scale."""
+class _Shading(NamedTuple):
+    """`levels` are the images as numbers to colour. `values` has those of a legend, if any."""
+
+    levels: Array
+    palette: Colormap | str
+    norm: Normalize
+    values: Array | None
+
+
+def _shading(images: Array) -> _Shading:
+    """A scale of grey for many or fractional values, black and white for two, and else colours."""
     from matplotlib import colors
 
     values, numbers = np.unique(images, return_inverse=True)
     is_numeric = images.dtype.kind in "biufO"
     if is_numeric and (len(values) > len(canvas.CURVE_COLOURS) or (values % 1).any()):
         levels = images.astype(float)
-        return levels, "gray", colors.Normalize(min(levels.min(), 0), max(levels.max(), 1)), None
+        norm = colors.Normalize(min(levels.min(), 0), max(levels.max(), 1))
+        return _Shading(levels, "gray", norm, None)
     for pair in ([0, 1], [-1, 1]):  # All ones is white, though no other value is seen.
         if set(values.tolist()) <= set(pair):
-            return (images == 1).astype(int), "gray", colors.Normalize(0, 1), np.array(pair)
+            is_white = (images == 1).astype(int)
+            return _Shading(is_white, "gray", colors.Normalize(0, 1), np.array(pair))
     palette = colors.ListedColormap(np.resize(canvas.CURVE_COLOURS, len(values)).tolist())
-    return numbers.reshape(images.shape), palette, colors.Normalize(-0.5, len(values) - 0.5), values
+    norm = colors.Normalize(-0.5, len(values) - 0.5)
+    return _Shading(numbers.reshape(images.shape), palette, norm, values)
+
+
+def _write_captions(ax: Axes, captions: Iterable[object], places: Array) -> None:
+    """Text, or probabilities, in a font that fits under the images."""
+    from chains.plot import lettering
+
+    labels = [
+        lettering.of_text(canvas.name(caption, 24))
+        if isinstance(caption, str) or not 0 <= scalars.real(caption, "A caption") <= 1
+        else lettering.of_chance(caption)
+        for caption in captions
+    ]
+    scale, widest = lettering.points_per_unit(ax), max(label.size.real for label in labels)
+    size = min(canvas.font_size(), scale * (1 + _GAP) / (widest + 0.5), 0.7 * scale * _CAPTION)
+    texts = [label.write(ax, place, size) for label, place in zip(labels, places, strict=True)]
+    ax.add_artist(lettering.KeepInScale(texts, scale))
 
 
 def _key(ax: Axes, mesh: QuadMesh, values: Array | None) -> None:
@@ -107,7 +135,7 @@ def lattice(
     count: int = 8,
     ax: Axes | None = None,
 ) -> Axes:
-    """States of a lattice model as images, side by side. Of two values, 1 is white.
+    """Draw states of a lattice model as images, side by side. Of two values, 1 is white.
 
     Parameters
     ----------
@@ -117,6 +145,7 @@ def lattice(
         probabilities. Values that are not whole, such as marginals, are shades of grey.
     shape
         `(rows, columns)`. By default that of the model or the image, or else a square.
+        The rows of a run need it, since an array with two axes is one image.
     count
         How many of the likeliest states.
     ax
@@ -131,60 +160,36 @@ def lattice(
     >>> ax = lattice((1, 1, 0, 1, 0, 0, 1, 1, 1))
     >>> ax = lattice(samplers.ising((2, 3), 0.4), count=4)
     """
-    from chains.plot import lettering
-
     if not isinstance(states, list | tuple | Mapping | np.ndarray):
         model = getattr(states, "target", states)
-        shape = (
-            getattr(model, "shape", None) if shape is None and isinstance(model, Target) else shape
-        )
+        if shape is None and isinstance(model, Target):
+            shape = getattr(model, "shape", None)
         states = _likeliest(states, options.whole(count, "count", 1))
-    captions = []
-    if isinstance(states, Mapping):
-        captions = [
-            lettering.of_text(canvas.name(caption, 24))
-            if isinstance(caption, str) or not 0 <= scalars.real(caption, "A caption") <= 1
-            else lettering.of_chance(caption)
-            for caption in states.values()
-        ]
-        states = list(states)
-    images = _images(states, shape)
+    captions = list(states.values()) if isinstance(states, Mapping) else []
+    images = _images(list(states) if isinstance(states, Mapping) else states, shape)
     if len(images) > _MOST_IMAGES:
         raise InvalidArgumentError(
             f"{len(images):,} states are too many to draw; give up to {_MOST_IMAGES}."
         )
-    levels, palette, norm, values = _shading(images)
+    shading = _shading(images)
     across, (rows, columns) = min(len(images), _IN_A_ROW), images.shape[1:]
     height, down = rows / columns, math.ceil(len(images) / across)
+    # From the corner of one image to that of the next, across and down.
     pitch = complex(1 + _GAP, height + (_CAPTION if captions else _GAP))
     inches = min(3.2, 7.5 / across) / max(height, 1)
     ax = canvas.axes(ax, (inches * across * pitch.real + 1, inches * down * pitch.imag + 0.4))
-    corners = [
-        complex(k % across * pitch.real, k // across * pitch.imag) for k in range(len(images))
-    ]
-    ruling = (
-        {"edgecolors": canvas.GREY, "linewidth": 0.5} if max(rows, columns) <= _RULED_SITES else {}
-    )
-    for image, corner in zip(levels, corners, strict=True):
-        xs, ys = np.linspace(0, 1, columns + 1), np.linspace(0, height, rows + 1)
-        mesh = ax.pcolormesh(
-            corner.real + xs, corner.imag + ys, image, cmap=palette, norm=norm, **ruling
-        )
-    ax.set(
-        xlim=(-0.05, across * pitch.real - _GAP + 0.05),
-        ylim=(down * pitch.imag, -0.05),
-        aspect="equal",
-    )
+    row, column = np.divmod(np.arange(len(images)), across)
+    corners = column * pitch.real + 1j * row * pitch.imag
+    style: dict[str, object] = {"cmap": shading.palette, "norm": shading.norm}
+    if max(rows, columns) <= _RULED_SITES:
+        style |= {"edgecolors": canvas.GREY, "linewidth": 0.5}
+    xs, ys = np.linspace(0, 1, columns + 1), np.linspace(0, height, rows + 1)
+    for image, corner in zip(shading.levels, corners, strict=True):
+        mesh = ax.pcolormesh(corner.real + xs, corner.imag + ys, image, **style)
+    right, bottom = across * pitch.real - _GAP + 0.05, down * pitch.imag
+    ax.set(xlim=(-0.05, right), ylim=(bottom, -0.05), aspect="equal")
     ax.set_axis_off()
-    _key(ax, mesh, values)
+    _key(ax, mesh, shading.values)
     if captions:
-        scale = lettering.points_per_unit(ax)
-        widest = max(caption.size.real for caption in captions)
-        size = min(canvas.font_size(), scale * pitch.real / (widest + 0.5), 0.7 * scale * _CAPTION)
-        below = complex(0.5, height + _CAPTION / 2.5)
-        texts = [
-            text.write(ax, corner + below, size)
-            for text, corner in zip(captions, corners, strict=True)
-        ]
-        ax.add_artist(lettering.KeepInScale(texts, scale))
+        _write_captions(ax, captions, corners + complex(0.5, height + _CAPTION / 2.5))
     return ax

@@ -33,7 +33,7 @@ class Label(NamedTuple):
         return ax.text(at.real, at.imag, self.text, size=points, **placing, **style)
 
 
-def _measured(text: str, is_math: bool = False) -> Label:
+def of_text(text: str, is_math: bool = False) -> Label:
     font, lines = FontProperties(size=_MEASURED_AT), text.split("\n")
     boxes = [text_to_path.get_text_width_height_descent(line, font, is_math) for line in lines]
     # Hinting widens small text by a few per cent.
@@ -42,13 +42,9 @@ def _measured(text: str, is_math: bool = False) -> Label:
     return Label(text, is_math, complex(width, height))
 
 
-def of_text(text: str) -> Label:
-    return _measured(text)
-
-
 def of_state(state: State) -> Label:
     lines = textwrap.wrap(canvas.name(state, 3 * _NAME_WIDTH), _NAME_WIDTH)
-    return _measured("\n".join(lines) or "''")
+    return of_text("\n".join(lines) or "''")
 
 
 def of_chance(value: Number, longest: int = 7) -> Label:
@@ -57,15 +53,15 @@ def of_chance(value: Number, longest: int = 7) -> Label:
         import sympy
 
         try:
-            return _measured(f"${sympy.latex(value, fold_short_frac=True)}$", is_math=True)
+            return of_text(f"${sympy.latex(value, fold_short_frac=True)}$", is_math=True)
         except ValueError:  # Matplotlib knows only a part of LaTeX.
-            return _measured(canvas.name(value, 30))
+            return of_text(canvas.name(value, 30))
     value = scalars.number(value)
     if len(str(value)) <= (longest if isinstance(value, Fraction) else 5):
-        return _measured(scalars.show(value))
+        return of_text(scalars.show(value))
     if value < 1 and 1 - value < 1e-4:
-        return _measured(f"1−{scalars.rounded(Fraction(1 - value), 1)}")
-    return _measured(scalars.rounded(Fraction(value), 2 if value < 0.99 else 4))
+        return of_text(f"1−{scalars.rounded(Fraction(1 - value), 1)}")
+    return of_text(scalars.rounded(Fraction(value), 2 if value < 0.99 else 4))
 
 
 def points_per_unit(ax: Axes) -> float:

@@ -14,7 +14,7 @@ from chains.analysis.reversibility import irreversible_cycle
 from chains.chain import Chain, as_chain
 from chains.errors import InvalidArgumentError, TooLargeError
 from chains.plot import canvas, geometry, layout
-from chains.plot.geometry import Edge, Figure
+from chains.plot.geometry import Drawing, Edge
 from chains.typing import Array, ChainLike, State, StateFunction
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from chains.plot.lettering import Label
 
-MOST_STATES, MOST_EDGES, LABELLED_EDGES = 100, 1000, 200
+_MOST_STATES, _MOST_EDGES, _LABELLED_EDGES = 100, 1000, 200
 # In units of the font size: the distances between neighbours that are tried, and the most room
 # that a new figure takes. At 10 points, that is about a slide.
 _SPACINGS, _MOST_ROOM = (7.5, 9, 11, 13, 15, 18, 22), 110 + 54j
@@ -34,12 +34,12 @@ _NAME_SCALE, _LEAST_POINTS = 1.15, 4
 # With more moves than this from the average state, an edge has the colour of where it starts.
 _CROWDED = 3.5
 
-# The figure in which neighbouring states are this far apart.
-Plan = Callable[[float], Figure]
+# Makes the drawing in which the nearest two states are a given distance apart.
+Plan = Callable[[float], Drawing]
 
 
 class _Fit(NamedTuple):
-    figure: Figure
+    drawing: Drawing
     spacing: float
     font_size: float
 
@@ -69,14 +69,14 @@ def _widest_spacing(points: Array, room: complex, margin: complex) -> float:
 
 
 def _fit_new(plan: Plan, points: Array, least: float) -> _Fit:
-    """The smallest figure in which every label is clear, or else the best that is not too large."""
+    """The smallest drawing in which every label is clear, or else the best of those that fit."""
     widest = _widest_spacing(points, _MOST_ROOM, 8 + 8j)
     fits = []
     for spacing in sorted({min(max(spacing, least), widest) for spacing in _SPACINGS}):
         fits.append(_Fit(plan(spacing), spacing, canvas.font_size()))
-        if not fits[-1].figure.left_out and not fits[-1].figure.crossings:
+        if not fits[-1].drawing.left_out and not fits[-1].drawing.crossings:
             break
-    return min(fits, key=lambda fit: (fit.figure.left_out, fit.figure.crossings))
+    return min(fits, key=lambda fit: (fit.drawing.left_out, fit.drawing.crossings))
 
 
 def _fit_into(plan: Plan, points: Array, ax: Axes) -> _Fit:
@@ -89,24 +89,23 @@ def _fit_into(plan: Plan, points: Array, ax: Axes) -> _Fit:
     fits, margin = [], 4 + 4j
     for font_size in canvas.font_size() * np.array(_SHRINKAGES):
         room = complex(box.width, box.height) * 72 / ax.figure.dpi / font_size
-        for _ in range(2):  # The first figure shows how wide its margin is.
+        for _ in range(2):  # The first drawing shows how wide its margin is.
             spacing = _widest_spacing(points, room, margin)
-            figure = plan(spacing)
-            span = complex(np.ptp(figure.points.real), np.ptp(figure.points.imag))
-            margin = figure.high - figure.low - span
-        fits.append(_Fit(figure, spacing, font_size))
-        if not figure.left_out:
+            drawing = plan(spacing)
+            span = complex(np.ptp(drawing.points.real), np.ptp(drawing.points.imag))
+            margin = drawing.high - drawing.low - span
+        fits.append(_Fit(drawing, spacing, font_size))
+        if not drawing.left_out:
             break
-    return min(fits, key=lambda fit: fit.figure.left_out)
+    return min(fits, key=lambda fit: fit.drawing.left_out)
 
 
 def _edge_colours(chain: Chain, edges: list[Edge], marked: set[Edge]) -> list[str]:
     palette = [
         colour for colour in canvas.CURVE_COLOURS if not marked or colour != canvas.VERMILION
     ]
-    is_crowded = sum(x != y for x, y in edges) > _CROWDED * len(chain) and len(chain) <= len(
-        palette
-    )
+    moves = sum(x != y for x, y in edges)
+    is_crowded = moves > _CROWDED * len(chain) and len(chain) <= len(palette)
     return [
         canvas.VERMILION if edge in marked else palette[edge[0]] if is_crowded else canvas.GREY
         for edge in edges
@@ -114,19 +113,19 @@ def _edge_colours(chain: Chain, edges: list[Edge], marked: set[Edge]) -> list[st
 
 
 class _Pen(NamedTuple):
-    """Draws a figure on axes. `unit` is the font size in the coordinates of the data."""
+    """Puts a drawing on axes. `unit` is the font size in the coordinates of the data."""
 
     ax: Axes
-    figure: Figure
+    drawing: Drawing
     unit: float
     font_size: float
 
     def arrows(self, colours: list[str], widths: Array) -> None:
         from matplotlib import patches, path
 
-        size = self.font_size * min(self.figure.radii.imag, 1)
+        size = self.font_size * min(self.drawing.radii.imag, 1)
         style = f"-|>,head_length={0.65 * size},head_width={0.24 * size}"
-        for curve, colour, width in zip(self.figure.curves, colours, widths, strict=True):
+        for curve, colour, width in zip(self.drawing.curves, colours, widths, strict=True):
             line = path.Path(np.column_stack([curve.real, curve.imag]) * self.unit)
             arrow = patches.FancyArrowPatch(
                 path=line, arrowstyle=style, color=colour, linewidth=width * size, zorder=1 + width
@@ -140,15 +139,17 @@ class _Pen(NamedTuple):
         inks = [canvas.INK if c == canvas.GREY else 0.75 * np.array(to_rgb(c)) for c in colours]
         return [
             label.write(self.ax, place * self.unit, self.font_size, color=ink, bbox=box)
-            for label, place, ink in zip(labels, self.figure.places, inks, strict=False)
+            for label, place, ink in zip(labels, self.drawing.places, inks, strict=False)
             if not np.isnan(place)
         ]
 
     def states(self, names: list[Label], colours: list[str]) -> list[Text]:
         from matplotlib import patches
 
-        radii, texts = self.figure.radii, []
-        for point, name, colour in zip(self.figure.points * self.unit, names, colours, strict=True):
+        radii, texts = self.drawing.radii, []
+        for point, name, colour in zip(
+            self.drawing.points * self.unit, names, colours, strict=True
+        ):
             across = 2 * radii * self.unit
             shape = patches.Ellipse((point.real, point.imag), across.real, across.imag, zorder=3)
             shape.set(facecolor=colour, edgecolor=canvas.INK, linewidth=0.09 * self.font_size)
@@ -160,7 +161,7 @@ class _Pen(NamedTuple):
         return texts
 
     def frame(self) -> None:
-        low, high = self.figure.low * self.unit, self.figure.high * self.unit
+        low, high = self.drawing.low * self.unit, self.drawing.high * self.unit
         self.ax.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
         self.ax.set_axis_off()
 
@@ -219,9 +220,9 @@ def graph(
     from chains.plot import lettering
 
     chain = as_chain(chain)
-    canvas.require_drawable(chain, MOST_STATES, "a graph", "Use plot.matrix(), or lump() it.")
+    canvas.require_drawable(chain, _MOST_STATES, "a graph", "Use plot.matrix(), or lump() it.")
     rows, columns, values = chain.storage.entries
-    if len(rows) > MOST_EDGES:
+    if len(rows) > _MOST_EDGES:
         raise TooLargeError(
             f"The chain is too large to draw: it has {len(rows):,} edges. Use plot.matrix()."
         )
@@ -231,22 +232,22 @@ def graph(
     marked = _highlighted(chain, cycle)
     points = layout.automatic(chain) if pos is None else layout.given(chain, pos)
     names = list(map(lettering.of_state, chain.states))
-    labels = list(map(lettering.of_chance, values[order] if len(edges) <= LABELLED_EDGES else []))
+    labels = list(map(lettering.of_chance, values[order] if len(edges) <= _LABELLED_EDGES else []))
     sizes = np.array([label.size for label in labels]) + (0.35 + 0.15j) if labels else None
     name_sizes = _NAME_SCALE * np.array([name.size for name in names])
     name_size = complex(name_sizes.real.max(), name_sizes.imag.max())
 
-    def plan(spacing: float) -> Figure:
-        return geometry.figure(points * spacing / layout.nearest(points), name_size, edges, sizes)
+    def plan(spacing: float) -> Drawing:
+        return geometry.drawing(points * spacing / layout.nearest(points), name_size, edges, sizes)
 
     if ax is None:
-        figure, spacing, font_size = _fit_new(plan, points, least=2 * name_size.real + 2)
-        inches = (figure.high - figure.low) * font_size / 72
+        drawing, spacing, font_size = _fit_new(plan, points, least=2 * name_size.real + 2)
+        inches = (drawing.high - drawing.low) * font_size / 72
         # The margin has room for a title, and for the note.
         ax = canvas.new_axes((inches.real + 0.2, inches.imag + 0.2 + 3 * font_size / 72))
     else:
-        figure, spacing, font_size = _fit_into(plan, points, ax)
-    pen = _Pen(ax, figure, layout.nearest(points) / spacing, font_size)
+        drawing, spacing, font_size = _fit_into(plan, points, ax)
+    pen = _Pen(ax, drawing, layout.nearest(points) / spacing, font_size)
     colours = _edge_colours(chain, edges, marked)
     pen.arrows(
         colours, np.where([edge in marked for edge in edges], 0.24, 0.07 + 0.12 * chances[order])
@@ -255,7 +256,7 @@ def graph(
     pen.frame()
     pen.note(
         {
-            "probabilities": (figure.left_out, len(edges)),
+            "probabilities": (drawing.left_out, len(edges)),
             "names": (len(names) - len(named), len(names)),
         }
     )

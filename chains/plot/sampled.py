@@ -7,13 +7,16 @@ the output of a run that was made elsewhere. Those that share an axes each get a
 
 from __future__ import annotations
 
+import copy
+import inspect
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from chains._support import options
+from chains._support.display import brief
 from chains._support.progress import steps_shown
 from chains._support.schedule import generator
 from chains.analysis import variance
@@ -31,37 +34,50 @@ if TYPE_CHECKING:
 
 
 def _is_run(given: Any) -> bool:
-    """Anything but a square table of numbers."""
-    if not isinstance(given, np.ndarray | list) or (
-        isinstance(given, list) and isinstance(given[0], dict)
-    ):
+    """A sequence of states. A square array, or a list of lists or dicts, is a matrix instead."""
+    if isinstance(given, np.ndarray) and given.ndim > 1:
+        return given.shape[0] != given.shape[1]
+    if not isinstance(given, list):
+        return getattr(given, "ndim", None) == 1
+    if not given or isinstance(given[0], list | dict):
         return False
-    return np.ndim(given) == 1 or (
-        isinstance(given, np.ndarray) and given.shape[0] != given.shape[1]
-    )
+    return not isinstance(given[0], tuple | np.ndarray) or len(given[0]) != len(given)
 
 
 def _is_step(given: Any) -> bool:
     return callable(given) and not hasattr(given, "chain") and not hasattr(given, "matvec")
 
 
-def _has_no_matrix(given: Any) -> TypeGuard[Any]:
-    return _is_step(given) or isinstance(given, np.ndarray | list)
-
-
 def _stepped(step: Any, n: int, start: Any, rng: Seed) -> Array:
     if start is None:
         raise InvalidArgumentError("A kernel without a matrix needs start=.")
     states, source = [start], generator(rng)
+    try:
+        inspect.signature(step).bind(start, source)
+    except TypeError:
+        raise InvalidArgumentError(
+            "The step must take a state and a generator. If it takes only a state, give "
+            "lambda x, rng: step(x)."
+        ) from None
     for _ in steps_shown(options.whole(n, "n", 1) - 1):
-        states.append(step(states[-1], source))
+        states.append(step(copy.deepcopy(states[-1]), source))  # A step may work in place.
     return np.array(states)
 
 
-def _along(run: Any, f: Any) -> Array:
+def _along(run: Any, f: Any) -> Any:
     if f is not None and not callable(f):
         raise InvalidArgumentError("Without a chain, f must be a function of a state.")
-    return np.asarray(run if f is None else [f(state) for state in run])
+    return run if f is None else [f(state) for state in run]
+
+
+def _numbers(values: Any) -> Array:
+    """The values along a run as floats, with a column for each coordinate if they have several."""
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InvalidArgumentError(
+            f"The run is {brief(values)}. Give f=, a function that makes a number of each state."
+        ) from None
 
 
 def _function(chain: Chain, f: StateFunction | None) -> Array:
@@ -96,7 +112,8 @@ def path(
     Parameters
     ----------
     chain
-        A chain-like, kernel or step function to run; or a run, which is drawn as it is.
+        A chain-like, a kernel or a function `step(x, rng)` to run; or a run, to draw as it is. If
+        a kernel has too many states for a matrix, give `kernel.step`.
     n
         How many states to simulate.
     start
@@ -122,9 +139,11 @@ def path(
     states: Sequence[State] | None = None
     if _is_step(chain) or _is_run(chain):
         run = _stepped(chain, n, start, rng) if _is_step(chain) else chain
-        heights, meaning = _along(run, f), "value"
-        if heights.dtype.kind not in "biuf":
-            names, heights = np.unique(heights.astype(str), return_inverse=True)
+        values, meaning = _along(run, f), "value"
+        try:
+            heights = _numbers(values)
+        except InvalidArgumentError:  # The states have names.
+            names, heights = np.unique(list(map(str, values)), return_inverse=True)
             states = names.tolist()
     else:
         chain = as_chain(chain)
@@ -141,12 +160,12 @@ def path(
     style = {"drawstyle": "steps-post", "linewidth": 1.4 if len(heights) <= 300 else 0.6}
     coordinates = heights.reshape(len(heights), -1).T
     for k, series in enumerate(coordinates):
-        entry = canvas.entry(label, f"coordinate {k}" if len(coordinates) > 1 else "", "")
+        entry = canvas.legend_entry(label, f"coordinate {k}" if len(coordinates) > 1 else "", "")
         ax.plot(series, color=canvas.next_colour(ax), label=entry, **style)
     if label is not None:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.margins(x=0.01)
-    return canvas.labelled(ax, "step", meaning)
+    return canvas.name_axes(ax, "step", meaning)
 
 
 def autocorrelation(
@@ -206,7 +225,7 @@ def autocorrelation(
         exact = variance.autocovariance(chain, function, count)
         if values is None:
             values = function[simulate(chain, n, start, indices=True, rng=rng)]
-    series = np.asarray(values, dtype=float)
+    series = _numbers(values)
     if series.ndim != 1 or len(series) <= count:
         raise InvalidArgumentError(
             f"Give one series of more than {count} values, not shape {series.shape}."
@@ -215,11 +234,13 @@ def autocorrelation(
     colour = canvas.next_colour(ax)
     ax.axhline(0, color=canvas.PALE, zorder=0)
     if exact is not None:
-        ax.plot(exact / exact[0], color=colour, linewidth=2, label=canvas.entry(label, "exact"))
+        ax.plot(
+            exact / exact[0], color=colour, linewidth=2, label=canvas.legend_entry(label, "exact")
+        )
     if centred.any():
         shown = np.arange(0, count + 1, count // 60 + 1)
         found = np.array([centred[k:] @ centred[: len(centred) - k] for k in shown])
-        entry = canvas.entry(label, f"estimated from {len(series):,} steps")
+        entry = canvas.legend_entry(label, f"estimated from {len(series):,} steps")
         ax.plot(
             shown,
             found / found[0],
@@ -232,11 +253,11 @@ def autocorrelation(
     canvas.whole_ticks(ax.xaxis)
     if exact is not None or centred.any():
         ax.legend(frameon=False)
-    return canvas.labelled(ax, "lag", "autocorrelation")
+    return canvas.name_axes(ax, "lag", "autocorrelation")
 
 
 class _Means(NamedTuple):
-    """The means of runs of `length` steps, and the limit of their mean and of their σ²."""
+    """The means of runs of `length` steps, and the mean and σ² of the normal curve."""
 
     values: Array
     length: int
@@ -248,17 +269,14 @@ def _simulated_means(
     chain: Chain, f: StateFunction | None, n: int, replicas: int, start: Start | None, rng: Seed
 ) -> _Means:
     function, n = _function(chain, f), options.whole(n, "n", 1)
-    centre, limit = (
-        float(stationary(chain) @ function),
-        variance.asymptotic_variance(chain, function),
-    )
+    centre, limit = stationary(chain) @ function, variance.asymptotic_variance(chain, function)
     runs = simulate(chain, n, start, replicas=replicas, indices=True, rng=rng)
-    return _Means(np.array([function[run].mean() for run in runs]), n, centre, float(limit))
+    return _Means(np.array([function[run].mean() for run in runs]), n, float(centre), float(limit))
 
 
 def _bins(means: Array, spread: float) -> Array:
     """Means on a lattice get bins of a whole number of its steps, or the histogram grows teeth."""
-    distinct = np.unique(means.round(12))
+    distinct = spread * np.unique((means / spread).round(8))
     step = np.diff(distinct).min(initial=spread)
     width = step * max(round(max(spread / 4, np.ptp(means) / 200) / step), 1)
     return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
@@ -310,11 +328,12 @@ def clt(
     --------
     >>> ax = clt(gallery.four_states(), {4: 1}, n=200, replicas=200, rng=0)
     """
-    if mean is not None and asymptotic_variance is not None and _has_no_matrix(chain):
+    may_be_runs = _is_step(chain) or isinstance(chain, np.ndarray | list)
+    if may_be_runs and mean is not None and asymptotic_variance is not None:
         if _is_step(chain):
             source, count = generator(rng), options.whole(replicas, "replicas", 1)
             chain = [_stepped(chain, n, start, source) for _ in range(count)]
-        runs = np.array([_along(run, f) for run in chain], dtype=float)
+        runs = _numbers([_numbers(_along(run, f)) for run in chain])
         if runs.ndim != 2:
             raise InvalidArgumentError("Give a row of numbers for each run, or f= to make them.")
         found = _Means(runs.mean(axis=1), runs.shape[1], mean, asymptotic_variance)
@@ -328,12 +347,12 @@ def clt(
     ax, spread = canvas.axes(ax), math.sqrt(limit / n)
     colour, grid = canvas.next_colour(ax), np.linspace(-4, 4, 200)
     style = {"color": colour, "alpha": 0.35, "edgecolor": "white"}
-    runs_entry = canvas.entry(label, f"{len(means):,} runs")
+    runs_entry = canvas.legend_entry(label, f"{len(means):,} runs")
     ax.hist(means, _bins(means, spread), density=True, label=runs_entry, **style)
     curve = np.exp(-(grid**2) / 2) / (spread * math.sqrt(2 * math.pi))
-    curve_entry = canvas.entry(label, f"CLT, σ² = {limit:.4g}")
+    curve_entry = canvas.legend_entry(label, f"CLT, σ² = {limit:.4g}")
     ax.plot(centre + spread * grid, curve, color=colour, linewidth=2, label=curve_entry)
     ax.margins(y=0.08 + 0.12 * len(ax.lines))
     ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, loc="upper left", ncols=2)
-    return canvas.labelled(ax, f"mean of f over {n:,} steps", "density")
+    return canvas.name_axes(ax, f"mean of f over {n:,} steps", "density")

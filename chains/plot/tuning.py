@@ -10,7 +10,6 @@ import numpy as np
 from chains._support.display import brief
 from chains.analysis.candidates import naming
 from chains.analysis.comparison import compare
-from chains.arithmetic import arithmetics
 from chains.coercion import scalars
 from chains.errors import InvalidArgumentError
 from chains.plot import canvas
@@ -46,7 +45,7 @@ def variances(
     ----------
     kernels
         By name, functions from a value of the parameter to a kernel or a chain. At each value
-        they must share one stationary law, as in `compare`.
+        they must share one stationary distribution, as in `compare`.
     values
         The values of the parameter.
     f
@@ -86,8 +85,7 @@ def variances(
         with naming(f"At {brief(value)}"):
             made = {name: make(value) for name, make in kernels.items()}
             table = compare(made, {"f": f}, _costs_at(value, cost), gaps=False)
-            found = [np.array([row.variance_times_cost]) for row in table.values()]
-            heights[k] = [arithmetics.of(number).floats(number).item() for number in found]
+            heights[k] = [scalars.real(row.variance_times_cost, "σ²") for row in table.values()]
     ax, order = canvas.axes(ax, (7.4, 4.2)), np.argsort(places)
     for name, curve in zip(kernels, heights[order].T, strict=True):
         marker = _MARKERS[len(ax.lines) % len(_MARKERS)] if len(given) <= 30 else None
@@ -96,4 +94,4 @@ def variances(
     if heights.max() > _WIDE_RANGE * heights.min() > 0:
         ax.set_yscale("log")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-    return canvas.labelled(ax, canvas.as_text(parameter), "σ²" if cost is None else "σ² × cost")
+    return canvas.name_axes(ax, canvas.as_text(parameter), "σ²" if cost is None else "σ² × cost")

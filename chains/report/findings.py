@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,11 @@ QUICK_STATES = 2_000
 
 @dataclass
 class Findings:
-    """A field is `None` when `unavailable` says why, and `absorption` if no state is transient."""
+    """What is known of one chain.
+
+    An analysis is `None` if `unavailable` has a reason under its name. `absorption` is also `None`
+    if no state is transient, and `cycle` if the chain is reversible.
+    """
 
     chain: chains.Chain
     notes: list[str]
@@ -48,7 +51,7 @@ class Findings:
 
 
 class _Analysis(NamedTuple):
-    """`size` is what `QUICK_STATES` limits: the states of a dense problem of like cost."""
+    """It costs about as much as a dense problem on `size` states, which `QUICK_STATES` limits."""
 
     compute: Callable[[chains.Chain], object]
     size: int
@@ -74,7 +77,7 @@ def _analyses(findings: Findings) -> dict[str, _Analysis]:
         "stationary": _Analysis(chains.stationary_distributions, 0),
         "spectral_gap": _Analysis(chains.spectral_gap, largest),
         "relaxation_time": _Analysis(chains.relaxation_time, largest),
-        # With several closed classes it is infinite, which the graph shows.
+        # With several closed classes it is infinite, which takes no work to find.
         "mixing_time": _Analysis(
             chains.mixing_time, len(findings.chain) if len(closed) == 1 else 0
         ),
@@ -112,8 +115,7 @@ def jsonable(value: Any) -> Any:
         return [jsonable(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
-    plain = value is None or isinstance(value, bool | int | float | str)
-    return value if plain and not isinstance(value, Fraction) else str(value)
+    return value if value is None or isinstance(value, int | float | str) else str(value)
 
 
 def _absorption_data(found: chains.Absorption | None) -> dict[str, object] | None:

@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 import chains
 from chains._support.display import printable
 from chains.plot import canvas
-from chains.report.findings import Findings
+from chains.report.findings import QUICK_STATES, Findings
 from chains.report.sections import (
+    CLASSES,
+    CONVERGENCE,
     ENDING,
     SHOWN_ROWS,
+    STATIONARY,
     Section,
     end_name,
     headline,
@@ -26,7 +29,8 @@ from chains.report.sections import (
 )
 from chains.typing import Array, State
 
-_GRAPH_STATES, _BARS = 30, 25
+# Up to these numbers of states, the page has a graph, a bar for each state, and the worst start.
+_GRAPH_STATES, _BARS, _WORST_START_STATES = 30, canvas.NAMED_TICKS, 500
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 50rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -70,28 +74,22 @@ def _draw_ends(findings: Findings, figure: Figure) -> None:
     places, chances = np.arange(len(rows)), found.probabilities[rows].astype(float)
     panels = figure.subplots(1, min(len(found.closed), 2), squeeze=False)[0]
     if len(found.closed) > 1:
-        colours, below = canvas.state_colours(findings.chain), np.zeros(len(rows))
+        below = np.zeros(len(rows))
         ends = shown_ends(chances, len(canvas.CLASS_COLOURS))
-        for end, spare in zip(ends, canvas.CLASS_COLOURS, strict=False):
-            states = found.closed[end]
-            colour = (
-                colours[findings.chain.index(states[0])]
-                if len(ends) == len(found.closed)
-                else spare
-            )
-            label = f"ends in {canvas.as_text(canvas.name(end_name(states)))}"
+        for end, colour in zip(ends, canvas.CLASS_COLOURS, strict=False):
+            label = f"ends in {canvas.as_text(canvas.name(end_name(found.closed[end])))}"
             panels[0].bar(places, chances[:, end], bottom=below, color=colour, label=label)
             below += chances[:, end]
-        canvas.labelled(panels[0], "from state", "chance").set_ylim(0, 1)
+        canvas.name_axes(panels[0], "from state", "chance").set_ylim(0, 1)
         figure.legend(loc="outside upper left", ncols=3, frameon=False)
     panels[-1].bar(places, found.times[rows].astype(float), color=canvas.GREY)
-    canvas.labelled(panels[-1], "from state", "mean steps")
+    canvas.name_axes(panels[-1], "from state", "mean steps")
     for ax in panels:
         _name_bars(ax, [found.transient[row] for row in rows], len(panels))
 
 
 def _ending_picture(findings: Findings) -> str:
-    if findings.absorption is None or findings.chain.arithmetic == "symbolic":
+    if findings.absorption is None:
         return ""
     caption = "Where a run ends, and how soon, from each start in the table."
     return _figure(lambda figure: _draw_ends(findings, figure), caption, (7.5, 3))
@@ -115,35 +113,37 @@ def _classes_picture(findings: Findings) -> str:
     )
 
 
-def _draw_law(chain: chains.Chain, masses: Array, ax: Axes) -> None:
+def _draw_stationary(chain: chains.Chain, masses: Array, ax: Axes) -> None:
     if len(chain) > _BARS:
         ax.plot(masses, color=canvas.BLUE, linewidth=1, drawstyle="steps-mid")
-        canvas.labelled(ax, "state number", "long-run share")
+        canvas.name_axes(ax, "state number", "long-run share")
         return
     ax.bar(np.arange(len(chain)), masses, color=canvas.state_colours(chain))
     _name_bars(ax, chain.states)
-    canvas.labelled(ax, "state", "long-run share")
+    canvas.name_axes(ax, "state", "long-run share")
 
 
-def _law_picture(findings: Findings) -> str:
-    # Many laws at once say nothing, and nor do the laws of absorbing states.
+def _stationary_picture(findings: Findings) -> str:
+    # The picture says nothing if there are many closed classes, or if each is a single state.
     is_trivial = len(findings.closed) + findings.transient_count == len(findings.chain)
     if findings.stationary is None or len(findings.closed) > _BARS or is_trivial:
         return ""
     masses = findings.stationary.sum(axis=0).astype(float)
-    caption = "The stationary law of each closed class."
+    caption = "The stationary distribution of each closed class."
     return _figure(
-        lambda figure: _draw_law(findings.chain, masses, figure.subplots()), caption, (6.5, 2.8)
+        lambda figure: _draw_stationary(findings.chain, masses, figure.subplots()),
+        caption,
+        (6.5, 2.8),
     )
 
 
 def _convergence_picture(findings: Findings) -> str:
     chain, start = findings.chain, None
-    caption = "How far the law is from equilibrium, from the worst start."
-    if len(findings.closed) > 1 or len(chain) > 500:
+    caption = "The distance to the stationary distribution, from the worst start."
+    if len(findings.closed) > 1 or len(chain) > _WORST_START_STATES:
         start = (findings.starts or chains.transient_states(chain) or chain.states)[0]
-        caption = f"How far the law is from its limit, starting from state {_text(start)}."
-    steps = 300 if len(chain) > 2000 else None
+        caption = f"The distance to the limiting distribution, from state {_text(start)}."
+    steps = 300 if len(chain) > QUICK_STATES else None
     return _figure(
         lambda figure: chains.plot.convergence(chain, steps, start, ax=figure.subplots()),
         caption,
@@ -153,10 +153,9 @@ def _convergence_picture(findings: Findings) -> str:
 
 _PICTURES: dict[str, Callable[[Findings], str]] = {
     ENDING: _ending_picture,
-    "Classes": _classes_picture,
-    "Stationary law": _law_picture,
-    "Stationary laws": _law_picture,
-    "Convergence": _convergence_picture,
+    CLASSES: _classes_picture,
+    STATIONARY: _stationary_picture,
+    CONVERGENCE: _convergence_picture,
 }
 
 

@@ -14,7 +14,9 @@ from chains.report.findings import Findings
 from chains.typing import Array, Number, State
 
 SHOWN_ROWS, SHOWN_ENDS = 20, 6
-ENDING = "Where it ends"
+# The titles of the sections that have a picture on the page.
+ENDING, CLASSES = "Where it ends", "Classes"
+STATIONARY, CONVERGENCE = "Stationary distribution", "Convergence"
 
 
 @dataclass
@@ -86,7 +88,7 @@ def _ending(findings: Findings, most: int | None) -> Section:
     sentences = [f"Every run ends in {where} {listed}."]
     if found is None:
         return Section(ENDING, [*sentences, f"Not computed. {findings.unavailable['absorption']}"])
-    rows = shown_starts(findings, most)
+    rows, starts = shown_starts(findings, most), set(findings.starts)
     columns = shown_ends(found.probabilities[rows], None if most is None else SHOWN_ENDS)
     if len(ends) == 1:
         columns = []
@@ -102,22 +104,20 @@ def _ending(findings: Findings, most: int | None) -> Section:
     table = [["from", *(f"ends in {ends[k]}" for k in columns), "mean steps"]]
     for row in rows:
         state, values = found.transient[row], [*found.probabilities[row, columns], found.times[row]]
-        table.append(
-            [f"{state} (start)" if state in findings.starts else str(state), *map(number, values)]
-        )
+        table.append([f"{state} (start)" if state in starts else str(state), *map(number, values)])
     return Section(ENDING, sentences, table, cut_note(len(rows), len(found.transient)))
 
 
-def _structure(findings: Findings, most: int | None) -> Section:
+def _classes(findings: Findings, most: int | None) -> Section:
     closed, period = findings.closed, findings.period
-    rhythm = "aperiodic" if period == 1 else f"periodic, with period {period}"
+    periodicity = "aperiodic" if period == 1 else f"periodic, with period {period}"
     if len(findings.classes) == 1:
         return Section(
-            "Classes", [f"Irreducible: every state reaches every other. It is {rhythm}."]
+            CLASSES, [f"Irreducible: every state reaches every other. It is {periodicity}."]
         )
     summary = (
         f"Reducible: {counted(len(closed), 'closed class')} and "
-        f"{counted(findings.transient_count, 'transient state')}. It is {rhythm}."
+        f"{counted(findings.transient_count, 'transient state')}. It is {periodicity}."
     )
     shown = sorted(findings.classes, key=lambda found: not found.closed)[:most]
     rows = [
@@ -130,19 +130,19 @@ def _structure(findings: Findings, most: int | None) -> Section:
         for k, found in enumerate(shown)
     ]
     cut = cut_note(len(rows), len(findings.classes))
-    return Section("Classes", [summary], [["class", "period", "size", "states"], *rows], cut)
+    return Section(CLASSES, [summary], [["class", "period", "size", "states"], *rows], cut)
 
 
-def _equilibrium(findings: Findings, most: int | None) -> Section:
-    title, laws, variances = "Stationary law", findings.stationary, findings.indicator_variances
+def _stationary(findings: Findings, most: int | None) -> Section:
+    laws, variances = findings.stationary, findings.indicator_variances
     if laws is None:
-        return Section(title, [f"Not computed. {findings.unavailable['stationary']}"])
+        return Section(STATIONARY, [f"Not computed. {findings.unavailable['stationary']}"])
     several, partition = len(laws) > 1, findings.chain.storage.partition
     masses, recurrent = laws.sum(axis=0), np.flatnonzero(partition.recurrent)
     sentences = ["π is the long-run share of time in each state."]
     if several:
         sentences = [
-            "Each closed class has its own law π; which one a run follows depends on its start."
+            "Each closed class has its own π; which one a run follows depends on its start."
         ]
     if len(recurrent) < len(masses):
         sentences.append("Transient states have no share, and are not listed.")
@@ -152,8 +152,7 @@ def _equilibrium(findings: Findings, most: int | None) -> Section:
         sentences.append("Over n steps, the share observed has a variance of about σ²/n.")
     shown = recurrent[np.argsort(partition.labels[recurrent], kind="stable")]
     if most is not None and len(shown) > most:
-        by_mass = findings.chain.arithmetic != "symbolic"
-        shown = (shown[np.argsort(-masses[shown], kind="stable")] if by_mass else shown)[:most]
+        shown = shown[np.argsort(-masses[shown], kind="stable")][:most]
     columns = {"state": list(map(str, findings.chain.select(shown)))}
     if several:
         ranks = np.cumsum(partition.closed)[partition.labels[shown]]
@@ -163,7 +162,7 @@ def _equilibrium(findings: Findings, most: int | None) -> Section:
         columns["σ² of its indicator"] = list(map(number, variances[shown]))
     table = [list(columns), *map(list, zip(*columns.values(), strict=True))]
     cut = cut_note(len(shown), len(recurrent), ", those of least mass")
-    return Section(f"{title}s" if several else title, sentences, table, cut)
+    return Section(STATIONARY, sentences, table, cut)
 
 
 def _reversibility(findings: Findings) -> Section:
@@ -201,14 +200,14 @@ def _convergence(findings: Findings) -> Section:
     elif findings.mixing_time == math.inf:
         reason = "the limit depends on the start"
         if len(findings.closed) == 1:
-            reason = "the law keeps cycling, though averages converge"
+            reason = "the distribution keeps cycling, though averages converge"
         mixing = f"Mixing time infinite: {reason}."
     else:
         mixing = (
-            f"Mixing time {counted(int(findings.mixing_time), 'step')}: from any start, the law "
-            "is then within 1/4 of π in total variation."
+            f"Mixing time {counted(int(findings.mixing_time), 'step')}: from any start, the "
+            "distribution is then within 1/4 of π in total variation."
         )
-    return Section("Convergence", [gap, mixing])
+    return Section(CONVERGENCE, [gap, mixing])
 
 
 def sections(findings: Findings, everything: bool = False) -> list[Section]:
@@ -217,8 +216,8 @@ def sections(findings: Findings, everything: bool = False) -> list[Section]:
     return [
         *notes,
         *([_ending(findings, most)] if findings.transient_count else []),
-        _structure(findings, most),
-        _equilibrium(findings, most),
+        _classes(findings, most),
+        _stationary(findings, most),
         _reversibility(findings),
         _convergence(findings),
     ]

@@ -1,6 +1,7 @@
 """The pictures show the right numbers, and leave matplotlib as they found it."""
 
 import itertools
+from fractions import Fraction
 
 import matplotlib
 import networkx as nx
@@ -107,7 +108,39 @@ def test_paths_on_one_axes_meet_by_name():
     assert [set(line.get_ydata()) for line in ax.lines] == [{0}, {0}]
 
 
-def test_the_law_over_time():
+def test_a_run_is_drawn_at_its_values():
+    def heights(*given, **options):
+        return list(plot.path(*given, ax=Figure().subplots(), **options).lines[0].get_ydata())
+
+    def in_place(x, rng):
+        x[0] += 1
+        return x
+
+    assert heights(in_place, 3, [0]) == heights([(0, 0), (0, 1), (1, 1)], f=sum) == [0, 1, 2]
+    assert heights([1, 10, 2], f=lambda x: Fraction(x, 4)) == [0.25, 2.5, 0.5]
+
+
+@pytest.mark.parametrize("given", [[], [[0.5, 0.5], [1]], ["sun", "rain"], lambda x: x])
+def test_what_is_no_series_of_numbers_is_diagnosed(given):
+    with pytest.raises(chains.ChainError):
+        plot.autocorrelation(given, start=0)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 123456.7])
+def test_the_histogram_does_not_depend_on_the_unit_of_f(unit):
+    def bars(unit):
+        ax = plot.clt(FOUR, {4: unit}, n=100, replicas=200, rng=0, ax=Figure().subplots())
+        return [bar.get_height() * unit for bar in ax.patches]
+
+    assert bars(unit) == pytest.approx(bars(1))
+
+
+def test_the_rows_of_a_heat_map_are_named_by_their_states():
+    ax = plot.distributions(gallery.ehrenfest(40), 0, 5, states=list(range(15, 40)))
+    assert [int(tick.get_text()) for tick in ax.get_yticklabels()] == list(15 + ax.get_yticks())
+
+
+def test_the_distribution_over_time():
     lines = plot.distributions(gallery.gamblers_ruin(3), 1, 3, states={0, 3}).lines
     assert [list(line.get_ydata()) for line in lines] == [[0, 0.5, 0.5, 0.625], [0, 0, 0.25, 0.25]]
     assert plot.distributions(gallery.ehrenfest(20), 0, 5).images[0].get_array()[2, 2] == 0.95
