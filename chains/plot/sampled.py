@@ -330,10 +330,11 @@ def clt(
     """
     may_be_runs = _is_step(chain) or isinstance(chain, np.ndarray | list)
     if may_be_runs and mean is not None and asymptotic_variance is not None:
+        given: Any = chain
         if _is_step(chain):
             source, count = generator(rng), options.whole(replicas, "replicas", 1)
-            chain = [_stepped(chain, n, start, source) for _ in range(count)]
-        runs = _numbers([_numbers(_along(run, f)) for run in chain])
+            given = [_stepped(chain, n, start, source) for _ in range(count)]
+        runs = _numbers([_numbers(_along(run, f)) for run in given])
         if runs.ndim != 2:
             raise InvalidArgumentError("Give a row of numbers for each run, or f= to make them.")
         found = _Means(runs.mean(axis=1), runs.shape[1], mean, asymptotic_variance)
