@@ -180,6 +180,7 @@ def test_an_invalid_call_raises_as_it_really_does(source):
     assert type(proofs.check_law(lambda: source.integer("three"), [1]).witness.error) is real.type
 
 
+@pytest.mark.filterwarnings("ignore:This is numerical")  # As every trace of JAX is.
 def test_the_source_is_left_as_it_was(source):
     step = metropolis(source, 1)
     step(0)
