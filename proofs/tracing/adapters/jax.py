@@ -23,7 +23,7 @@ from chains.typing import Array
 from proofs.tracing.adapters import distributions
 from proofs.tracing.adapters.base import Adapter, FunctionPatch
 from proofs.tracing.context import UNIFORM, Beta, StopRun, current, refuse
-from proofs.tracing.values.arrays import LazyArray
+from proofs.tracing.values.arrays import top_places
 from proofs.user_code import where
 
 # This name of `np.random` is replaced during a trace; here is the real one.
@@ -211,12 +211,7 @@ def _largest(stream: _Stream, logits: Array, axis: int, count: int = 1) -> Array
     """The places of the largest logits after Gumbel noise, along a new last axis."""
     noisy = np.frompyfunc(lambda u, logit: distributions.gumbel(u, logit, 1), 2, 1)
     values = noisy(stream.uniforms(logits.shape, plain=False), logits.astype(float))
-
-    def along(line: Array) -> list[int]:
-        left = list(range(len(line)))
-        return [left.pop(line[left].view(LazyArray).argmax()) for _ in range(count)]
-
-    return np.apply_along_axis(along, -1, np.moveaxis(values, axis, -1))
+    return np.apply_along_axis(top_places, -1, np.moveaxis(values, axis, -1), count)
 
 
 def _categorical(draw: _Drawing, like: Any, logits: Any, axis: int, **given: Any) -> Any:

@@ -16,7 +16,7 @@ import numpy as np
 
 from chains.typing import Array
 from proofs.tracing.context import ActiveRun, current, refuse
-from proofs.tracing.values.arrays import LazyArray
+from proofs.tracing.values.arrays import LazyArray, top_places
 from proofs.tracing.values.lazy import Lazy
 
 
@@ -184,14 +184,10 @@ def _with_values(given: Mapping[str, Any], indices: Array) -> Any:
 
 
 def _ranked(given: Mapping[str, Any], largest: bool) -> Any:
-    def along(line: Array) -> list[int]:
-        left, found = list(range(len(line))), []
-        for _ in range(given.get("k", len(line))):
-            rest = line[left].view(LazyArray)
-            found.append(left.pop(rest.argmax() if largest else rest.argmin()))
-        return found
-
-    return _with_values(given, np.apply_along_axis(along, given["dim"], entries(given["self"])))
+    values, count = entries(given["self"]), given.get("k")
+    return _with_values(
+        given, np.apply_along_axis(top_places, given["dim"], values, count, largest)
+    )
 
 
 def _scores(given: Mapping[str, Any]) -> Array:

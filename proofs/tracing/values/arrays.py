@@ -150,3 +150,12 @@ class Deferred(NDArrayOperatorsMixin):
 
 def settled(value: Any) -> Any:
     return value.settled() if type(value) is Deferred else value
+
+
+def top_places(line: Array, count: int | None, largest: bool = True) -> list[int]:
+    """Where the `count` largest or smallest entries lie, in order; with `None`, all of them."""
+    left, found = list(range(len(line))), []
+    for _ in range(len(line) if count is None else count):
+        rest = line[left].view(LazyArray)
+        found.append(left.pop(rest.argmax() if largest else rest.argmin()))
+    return found
