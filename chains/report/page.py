@@ -33,11 +33,12 @@ from chains.typing import Array, State
 _GRAPH_STATES, _BARS, _WORST_START_STATES = 30, canvas.NAMED_TICKS, 500
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 50rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+  margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { margin-bottom: 0 } h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
 p { margin: .4rem 0 } figure { margin: 1rem 0; text-align: center } img { max-width: 100% }
 figcaption, .aside { color: #555; font-size: .9rem }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
+  display: block; overflow-x: auto }
 th, td { text-align: left; padding: .2rem 1.6rem .2rem .4rem; border-bottom: 1px solid #eee }
 th { border-color: #999 }
 """
