@@ -33,7 +33,7 @@ def _dense() -> Iterator[Result]:
         lambda: chains.asymptotic_variance(matrix, f),
         lambda: scipy.linalg.lu_factor(matrix),
     )
-    yield slower("stationary law, 4,000 states: time over `lu_factor`", ours, lu, 1.3)
+    yield slower("stationary distribution, 4,000 states: time over `lu_factor`", ours, lu, 1.3)
     quantecon.MarkovChain(np.full((2, 2), 0.5)).stationary_distributions  # noqa: B018 (compiles)
     (peer,) = race(lambda: quantecon.MarkovChain(matrix).stationary_distributions[0], repeats=1)
     agree(ours.answer, peer.answer, 1e-12)
@@ -49,7 +49,7 @@ def _dense() -> Iterator[Result]:
     law, centred = ours.answer, f - ours.answer @ f
     g = np.linalg.solve(np.eye(size) - matrix + law, centred)
     agree(variance.answer, law @ (centred * (2 * g - centred)), 1e-9)
-    yield slower("asymptotic variance: time over the stationary law", variance, ours, 1.25)
+    yield slower("asymptotic variance: time over the stationary distribution", variance, ours, 1.25)
 
 
 def _exact() -> Iterator[Result]:
@@ -61,7 +61,9 @@ def _exact() -> Iterator[Result]:
         repeats=1,
     )
     assert list(ours.answer) == list(peer.answer)
-    yield faster("exact stationary law, 30 states: speed over `sympy.stats`", ours, peer, 50)
+    yield faster(
+        "exact stationary distribution, 30 states: speed over `sympy.stats`", ours, peer, 50
+    )
 
 
 def _mixing() -> Iterator[Result]:

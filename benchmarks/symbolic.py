@@ -1,4 +1,4 @@
-"""Closed forms, in seconds. `sympy.stats` has only the stationary law."""
+"""Closed forms, in seconds. `sympy.stats` has only the stationary distribution."""
 
 from collections.abc import Callable, Iterator
 from typing import Any

@@ -152,7 +152,8 @@ LEAST_CLOCK_TIME = 1e-9
 # A matrix entry below this that is a multiple of 2⁻⁵⁴ was probably computed as `1 − p`. It then has
 # an absolute error, which at this size begins to matter beside `CHECK_TOLERANCE`.
 COMPLEMENT_LIMIT = 1e-3
-# A stationary law may be off by this many times the `rtol` of the entries that it was solved from.
+# A stationary distribution may be off by this many times the `rtol` of the entries that it was
+# solved from.
 LAW_ERROR_FACTOR = 100
 # The rounding in a fundamental matrix, for each state, relative to its largest entry; and the
 # total beyond which the difference of two of them decides nothing.

@@ -1,5 +1,5 @@
-"""Exercise. Find every stationary law of a chain with two closed classes. Where does it end up
-from each start?
+"""Exercise. Find every stationary distribution of a chain with two closed classes. Where does it
+end up from each start?
 """
 
 import matplotlib.pyplot as plt

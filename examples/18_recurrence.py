@@ -1,6 +1,7 @@
 """Exercise. A walk on 0, 1, 2, ... goes up with chance p, and else down, or stays at 0. For which p
-is it recurrent, and what is its stationary law at p = 1/3? In a population, each member has 0, 1
-or 2 offspring, with chances 1/4, 1/4 and 1/2. What is the chance that one member's line dies out?
+is it recurrent, and what is its stationary distribution at p = 1/3? In a population, each member
+has 0, 1 or 2 offspring, with chances 1/4, 1/4 and 1/2. What is the chance that one member's line
+dies out?
 """
 
 from fractions import Fraction

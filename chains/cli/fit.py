@@ -184,7 +184,11 @@ def _interval_section(found: chains.Fit, interval: _Interval, shown: int | None)
     for k in np.arange(len(found.chain))[:shown].tolist():
         bounds = f"{interval.low[k]:.3g} to {interval.high[k]:.3g}"
         table.append([str(found.chain.states[k]), number(float(interval.estimate[k])), bounds])
-    title = interval.analysis.replace("-", " ").replace("stationary", "stationary law").capitalize()
+    title = (
+        interval.analysis.replace("-", " ")
+        .replace("stationary", "stationary distribution")
+        .capitalize()
+    )
     return Section(title, [], table, cut_note(len(table) - 1, len(found.chain)))
 
 

@@ -1,4 +1,4 @@
-"""Where a chain ends, its classes, stationary laws, reversibility, convergence and variances.
+"""Absorption, classes, stationary distributions, reversibility, convergence and variances.
 
 examples:
   chains report examples/nonreversible.csv

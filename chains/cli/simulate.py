@@ -17,7 +17,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_file(parser)
     parser.add_argument("-n", "--steps", type=int, default=100, help="states to print (100)")
     parser.add_argument(
-        "--start", metavar="STATE", help="by default, drawn from the stationary law"
+        "--start", metavar="STATE", help="by default, drawn from the stationary distribution"
     )
     parser.add_argument("--burn-in", type=int, default=0, help="steps before the first state (0)")
     parser.add_argument("--thin", type=int, default=1, help="steps between two states (1)")

@@ -102,7 +102,7 @@ def choose(storage: Storage, inside: Indices) -> Choice:
 
 
 def iterates(storage: Storage, inside: Indices | None) -> bool:
-    """Whether iteration comes first on `inside`, or with `None` for the stationary law."""
+    """Whether iteration comes first on `inside`, or with `None` for the stationary distribution."""
     if inside is None:
         if not isinstance(storage, SparseStorage) or storage.size <= _DENSE_STATES:
             return storage.is_matrix_free and storage.size > 1

@@ -111,7 +111,7 @@ class OrbitFlips(RealOperator):
         return store(FLOAT, len(heads), rows[present], columns[present], values[present])
 
     def storage(self, is_irreducible: bool) -> Storage:
-        """The chain on orbits: matrix-free, unless floats cannot hold its stationary law."""
+        """The chain on orbits: matrix-free, unless floats cannot hold its stationary masses."""
         law = self._law()
         if law is None:
             return self._matrix()

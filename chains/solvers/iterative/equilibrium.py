@@ -1,4 +1,4 @@
-"""The stationary law and the Poisson equation of an irreducible chain, by iteration.
+"""The stationary distribution and the Poisson equation of an irreducible chain, by iteration.
 
 Both are solves with the `Deflated` operator of the jump chain. The error of an answer is estimated
 as its residual times the norm of that operator's inverse.
@@ -95,7 +95,7 @@ class Iterated(Equilibrium):
         else:
             flows, error = _solved_law(jumps)
             if not error <= TOLERANCE:
-                raise not_converged("The stationary law", error)
+                raise not_converged("The stationary distribution", error)
             weights = Wide(flows) / jumps.rates
         law = weights / weights.sum()
         checks.require_stationary(self._storage, law, error)

@@ -1,7 +1,7 @@
 """Eigenvalues of a float class from its dense matrix, each with an estimate of its error.
 
-A class is first scaled by the square root of its stationary law, which makes a reversible one
-symmetric. The error of a general eigensolver is estimated by solving again with rounding-sized
+A class is first scaled by the square root of its stationary distribution, which makes a reversible
+one symmetric. The error of a general eigensolver is estimated by solving again with rounding-sized
 noise added, which also works for defective eigenvalues. A gap too small for that is read from the
 largest eigenvalues of the inverse, whose entries the solver gives to full accuracy.
 """

@@ -1,7 +1,8 @@
 """A large class as the iterative eigensolvers see it: by products with it, and with its inverse.
 
-The class is scaled to `D½ P D⁻½`, with `D` its stationary law. That keeps the eigenvalues, makes a
-reversible class symmetric, and makes `√π` an eigenvector on both sides, which can be projected out.
+The class is scaled to `D½ P D⁻½`, with `D` its stationary distribution. That keeps the eigenvalues,
+makes a reversible class symmetric, and makes `√π` an eigenvector on both sides, which can be
+projected out.
 """
 
 from functools import cached_property, partial

@@ -1,4 +1,4 @@
-"""The stationary law as an eigenvector, by a route that shares nothing with elimination.
+"""The stationary distribution as an eigenvector, by a route that shares nothing with elimination.
 
 It is the null vector of `(I − P)ᵀ`. In floats LAPACK finds it, and damped Jacobi sweeps of the
 balance equations then refine the small masses. `vectors` has the other eigenvectors.
