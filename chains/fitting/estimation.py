@@ -141,6 +141,12 @@ def _counts(
         draft = tables.in_memory(table, request)
     notes += draft.notes
     counts = tables.counts_in(draft, space)
+    if space is None and (marks := [x for x in ("NULL", "NA", "\\N") if x in (draft.states or ())]):
+        note = (
+            f"{marks[0]!r} was counted as a state. If it is one, list it in states=. If it marks a "
+            "missing value or a subtotal, remove its counts."
+        )
+        notes.append(Doubt(note))
     sums = counts.table.sum(axis=1)
     if counts.table.dtype.kind == "f" and np.allclose(sums[sums > 0], 1, 0.01):
         notes.append(

@@ -18,6 +18,7 @@ from chains.chain import Chain
 from chains.coercion import matrices, scalars
 from chains.errors import FormatError, InvalidArgumentError, InvalidChainError, RowSumError
 from chains.formats import diagnosis
+from chains.formats.notes import Doubt
 from chains.spaces import Listed, Space
 from chains.storage.convert import stored_as
 from chains.typing import Array, Indices, State
@@ -158,7 +159,8 @@ def _normalising_notes(draft: Draft) -> list[str]:
     span = " to ".join(dict.fromkeys(scalars.show(float(x)) for x in (off.min(), off.max())))
     notes = [f"Normalised {len(off):,} of {draft.size:,} rows, which summed to {span}."]
     if diagnosis.are_laws(draft.sums(draft.columns)) and not diagnosis.are_laws(sums):
-        notes.append('The columns summed to one. If they are the "from" states, pass --transpose.')
+        note = 'The columns summed to one. If they are the "from" states, pass --transpose'
+        notes.append(Doubt(f"{note} (transpose=True)."))
     return notes
 
 

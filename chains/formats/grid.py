@@ -18,6 +18,8 @@ _DELIMITERS = "\t;|, "
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+\-−]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?\s*%?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"[\t;|]|\d *,[, ]*[\d.]")
+# Spaces between two states and a number with a decimal comma: `sun rain 0,25`.
+_SPACED_EDGE = re.compile(r"[^,]*[^, ] +[^, ]+ +\d+,\d[^,]*")
 _HEADINGS = re.compile(r"[^\W\d]\w*([,;\t|][^\W\d]\w*)+")
 _PADDING = " \t\r\n\x1a\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32}
@@ -71,7 +73,7 @@ def is_text(cell: str) -> bool:
 
 def rough(cell: str) -> float:
     """A cell's value, well enough to tell a row of probabilities from a row of names."""
-    top, _, bottom = cell.replace(",", ".").rstrip("% ").partition("/")
+    top, _, bottom = cell.replace(",", ".").replace(" ", "").rstrip("%").partition("/")
     try:
         return float(top or 0) / float(bottom or 1) / (100 if cell.endswith("%") else 1)
     except (ValueError, ZeroDivisionError):
@@ -181,4 +183,6 @@ def records(text: str, never: str = "") -> Iterator[list[str]]:
 def split(text: str) -> list[Row]:
     """The rows of cells, without empty lines."""
     require_size(text, _MOST_LINES)
-    return _rows(records(text))
+    lines = [line for line in text[:10_000].splitlines()[:60] if re.search(r"\d,", line)]
+    has_decimal_commas = bool(lines) and all(map(_SPACED_EDGE.fullmatch, lines))
+    return _rows(records(text, never="," if has_decimal_commas else ""))

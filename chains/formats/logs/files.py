@@ -86,6 +86,11 @@ def _from_json(source: Source) -> Any:
         document = json.loads(source.text)
     if isinstance(document, dict) and document.keys() == {"path", "notes"}:  # From `simulate`.
         return [tuple(state) if isinstance(state, list) else state for state in document["path"]]
+    if isinstance(document, dict) and document.keys() - {"index"} == {"columns", "data"}:
+        with damaged("JSON"):  # pandas' orient="split".
+            rows = [dict(zip(document["columns"], x, strict=True)) for x in document["data"]]
+            index = document.get("index", range(len(rows)))
+            document = [{"": label, **row} for label, row in zip(index, rows, strict=True)]
     if isinstance(document, list) and document and all(isinstance(x, dict) for x in document):
         return [{k: str(v) for k, v in record.items() if v is not None} for record in document]
     parts = document.values() if isinstance(document, dict) else [document]

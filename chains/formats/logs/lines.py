@@ -5,6 +5,7 @@ whatever its shape.
 """
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ _MOST_PADDING = 20
 _FEW_LINES = 10
 _MOST_TITLES = 5
 _EARLIEST_YEAR = 1800
+# The line with which a database ends the result of a query.
+_ROW_COUNT = re.compile(r"\(\d+ rows?( affected)?\)|\d+ rows? (selected\.|in set.*)")
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,8 @@ def _remarks(cells: Cells) -> Mask:
         found = is_lone & (cells.without(is_lone).uses[firsts] == 0)
         if headings.TOTAL.fullmatch(cells.words[firsts[-1]]) and cells.uses[firsts[-1]] == 1:
             found[-1] = True
+    if _ROW_COUNT.fullmatch(" ".join(cells.texts(len(cells) - 1))):
+        found[-1] = True
     marked = [k for k in np.unique(firsts).tolist() if cells.words[k][0] in "#-=+:`"]
     comments = [k for k in marked if cells.words[k][0] == "#"]
     rules = [k for k in marked if grid.RULE.fullmatch(cells.words[k])]
@@ -162,7 +167,7 @@ def _labels_a_matrix(cells: Cells) -> bool:
     side = [cells.words[code] for code in cells.codes[cells.starts[1 : len(texts) + 3]]]
     known = [name for name in headings.matched(side, texts) if not grid.is_number(name)]
     is_named = len(known) > 1 and 2 * len(known) >= len(texts) and len(set(side)) == len(side)
-    return is_named and all(map(grid.is_number, cells.texts(1)[1:]))
+    return is_named and all(map(table.is_number, cells.texts(1)[1:]))
 
 
 def _continues_downwards(cells: Cells) -> bool:
@@ -187,6 +192,8 @@ def _heads_columns(cells: Cells) -> bool:
     texts, is_new = cells.texts(0), cells.uses[cells.codes_in(0)] == 1
     if cells.columns[0] > cells.columns.min() and grid.counts_up(texts):
         return True  # As pandas saves an array.
+    if len(cells) > 2 and texts[0] == "0" and grid.counts_up(texts) and is_new.mean() > 0.5:
+        return True  # The same, without its index.
     if len(texts) > 3 and grid.counts_up(texts[1:]) and not grid.is_number(texts[0]) and is_new[0]:
         return True
     return _labels_a_matrix(cells) or (bool(is_new.all()) and not _continues_downwards(cells))
@@ -195,9 +202,11 @@ def _heads_columns(cells: Cells) -> bool:
 def _heads_one_column(cells: Cells, layout: Layout, notes: list[str]) -> bool:
     """`_heads_columns` for one column, where a header is a word that never comes again."""
     first = cells.texts(0)[0]
-    if cells.uses[cells.codes[0]] > 1 or grid.is_number(first):
-        return False
     later = [cells.words[code] for code in cells.codes[1:_FEW_LINES]]
+    if cells.uses[cells.codes[0]] > 1:
+        return False
+    if grid.is_number(first):  # pandas heads a series that has no name with 0.
+        return first == "0" and not any(map(grid.is_number, set(cells.words) - {first}))
     is_unlike = all(map(grid.is_number, later)) or any(map(ARROW.search, later))
     if len(cells) > _FEW_LINES or layout.declared or is_unlike:
         return True
@@ -228,9 +237,17 @@ def _header_row(cells: Cells, layout: Layout, notes: list[str]) -> int | None:
     texts = cells.texts(0)
     if len(cells) == 1 or texts[-1] in layout.declared or any(map(ARROW.search, texts)):
         return None
-    if cells.filled.max() == 1:
-        return 0 if _heads_one_column(cells, layout, notes) else None
-    return 0 if _heads_columns(cells) else None
+    is_one_column = cells.filled.max() == 1
+    if _heads_one_column(cells, layout, notes) if is_one_column else _heads_columns(cells):
+        return 0
+    is_rare = cells.uses[cells.codes_in(0)].min() == 1
+    if texts[0] == "0" and grid.counts_up(texts) and is_rare:
+        note = (
+            f"Line {cells.lines[0]} was taken as states, but may be the column numbers that pandas "
+            "writes. Say which with --header or --no-header (header=True or False)."
+        )
+        notes.append(Doubt(note))
+    return None
 
 
 def _headings(header: Cells, body: Cells, notes: list[str]) -> dict[int, str]:

@@ -200,7 +200,8 @@ def in_time_order(roles: Roles, sequences: Indices) -> tuple[Order, Mask]:
 
 def note_ties(roles: Roles, order: Order, tied: Mask) -> None:
     """Real logs have records with the same time. They are steps, if the file gives their order."""
-    was_sorted = (np.diff(order.records)[order.within] < 0).any()
+    goes_up_the_file = np.diff(order.records)[order.within] < 0
+    was_sorted = goes_up_the_file.any()
     columns, later = roles["time"], order.records[1:][order.within][tied]
     seen = (
         f"Record {later[0] + 1} repeats the time {brief(columns[0][later[0]])} of its sequence "
@@ -214,6 +215,13 @@ def note_ties(roles: Roles, order: Order, tied: Mask) -> None:
         )
     note = f"{seen} Each was counted as a step, in file order."
     if was_sorted and order.steps(roles["state"][0].codes)[tied].any():
+        if goes_up_the_file[~tied].all():
+            raise FormatError(
+                f"{seen} The newest records come first, which leaves the order of these open: a "
+                "reversed log has the later one above, and a sorted one may have it below. Name a "
+                f"further column that breaks ties with {argument('time')}, or put the records "
+                "oldest first."
+            )
         note = Doubt(
             f"{note} As the file is not in time order, that may be wrong. Name a further column "
             f"that breaks ties with {argument('time')}."

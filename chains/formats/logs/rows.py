@@ -14,7 +14,7 @@ from chains.formats import diagnosis, grid
 from chains.formats.logs import times
 from chains.formats.logs.roles import ID_WORDS, Roles, is_headed, left_over, names_of
 from chains.formats.logs.table import MISSING, Column, Layout, Sequences, no_row_repeats, numbered
-from chains.formats.notes import argument
+from chains.formats.notes import Doubt, argument
 
 ARROW = re.compile(r"(?<=[^\s<=>-]) ?(?:-{0,2}>|=>|→) ?(?=[^\s=>])")
 
@@ -129,9 +129,17 @@ def read_moves(roles: Roles) -> Sequences:
     _find_weight(roles)
     roles.notes.append("Each record was read as one move.")
     roles.note_columns()
+    source = roles["source"][0]
+    if roles["weight"] and source[0] is not None and not source.is_full and not source.marks:
+        note = (
+            f"Record {np.argmax(source.codes == MISSING) + 1} has no {names_of([source])}, and no "
+            "such record was counted. If a blank repeats the state above it, as in merged cells or "
+            "a pivot table, fill it in."
+        )
+        roles.notes.append(Doubt(note))
     moves = side_by_side(roles["source"] + roles["target"], roles, are_moves=True)
     if roles.layout.weight is None and any(column.has_fractions for column in roles["weight"]):
-        sums = np.bincount(roles["source"][0].codes + 1, moves.weights)
+        sums = np.bincount(source.codes + 1, moves.weights)
         if diagnosis.are_laws(sums):
             raise _holds_probabilities(roles["weight"])
     return moves

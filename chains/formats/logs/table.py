@@ -13,7 +13,7 @@ from chains._support import options
 from chains._support.display import brief, some
 from chains.coercion import headings
 from chains.errors import FormatError, InvalidArgumentError
-from chains.formats import grid
+from chains.formats import grid, numerals
 from chains.formats.names import plain_numbers
 from chains.formats.notes import Doubt
 from chains.typing import Array, Indices, State
@@ -21,6 +21,8 @@ from chains.typing import Array, Indices, State
 ROLES = ("id", "time", "state", "source", "target", "weight", "ignore")
 MISSING = -1
 _MISSING_MARKS = grid.MISSING | {"", ".", "-"}
+_MISSING_MARKS |= {"\\N", "<na>", "(null)", "[null]", "<null>"}  # From R, pandas and databases.
+_MISSING_MARKS |= {"#value!", "#ref!", "#name?", "#num!", "#null!"}  # A spreadsheet's errors.
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ class Layout:
         return list(given) if isinstance(given, list | tuple | set) else [given]
 
 
+def is_number(text: str) -> bool:
+    """Whether it is one, perhaps with spaces between its thousands."""
+    return grid.is_number(numerals.ungrouped(text, None) if " " in text else text)
+
+
 def numbered(values: Iterable[Hashable]) -> tuple[list[Any], Indices]:
     """The distinct values in the order first seen, and the number of each value among them."""
     numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
@@ -115,7 +122,7 @@ class Column:
     def of(cls, name: Hashable, values: list[Any], codes: Indices, layout: Layout) -> Self:
         """The column with its marks for a missing value found, and `2.0` spelled as `2`."""
         texts = [value for value in values if isinstance(value, str) and len(value) < 8]
-        marks = {text for text in texts if text.lower() in _MISSING_MARKS} - layout.declared
+        marks = {text for text in texts if {text, text.lower()} & _MISSING_MARKS} - layout.declared
         if "+" in texts:
             marks.discard("-")
         present = [value for value in values if value not in marks] if marks else values
@@ -160,7 +167,7 @@ class Column:
     def numbers(self) -> Array | None:
         """Each value as a float, if all are numbers."""
         for v in self.values:
-            if not (grid.is_number(v) if isinstance(v, str) else isinstance(v, int | float)):
+            if not (is_number(v) if isinstance(v, str) else isinstance(v, int | float)):
                 return None
         return np.array([grid.rough(v) if isinstance(v, str) else v for v in self.values], float)
 

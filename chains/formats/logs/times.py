@@ -198,6 +198,17 @@ def _iso_readings(texts: Sequence[str]) -> list[Reading]:
     return [] if keys is None else [Reading("ISO 8601", keys, "date")]
 
 
+def _six_digit_dates(texts: Sequence[str]) -> list[Reading]:
+    """Numbers such as `122023` or `311223`, which may have lost a leading zero."""
+    if not _all_match(r"\d{5,6}", texts) or max(map(len, texts)) < 6:
+        return []
+    if _all_match(rf"{_YEAR}[01]\d", texts):
+        return []  # A year and then a month are in order as numbers.
+    if _all_match(rf"\d\d?{_YEAR}", texts):
+        return list(_calendar_readings([f"{text[:-4]}/{text[-4:]}" for text in texts]))
+    return list(_calendar_readings([f"{text[:-4]}/{text[-4:-2]}/{text[-2:]}" for text in texts]))
+
+
 def _number_readings(texts: Sequence[str], keys: Array) -> list[Reading]:
     """Numbers, unless they spell dates: `11.2023`, `20240131` or `31012024`."""
     plain = Reading("number", keys, "number")
@@ -214,7 +225,7 @@ def _number_readings(texts: Sequence[str], keys: Array) -> list[Reading]:
     if with_comma and _all_match(r"[1-9]\d{0,2},\d{3}", with_comma):
         whole = np.array([_number(text.replace(",", "")) for text in texts])
         return [plain, Reading("thousands", whole, "number")]
-    return [plain, *_short_years(texts)]
+    return [plain, *_short_years(texts), *_six_digit_dates(texts)]
 
 
 def _text_readings(texts: Sequence[str]) -> list[Reading]:
