@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import chains
-from chains.errors import FormatError
 
 
 @pytest.fixture
@@ -28,7 +27,7 @@ def assert_counts(found, *sequences):
 
 def test_equal_times_in_a_log_that_is_newest_first(saved):
     log = saved("time,n,state / 5,6,a / 4,5,c / 3,4,b / 3,3,a / 2,2,c / 1,1,b")
-    with pytest.raises(FormatError, match=r"repeats the time '3'.*newest records come first"):
+    with pytest.warns(chains.ChainWarning, match=r"repeats the time .3.*newest records come first"):
         chains.fit(log)
     assert_counts(chains.fit(log, time=["time", "n"]), "bcabca")
     assert_counts(chains.fit(saved("time,state / 4,a / 3,b / 3,b / 1,a")), "abba")

@@ -215,15 +215,10 @@ def note_ties(roles: Roles, order: Order, tied: Mask) -> None:
         )
     note = f"{seen} Each was counted as a step, in file order."
     if was_sorted and order.steps(roles["state"][0].codes)[tied].any():
+        why = "As the file is not in time order, that may be wrong."
         if goes_up_the_file[~tied].all():
-            raise FormatError(
-                f"{seen} The newest records come first, which leaves the order of these open: a "
-                "reversed log has the later one above, and a sorted one may have it below. Name a "
-                f"further column that breaks ties with {argument('time')}, or put the records "
-                "oldest first."
-            )
+            why = "The newest records come first, so that is wrong if the log was just reversed."
         note = Doubt(
-            f"{note} As the file is not in time order, that may be wrong. Name a further column "
-            f"that breaks ties with {argument('time')}."
+            f"{note} {why} Name a further column that breaks ties with {argument('time')}."
         )
     roles.notes.append(note)
