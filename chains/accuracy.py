@@ -152,6 +152,8 @@ LEAST_CLOCK_TIME = 1e-9
 # A matrix entry below this that is a multiple of 2⁻⁵⁴ was probably computed as `1 − p`. It then has
 # an absolute error, which at this size begins to matter beside `CHECK_TOLERANCE`.
 COMPLEMENT_LIMIT = 1e-3
+# The absolute error of such a chance in traced code: four roundings of a `p` that is near one.
+COMPLEMENT_ROUNDING = 4 * EPSILON
 # A stationary distribution may be off by this many times the `rtol` of the entries that it was
 # solved from.
 LAW_ERROR_FACTOR = 100

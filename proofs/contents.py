@@ -35,6 +35,7 @@ _CONSTANTS: tuple[Any, ...] = (
     *(type, enum.Enum, np.ufunc, types.BuiltinFunctionType),
 )
 _ROUTINES = (types.FunctionType, types.MethodType)
+_PICKLING_METHODS = ("__reduce__", "__reduce_ex__", "__getstate__")
 _SEQUENCES = (list, tuple, deque)
 _MAPPINGS: tuple[dict[Any, Any], ...] = ({}, OrderedDict())
 MAPPING_VIEWS = (
@@ -81,6 +82,13 @@ def _slots(kind: type) -> list[str] | None:
         item for base in kind.__mro__ if "__slots__" in vars(base) for item in vars(base).items()
     )
     return [name for name, member in members if type(member) is types.MemberDescriptorType]
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_compiled(kind: type) -> bool:
+    """Whether it has a base that is written in C, and so holds more than its attributes show."""
+    hooks = (vars(base).get(name) for base in kind.__mro__[:-1] for name in _PICKLING_METHODS)
+    return any(hook is not None and type(hook) is not types.FunctionType for hook in hooks)
 
 
 def fields(value: object) -> dict[str, Any]:
@@ -151,7 +159,7 @@ def _parts(value: Any, is_top: bool) -> dict[Part, Any]:
         return {Part(name, False): item for name, item in value.items()} if is_record else {}
     if isinstance(value, tuple) and is_top:
         return {Part(k, False): item for k, item in enumerate(value)}
-    if _is_container(value):
+    if _is_container(value) or _is_compiled(type(value)):  # type: ignore[arg-type]
         return {}
     return {Part(name, True): item for name, item in fields(value).items()}
 
@@ -253,7 +261,7 @@ class _Describer:
         if hasattr(type(value), "tolist"):
             return self(value.tolist())
         # What is written in C, such as an iterator, shows its state only as pickle sees it.
-        if not fields(value):
+        if not fields(value) or _is_compiled(type(value)):  # type: ignore[arg-type]
             with contextlib.suppress(Exception):
                 return self(value.__reduce_ex__(4)[1:3])
         return None

@@ -115,6 +115,18 @@ def judged(
     return noted(verdict, *notes)
 
 
+def _leaves_by_underflow(subject: Subject, target: Target | None) -> bool:
+    """Whether the flow off the support is so small that the weight it implies is no float."""
+    if target is None or target.log or target.arithmetic != "float":
+        return False
+    if subject.move_off_support is None or not subject.laws:
+        return False
+    x, y = subject.move_off_support
+    outcome = subject.laws[subject.states.index(x)].outcomes.get(y)
+    weight = target.table[target.states.index(x)]
+    return outcome is not None and bool(weight * outcome.probability < accuracy.TINY)
+
+
 def _with_rounding_allowed(
     judge: Callable[[Subject], Verdict],
     subject: Subject,
@@ -124,6 +136,9 @@ def _with_rounding_allowed(
     options: Options,
 ) -> Verdict:
     """A failure is judged again if large log weights or float32 could be its cause."""
+    if _leaves_by_underflow(subject, target):
+        assert subject.move_off_support is not None
+        return precision.underflowed(subject.name, subject.move_off_support)
     coarse, verdict = _allowing_for_logs(subject, target), failure
     if precision.is_single(subject.tracer, weights):
         coarse = _in_single_precision(coarse, options)

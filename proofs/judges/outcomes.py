@@ -38,7 +38,7 @@ def _has_law(traced: Traced, target: Target, tolerance: Tolerance) -> Verdict:
         slack = np.zeros(len(values), dtype=int)
     else:
         errors = np.array([law.error(value, rounding) for value in values])
-        slack = np.where(wanted > 0, rtol * wanted + 2 * errors, 0)
+        slack = np.where(wanted > 0, rtol * wanted + 2 * errors, 0) + accuracy.TINY
     too_likely = found - wanted > slack
     too_rare = wanted - found > slack + arithmetic.array(law.unexplored)
     off = np.array(too_likely | too_rare, dtype=bool)

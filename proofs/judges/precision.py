@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from chains.extend import accuracy
+from chains.typing import State
+from proofs.judges import wording
 from proofs.tracing import float32
 from proofs.tracing.sessions import Tracer
 from proofs.verdict import Verdict, inconclusive, noted
@@ -40,6 +42,15 @@ def is_single(tracer: Tracer | None, weights: object = None) -> bool:
 def in_float32(verdict: Verdict, rtol: float) -> Verdict:
     note = f"The code uses float32, so it was judged at that precision, with rtol={rtol:g}."
     return noted(verdict, note)
+
+
+def underflowed(name: str, move: tuple[State, State]) -> Verdict:
+    return inconclusive(
+        f"{name} moves {wording.move(move)}, where the weight is zero, but the weights there are "
+        "so small that it may have underflowed. Give their logarithms, with log=True. If the space "
+        "is infinite, bound it or use check_local_balance.",
+        move=move,
+    )
 
 
 def matters(error: float, rtol: float) -> bool:

@@ -20,6 +20,7 @@ from chains.extend import (
 )
 from chains.typing import Array, ChainLike, Indices, Numbers, State
 from proofs import returns
+from proofs.confirm import hashable
 from proofs.judges import precision, wording
 from proofs.judges.keywords import Options, max_states_of, rtol_of, tracer_of, unusable_rtol
 from proofs.judges.targets import law_on_support
@@ -178,7 +179,9 @@ def _of_code(
     rarest = floats[FLOAT.heaviest(1 / floats)]
     negligible = FLOAT.floats(rarest / floats) * accuracy.NEGLIGIBLE_MASS
     negligible = np.maximum(negligible, accuracy.LEAST_NEGLIGIBLE_MASS).tolist()
-    search = exploration.Exploration(tracer, states, executor, negligible=negligible)
+    start = options.get("start")
+    start = start if hashable(start) in states else None
+    search = exploration.Exploration(tracer, states, executor, start, negligible)
     paths = min(budget, _FIRST_LOOP_BUDGET)
     while True:
         yield _of_trace(search.traced(paths), rtol, law)

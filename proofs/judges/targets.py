@@ -1,8 +1,10 @@
 """A check's target, which may be log weights, or a function whose states have yet to be found."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeGuard
+
+import numpy as np
 
 from chains import InvalidArgumentError, Product, Target
 from chains._support import options
@@ -32,20 +34,27 @@ def has_weight(weight: WeightFunction, log: bool) -> Callable[[State], bool]:
     return follows
 
 
+def _frozen(states: Iterable[object]) -> Sequence[State]:
+    return states if isinstance(states, Product) else list(map(freeze, checked_states(states)))
+
+
 def target_from(
     given: TargetLike | WeightFunction, states: Iterable[object] | None, log: object
 ) -> Target:
+    """A vector with one weight for each of the `states` is in their order."""
     is_log = options.flag(log, "log")
     if is_function(given):
         if states is None:
             raise InvalidArgumentError("Weights given by a function need states= as well.")
-        listed = (
-            states if isinstance(states, Product) else list(map(freeze, checked_states(states)))
-        )
-        return Target(given, listed, log=is_log)
+        return Target(given, _frozen(states), log=is_log)
     if isinstance(given, Target) and is_log and not given.log:
         raise InvalidArgumentError("log=True is for bare weights; give it to Target(...) instead.")
-    return as_target(given, log=is_log)  # type: ignore[arg-type]
+    target = as_target(given, log=is_log)  # type: ignore[arg-type]
+    if states is not None and isinstance(given, Sequence | np.ndarray) and not target.is_named:
+        listed = _frozen(states)
+        if len(listed) == len(given):
+            return Target(given, listed, log=is_log)
+    return target
 
 
 def probabilities_on_support(target: Target) -> Array:

@@ -129,9 +129,11 @@ class Exploration:
         laws, seeds, is_closed = self._laws, self._seeds(), self.negligible is None
         follows = self.follows or ((lambda _: True) if is_closed else set(self.given).__contains__)
         # The first state goes alone, so that a hopeless loop is refused after one budget.
-        wave = self.unfinished() if laws else seeds[:1]
+        # A start that is a list or an array goes first, since the step may not take a tuple.
+        first = seeds[-1:] if isinstance(seeds[-1], Form) else seeds[:1]
+        wave = self.unfinished() if laws else first
         met = set(map(state_of, [*laws, *wave]))
-        total = None if self.start is not None else self.given.size
+        total = None if is_closed and self.start is not None else self.given.size
         with (
             Progress("tracing", total, "state") as progress,
             self.tracer.session(self.executor, progress) as laws_of,

@@ -10,6 +10,8 @@ from fractions import Fraction
 from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn, Protocol, SupportsFloat
 
+import numpy as np
+
 from chains._support.simplest import simplest_between
 from chains.extend import accuracy
 from chains.typing import Array
@@ -81,7 +83,7 @@ class Run:
     """Repeats `choices`, and beyond them appends to that same list what `choose` says."""
 
     is_lazy = True
-    is_cut = is_single = False
+    is_cut = is_single = _has_read_single = False
     floats: Floats | None = None
     # The plain floats that were drawn.
     reals: tuple[FloatDraw, ...] = ()
@@ -109,7 +111,18 @@ class Run:
         self.depth = 0
 
     def number(self, value: SupportsFloat) -> Real:
+        if type(value) is np.float32:
+            self._has_read_single = True
         return as_fraction(value) if self.exact else float(value)
+
+    def _cancellation(self, chance: Real) -> float:
+        """The absolute error of a small chance whose last digits show that it is a `1 − p`.
+
+        A float32 ends in zeros however it was computed, so its digits show nothing.
+        """
+        if chance >= accuracy.COMPLEMENT_LIMIT or self.exact or chance * 2.0**54 % 1:
+            return 0.0
+        return 0.0 if self.is_single or self._has_read_single else accuracy.COMPLEMENT_ROUNDING
 
     def cut(self) -> NoReturn:
         self.is_cut = True
@@ -182,7 +195,10 @@ class Run:
             return self._picked(possible[0])
         total = sum(values)
         self.depth += 1
-        return self._picked(possible[self.branch([values[k] / total for k in possible])])
+        index = possible[self.branch([values[k] / total for k in possible])]
+        if (error := self._cancellation(values[index])) and math.isclose(total, 1):
+            self.relative_error += error / values[index]
+        return self._picked(index)
 
     def real(self, law: Beta = UNIFORM) -> float:
         source = Uniform(self)
@@ -231,6 +247,7 @@ class Run:
                 return bool(over < under)
         if low == 0 and high == 1:
             self.depth += 1
+        rounding += self._cancellation(threshold)
         if self.branch((under / (high - low), over / (high - low))) == 0:
             source.high = threshold
             self.relative_error += rounding / under
