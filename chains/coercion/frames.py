@@ -83,10 +83,11 @@ def _moves(frame: Any) -> Rows | None:
     sources, targets = (series[k][1].to_list() for k in ends)
     # In a matrix whose states are called "start" and "end", say, those columns are rows too.
     are_states = {names[k] for k in ends} <= set(series[0][1].to_list()) and 0 not in ends
-    if are_states or any(isinstance(x, float) and x % 1 > 0 for x in sources + targets):
-        return None
     others = [k for k, name in enumerate(names) if k not in ends and name not in ("", "Unnamed: 0")]
     named = headings.weight_columns(names, others)
+    has_fractions = any(isinstance(x, float) and x % 1 > 0 for x in sources + targets)
+    if are_states or (has_fractions and not named):
+        return None
     if len(frame) == len(frame.columns) and _is_more_like_a_matrix(frame, bool(named)):
         return None
     weights = named or others

@@ -242,3 +242,9 @@ def test_log_weights_of_any_size():
 def test_a_dense_answer_for_a_huge_chain_is_refused():
     with pytest.raises(chains.TooLargeError, match="hitting_time"):
         chains.mean_first_passage(sparse.eye_array(300_000))
+
+
+def test_a_frame_of_moves_may_have_fractional_states():
+    moves = pd.DataFrame({"from": [0.5, 1.5, 0.5], "to": [1.5, 0.5, 0.5], "probability": [1, 4, 3]})
+    chain = chains.Chain(moves, normalize=True)
+    assert chain.as_dict(chains.stationary(chain)) == pytest.approx({0.5: 0.8, 1.5: 0.2})
