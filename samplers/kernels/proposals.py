@@ -73,7 +73,20 @@ class Proposal:
             whole, space = given if is_word else states, self._target.known_states
             if space is not None and whole in space and not any(y in space for y in states):
                 raise self._not_a_list(x, given)
+        if not isinstance(x, float) and self._are_probabilities(states):
+            raise InvalidArgumentError(
+                f"{self._name}({brief(x)}) gave {brief(given)}, which holds probabilities, not "
+                "states. Give the next states, or as a proposal {y: probability} or the matrix."
+            )
         return states
+
+    def _are_probabilities(self, items: tuple[State, ...]) -> bool:
+        """Whether a list is a row of a matrix: one for each state, with fractions that are none."""
+        space = self._target.known_states
+        if space is None or len(items) != space.size:
+            return False
+        fractions = [y for y in items if isinstance(y, float | Fraction) and 0 < y < 1]
+        return bool(fractions) and not any(y in space for y in fractions)
 
     def _holds_weights(self, series: Any, x: State) -> bool:
         """Whether a pandas series is `{y: weight}`, and not a list of next states."""

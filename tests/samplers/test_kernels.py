@@ -170,6 +170,8 @@ WALK = metropolis_hastings([1, 2, 0], line)
         (lambda: metropolis_hastings([1, 1], lambda x: {0: 0})(0), "all zero"),
         (lambda: metropolis_hastings([1, 1], lambda x: 1 - x).chain(), "not draw one"),
         (lambda: metropolis_hastings([1, 1], np.eye(3)), "3 rows"),
+        (lambda: metropolis_hastings([1, 1], lambda x: np.ones(2) / 2).chain(), "probabilities"),
+        (lambda: metropolis_hastings([1, 1], lambda x: [0.25, 0.75])(0), "probabilities"),
         (
             lambda: samplers.mixture([WALK, metropolis_hastings([1, 3, 0], line)]),
             "different targets",
