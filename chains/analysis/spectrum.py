@@ -22,8 +22,9 @@ def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e
 
     An exact chain gives fractions if they are all rational and no class has over 40 states,
     and floats or complex numbers otherwise. Those are right to 1e-9, absolutely, except that
-    rounding splits a repeated eigenvalue of a non-reversible chain; past `tolerance`, that raises
-    `PrecisionError`. Values that depend on symbols have no order, and come last.
+    in a non-reversible chain rounding splits a repeated eigenvalue and moves an ill-conditioned
+    one; past `tolerance`, that raises `PrecisionError`. Values that depend on symbols have no
+    order, and come last.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ def eigenvalues(chain: ChainLike, k: int | None = None, *, tolerance: float = 1e
     k
         How many to find, of the largest modulus; by default all.
     tolerance
-        How far rounding may split a repeated eigenvalue.
+        How far rounding may move a repeated or ill-conditioned eigenvalue.
 
     Returns
     -------
