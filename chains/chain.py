@@ -14,10 +14,11 @@ from chains._support import display, options
 from chains._support.display import brief, some
 from chains.arithmetic import arithmetics
 from chains.coercion import arguments, exploration, matrices, names, scalars
+from chains.coercion.selection import selected
 from chains.coercion.vectors import start_on, unify, values_on
 from chains.errors import InvalidArgumentError, InvalidChainError
 from chains.labelled import Labelled, label
-from chains.spaces import Listed, Numbered, Space, as_space
+from chains.spaces import DerivedSpace, Numbered, Space, as_space
 from chains.storage import algebra
 from chains.storage.base import Storage
 from chains.storage.build import store
@@ -418,7 +419,7 @@ def reordered(chain: Chain, space: Space) -> Storage:
 
 def on_subset(chain: Chain, members: Indices, storage: Storage) -> Chain:
     """Another matrix, on the states at the positions `members`, with their names and labels."""
-    space = Listed(chain.select(members))
+    space = selected(chain.states, members)
     labels = {name: states.intersection(space) for name, states in chain._labels.items()}
     return Chain.from_storage(storage, space, labels)
 
@@ -429,6 +430,8 @@ def _with_states(chain: Chain, space: Space) -> Chain:
         raise InvalidChainError(f"{space.size} states were named for {len(chain)} rows.")
     if chain.is_named:
         if names.same_states(chain.states, space):
+            if isinstance(chain.states, DerivedSpace) and not isinstance(space, DerivedSpace):
+                space = selected(chain.states, np.array(list(map(chain.index, space))))
             return Chain.from_storage(reordered(chain, space), space, chain._labels)
         if moved := names.moved_names(chain.states, space):
             raise InvalidChainError(

@@ -13,6 +13,7 @@ from chains._support import memory
 from chains._support.frozen import read_only
 from chains.analysis.all_pairs import absorption_probabilities, transient_visits
 from chains.chain import Chain, as_chain, reordered
+from chains.coercion.selection import selected
 from chains.labelled import Labelled
 from chains.solvers.checks import require_same_chain
 from chains.solvers.passage import accumulated
@@ -140,7 +141,7 @@ def canonical_form(chain: ChainLike) -> Chain:
     chain = as_chain(chain)
     partition = chain.storage.partition
     order = np.concatenate([np.flatnonzero(~partition.recurrent), *partition.closed_members])
-    space = Listed(chain.select(order))
+    space = selected(chain.states, order)
     form = Chain.from_storage(reordered(chain, space), space, dict(chain.labels))
     require_same_chain(chain.storage, form.storage, order)
     return form

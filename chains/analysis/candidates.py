@@ -90,10 +90,12 @@ def _spread(law: Numbers, space: Space, over: Space) -> Numbers:
 
 def _difference(first: Candidate, second: Candidate) -> str | None:
     """Where the two laws on the base space differ, in words."""
+    # Each law is right to the tolerance, and one from float32 only as far as its entries are.
+    tolerance = max(2 * TOLERANCE, first.chain.storage.tolerance, second.chain.storage.tolerance)
     if first.base_state is second.base_state and first.chain.states == second.chain.states:
         laws = (class_laws(candidate.chain.storage) for candidate in (first, second))
         arithmetic, a, b = _in_one_arithmetic(*laws)
-        if arithmetic.close(a, b, 2 * TOLERANCE).all():
+        if arithmetic.close(a, b, tolerance).all():
             return None  # With no need to list the base space.
     (ours, a), (theirs, b) = first.base_law(), second.base_law()
     if not any(state in ours for state in theirs):
@@ -103,7 +105,7 @@ def _difference(first: Candidate, second: Candidate) -> str | None:
         )
     both = ours if ours == theirs else Listed(dict.fromkeys([*ours, *theirs]))
     arithmetic, a, b = _in_one_arithmetic(_spread(a, ours, both), _spread(b, theirs, both))
-    off = np.flatnonzero(~arithmetic.close(a, b, 2 * TOLERANCE))  # Each is right to the tolerance.
+    off = np.flatnonzero(~arithmetic.close(a, b, tolerance))
     if not len(off):
         return None
     k = off[arithmetic.heaviest(abs(a - b)[off])]

@@ -370,3 +370,40 @@ def test_a_goal_on_a_lifted_chain_is_given_on_the_base(goal):
     lifted = samplers.lifted([1, 2, 3], lambda x: x + 1, lambda x: x - 1).chain()
     tuples = {state for state in lifted.states if state[0] == 2}
     assert list(chains.hitting_time(lifted, goal)) == list(chains.hitting_time(lifted, tuples))
+
+
+def test_a_censored_or_reordered_lifted_walk_keeps_its_base_states():
+    walk = samplers.lifted([1, 2, 3], lambda x: x + 1, lambda x: x - 1).chain()
+    backwards = chains.Chain(walk, states=walk.states[::-1])
+    low = chains.censored(backwards, [0, 1])
+    assert low.states == ((1, -1), (1, 1), (0, -1), (0, 1))
+    for f in (lambda x: x == 1, {1: 1}, [0, 1, 0], {(1, 1): 1, (1, -1): 1}):
+        assert chains.expectation(backwards, f) == Fraction(1, 3)
+        assert chains.expectation(chains.canonical_form(walk), f) == Fraction(1, 3)
+        assert chains.expectation(low, f) == Fraction(2, 3)
+    assert chains.expectation(low, [1, 0, 0, 0]) == Fraction(1, 3)
+    for goal in (lambda x: x == 1, 1, [(1, 1), (1, -1)], [True, True, False, False]):
+        assert list(chains.hitting_time(low, goal)) == [0, 0, 2, 1]
+    assert chains.is_invariant(backwards, [1, 2, 3])
+    table = chains.compare({"a": backwards, "b": walk}, {"f": [0, 1, 5]}, gaps=False)
+    assert table["a", "f"].asymptotic_variance == table["b", "f"].asymptotic_variance
+
+
+def test_a_censored_chain_on_orbits_refuses_a_function_that_splits_them():
+    model = samplers.ising((2, 2), 0.4)
+    kernel = samplers.gibbs(model, "random")
+    ordered = chains.censored(kernel.chain(symmetry=True), lambda x: abs(sum(x)) > 0)
+    heavy = 2 * math.exp(1.6)  # Two states with |sum| = 4, beside eight of weight 1 with 2.
+    mean = chains.expectation(ordered, lambda x: abs(sum(x)))
+    assert_close(mean, (4 * heavy + 16) / (heavy + 8), 1e-12)
+    with pytest.raises(chains.InvalidArgumentError, match="not constant on orbits"):
+        chains.expectation(ordered, sum)
+
+
+def test_float32_kernels_of_one_target_are_compared():
+    step = np.array([[0.5, 0.5, 0], [0.2, 0.3, 0.5], [0.1, 0, 0.9]])
+    fs = {"f": [1, 0, 0]}
+    table = chains.compare({"one": np.float32(step), "two": np.float32(step @ step)}, fs)
+    assert 1 - table.gaps["two"] == pytest.approx((1 - table.gaps["one"]) ** 2, rel=1e-5)
+    with pytest.raises(chains.InvalidArgumentError, match="different stationary"):
+        chains.compare({"one": np.float32(step), "other": np.float32(0.999 * step + 0.001 / 3)}, fs)
