@@ -221,6 +221,8 @@ def reachable(
         if isinstance(states, Product | DerivedSpace)
         else Listed.checked(map(freeze, () if states is None else states))
     )
+    if not given.size and start is None:
+        raise InvalidArgumentError("states= is empty. List the states, or give start=.")
     require_listing(given, BYTES_PER_STATE, "Tracing each")
     if type(hashable(start)) is NotAState:
         raise InvalidArgumentError(

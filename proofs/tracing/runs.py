@@ -118,11 +118,13 @@ class Run:
     def _cancellation(self, chance: Real) -> float:
         """The absolute error of a small chance whose last digits show that it is a `1 − p`.
 
-        A float32 ends in zeros however it was computed, so its digits show nothing.
+        A float32 or a power of two ends in zeros however it was computed, so that shows nothing.
         """
         if chance >= accuracy.COMPLEMENT_LIMIT or self.exact or chance * 2.0**54 % 1:
             return 0.0
-        return 0.0 if self.is_single or self._has_read_single else accuracy.COMPLEMENT_ROUNDING
+        if self.is_single or self._has_read_single or math.frexp(chance)[0] == 0.5:
+            return 0.0
+        return accuracy.COMPLEMENT_ROUNDING
 
     def cut(self) -> NoReturn:
         self.is_cut = True

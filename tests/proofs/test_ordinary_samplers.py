@@ -7,6 +7,7 @@ import random
 import numpy as np
 import pytest
 
+import chains
 import proofs
 
 PAIRS = list(itertools.product((0, 1), repeat=2))
@@ -107,3 +108,20 @@ def test_a_probability_that_underflows_in_the_target_is_not_impossible():
         return random.random() < 1e-160 and random.random() < 1e-160
 
     assert proofs.check_law(draw, {False: 1, True: 0}, real_calls=0)
+
+
+@pytest.mark.parametrize("power", [50, 52, 54])
+def test_a_small_power_of_two_is_not_taken_for_a_rounded_complement(power):
+    chance = 2.0**-power
+
+    def step(x):
+        return 1 - x if random.random() < (chance if x else 2 * chance) else x
+
+    assert proofs.trace(step, start=1).probability(1, 0) == chance
+    assert proofs.check_sampler(step, [1, 2])
+    assert proofs.check_sampler(step, [1, 1]).failed == "invariant"
+
+
+def test_an_empty_list_of_states_is_named():
+    with pytest.raises(chains.ChainError, match="states= is empty"):
+        proofs.trace(lambda x: x, [])
