@@ -1,7 +1,7 @@
 """Looking through the heap for generators leaves other threads' unfinished objects alone."""
 
-import gc
 import random
+import subprocess
 import sys
 import threading
 import time
@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import proofs
-from proofs.tracing import reach
 
 FAIR = [[0.5, 0.5], [0.5, 0.5]]
 
@@ -57,13 +56,19 @@ def test_a_generator_that_is_not_yet_seeded_does_no_harm(name):
     assert unfinished.random_raw() == kind(1).random_raw()
 
 
-def test_a_trace_that_leaves_nothing_behind_passes_over_the_heap_once(monkeypatch):
-    def step(x):
-        return (x + random.randrange(2)) % 3 if random.random() < 0.5 else x
+def test_a_trace_that_leaves_nothing_behind_passes_over_the_heap_once():
+    """In a new process, since what other tests leave on the heap rightly costs a second pass."""
+    code = """if True:
+        import random, proofs
+        from proofs.tracing import reach
 
-    gc.collect()
-    proofs.trace(step, range(3))
-    passes, instances = [], reach.instances
-    monkeypatch.setattr(reach, "instances", lambda kinds: passes.append(1) or instances(kinds))
-    proofs.trace(step, range(3))
-    assert len(passes) == 1
+        def step(x):
+            return (x + random.randrange(2)) % 3 if random.random() < 0.5 else x
+
+        proofs.trace(step, range(3))
+        passes, instances = [], reach.instances
+        reach.instances = lambda kinds: passes.append(1) or instances(kinds)
+        proofs.trace(step, range(3))
+        assert len(passes) == 1, passes
+    """
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=200)
